@@ -95,9 +95,11 @@ class DeRhamComplex:
 
     def node_points(self) -> Array:
         """Where the 0-cells are: `(cell, coordinate)`. One on a periodic seam has one place."""
-        points = np.empty((self.cells[0], self.mesh.space_dimension))
-        points[self.numbering(0).cells] = self.mesh.points(lobatto(self.order))
-        return points
+        return self.at_nodes(self.mesh.points(lobatto(self.order)))
+
+    def at_nodes(self, values: Array) -> Array:
+        """From `(element, Lobatto point, component)`, one element's values for each 0-cell."""
+        return values.reshape(-1, values.shape[-1]).take(self.subdivision.places(0), axis=0)
 
     def relative_facets(self, boundary: Boundary) -> Index:
         """The part Γ of the boundary on which traces vanish."""
@@ -181,7 +183,7 @@ class DeRhamComplex:
         """The sum of element matrices on this mesh, less the `fixed` rows and columns."""
         return ElementSystem(
             len(fixed),
-            np.ascontiguousarray(np.where(fixed[numbering.cells], -1, numbering.cells)),
+            np.ascontiguousarray(np.where(fixed.take(numbering.cells), -1, numbering.cells)),
             np.ascontiguousarray(numbering.signs),
             terms,
             self.mesh.geometry.chart(),

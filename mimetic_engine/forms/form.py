@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
@@ -15,7 +15,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.fields import evaluate
 from mimetic_engine.forms.spaces import bases_at
 from mimetic_engine.geometry.frames import Frame, Proxy
-from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
@@ -245,14 +245,18 @@ class Form:
 
     def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
         """The physical components on such a grid."""
+        return self._values(elements, axes, _frame_of(self.complex.mesh.geometry, elements, axes))
+
+    def _values(
+        self, elements: Elements, axes: Sequence[Array], frame: Callable[[], Frame]
+    ) -> Vector:
         mesh, reference = self.complex.mesh, self.reference_values(elements, axes)
         if self.degree == 0 and self.proxy == "cartesian":
             return reference
         if self.proxy != "cartesian":
             mesh.require_orientation(f"the {self.proxy} of a {self.degree}-form")
         with np.errstate(all="ignore"):
-            frame = Frame(mesh.geometry.jacobian(elements, axes))
-            return frame.push(self.degree, self.proxy, reference)
+            return frame().push(self.degree, self.proxy, reference)
 
     def __call__(self, points: Array) -> Array:
         """The reconstruction at `(point, coordinate)`, as `(point, component)`; NaN outside."""
@@ -270,18 +274,7 @@ class Form:
 
     def sample(self, axis_points: Array) -> Array:
         """The values at `mesh.points(axis_points)`: `(element, point, component)`."""
-        mesh = self.complex.mesh
-        axes = [np.asarray(axis_points, dtype=float)] * mesh.dimension
-        size = len(axis_points) ** mesh.dimension
-        result = np.empty(
-            (mesh.element_count, size, self.complex.components(self.degree, self.proxy))
-        )
-
-        def work(part: slice) -> None:
-            result[part] = stacked(self.values(part, axes), axes, part.stop - part.start).T
-
-        map_chunks(work, mesh.element_count, max(size, (self.complex.order + 1) ** mesh.dimension))
-        return result
+        return sample_together([self], axis_points)[0]
 
     def distance(self, field: Field | Form) -> float:
         """The L² distance to a form on either grid, or to a field: on a curve or a surface, to
@@ -302,7 +295,38 @@ class Form:
             exact = evaluate(field, mesh.geometry.position(part, axes), count)
             if frame.m > frame.n:
                 exact = frame.push(k, own.proxy, frame.pull(k, own.proxy, exact))
-            gaps = [a - b for a, b in zip(own.values(part, axes), exact, strict=True)]
+            found = own._values(part, axes, lambda: frame)
+            gaps = [a - b for a, b in zip(found, exact, strict=True)]
             return float(np.sum(dot(gaps, gaps) * frame.volume * weight))
 
         return float(np.sqrt(sum(map_chunks(work, mesh.element_count, weight.size))))
+
+
+def _frame_of(
+    geometry: ElementMap, elements: Elements, axes: Sequence[Array]
+) -> Callable[[], Frame]:
+    """Makes the frame when a form first needs it."""
+    made: list[Frame] = []
+
+    def frame() -> Frame:
+        if not made:
+            made.append(Frame(geometry.jacobian(elements, axes)))
+        return made[0]
+
+    return frame
+
+
+def sample_together(forms: Sequence[Form], axis_points: Array) -> list[Array]:
+    """Each form's `sample`, for forms of one complex. They share the work on the geometry."""
+    complex_, mesh = forms[0].complex, forms[0].complex.mesh
+    axes = [np.asarray(axis_points, dtype=float)] * mesh.dimension
+    shape = mesh.element_count, len(axis_points) ** mesh.dimension
+    results = [np.empty((*shape, complex_.components(f.degree, f.proxy))) for f in forms]
+
+    def work(part: slice) -> None:
+        frame = _frame_of(mesh.geometry, part, axes)
+        for form, result in zip(forms, results, strict=True):
+            lay_out(form._values(part, axes, frame), axes, result[part])
+
+    map_chunks(work, shape[0], max(shape[1], (complex_.order + 1) ** mesh.dimension))
+    return results

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.errors import ConvergenceError, MeshError, place
+from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.forms.coefficients import Coefficient
 from mimetic_engine.forms.spaces import bases_at
 from mimetic_engine.geometry.frames import Frame, inverse
@@ -19,7 +19,8 @@ from mimetic_engine.linalg.direct import DirectSolver
 from mimetic_engine.linalg.elements import ElementSystem, Side, Term
 from mimetic_engine.linalg.krylov import conjugate_gradients
 from mimetic_engine.linalg.tensors import contract, dot, is_zero, outer
-from mimetic_engine.linalg.threads import chunks, map_chunks, map_threads
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.weights import PackedWeights, Weights, weights_for
 from mimetic_engine.polynomials import gauss, lobatto, nodal_derivative
 from mimetic_engine.topology import cube
 
@@ -46,6 +47,7 @@ class Mass:
     ) -> None:
         self.complex, self.degree, self.space = complex_, k, complex_.space(k)
         self._coefficient, self._resist = coefficient, resist
+        self.plain = coefficient is None
         self._factors: DirectSolver | None = None
         self._n = n = complex_.mesh.dimension
         points, weights = gauss(complex_.gauss_points)
@@ -75,39 +77,60 @@ class Mass:
         ]
 
     @cached_property
-    def _weights(self) -> dict[int, Matrix]:
-        parts = chunks(self.space.element_count, self._quadrature.size)
-        weights = map_threads(lambda part: self.metric(part, self._axes, self._quadrature), parts)
-        return {part.start: w for part, w in zip(parts, weights, strict=True)}
+    def _weights(self) -> Weights:
+        shape = (*self._quadrature.shape[:-1], self.space.element_count)
+        return weights_for(shape, lambda part: self.metric(part, self._axes, self._quadrature))
 
     def _times(self, local: Array, weights: Matrix) -> Array:
         values = self.space.interpolate(local, self._bases)
         return self.space.test([dot(row, values) for row in weights], self._bases, local.shape[1])
 
+    def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
+        """The product with a cochain of this degree, or with δ of one of the degree below."""
+        from mimetic_engine.linalg import products
+
+        if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
+            raise InputError(f"an array of shape {cochain.shape} is no {k}-cochain of this mesh")
+        faces = None
+        if k < self.degree:
+            faces = cube.cell_boundaries(self._n, self.degree, self.complex.order)
+        axes = [[a in own for a in range(self._n)] for own, _, _ in self.space.blocks]
+        reference = products.reference_for(self._bases[0], axes, weights.pairs, faces)
+        return products.product(reference, weights.array, *self.complex.numbering(k), cochain)
+
     def __matmul__(self, cochain: Array) -> Array:
         space, weights = self.space, self._weights
+        if isinstance(weights, PackedWeights):
+            return self._compiled(weights, self.degree, cochain)
         return space.assemble(
-            lambda part: self._times(space.gather(cochain, part), weights[part.start]),
+            lambda part: self._times(space.gather(cochain, part), weights.of(part)),
             self._quadrature.size,
         )
 
     def stiffness(self, cochain: Array) -> Array:
         """`δᵀ M δ` applied to a (k−1)-cochain."""
         lower, weights = self.complex.space(self.degree - 1), self._weights
+        if isinstance(weights, PackedWeights):
+            return self._compiled(weights, self.degree - 1, cochain)
 
         def work(part: slice) -> Array:
             derivative = lower.coboundary(lower.gather(cochain, part), self.space)
-            return lower.boundary(self._times(derivative, weights[part.start]), self.space)
+            return lower.boundary(self._times(derivative, weights.of(part)), self.space)
 
         return lower.assemble(work, self._quadrature.size)
 
     def inner(self, a: Array, b: Array) -> float:
+        if not (a.any() and b.any()):
+            return 0.0
         space, weights = self.space, self._weights
+        if isinstance(weights, PackedWeights) and weights.repays_one_product:
+            image = self @ b
+            return float(np.multiply(image, a, out=image).sum())
 
         def work(part: slice) -> float:
             left = space.interpolate(space.gather(a, part), self._bases)
             right = left if a is b else space.interpolate(space.gather(b, part), self._bases)
-            return float(np.sum(dot(left, [dot(row, right) for row in weights[part.start]])))
+            return float(np.sum(dot(left, [dot(row, right) for row in weights.of(part)])))
 
         return sum(map_chunks(work, space.element_count, self._quadrature.size))
 
@@ -146,9 +169,13 @@ class Mass:
     ) -> list[Term]:
         """The terms of the element matrices of `scale · (row function, column function)`."""
         shape = (*self._quadrature.shape[:-1], len(elements))
-        metric = self.metric(elements, self._axes, scale * self._quadrature)
+        metric = self._weights.of(elements)
+
+        def times(factor: float, weight: Array) -> Array:
+            return np.broadcast_to(weight if factor == 1 else factor * weight, shape)
+
         return [
-            Term(row, column, np.broadcast_to(weight if s * t > 0 else -weight, shape))
+            Term(row, column, times(s * t * scale, weight))
             for left, weights in zip(rows, metric, strict=True)
             for right, weight in zip(columns, weights, strict=True)
             if not is_zero(weight)
@@ -162,7 +189,7 @@ class Mass:
         signs = self.complex.numbering(self.degree).signs.T
 
         def work(part: slice) -> Array:
-            own = [row[i] for i, row in enumerate(weights[part.start])]
+            own = weights.diagonal(part)
             return self.space.test(own, squares, part.stop - part.start) * signs[:, part]
 
         return self.space.assemble(work, self._quadrature.size)
@@ -179,8 +206,8 @@ class Mass:
                 np.zeros((lower.local_size, count)),
                 (*self._quadrature.shape[:-1], count),
             )
-            for i, sides in enumerate(expansion):
-                weight = np.broadcast_to(weights[part.start][i][i], shape)
+            for sides, entry in zip(expansion, weights.diagonal(part), strict=True):
+                weight = np.broadcast_to(entry, shape)
                 for _, (start, bases) in sides:
                     own = contract(weight, [basis.T**2 for basis in bases]).reshape(-1, count)
                     local[start : start + len(own)] += own

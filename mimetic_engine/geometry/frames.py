@@ -16,6 +16,7 @@ import numpy as np
 
 from mimetic_engine.geometry.maps import Matrix, Vector
 from mimetic_engine.linalg.tensors import dot, is_zero
+from mimetic_engine.memo import memo
 from mimetic_engine.topology import cube
 
 Proxy = Literal["cartesian", "density", "flux"]
@@ -108,6 +109,7 @@ class Frame:
             return self._fluxes(self.gradients, self.volume)
         return compound(self.jacobian, k)
 
+    @memo
     def pushforward(self, k: int, proxy: Proxy) -> Matrix:
         """Q, with `proxy[c] = Σ_I Q[c][I] · reference[I]`."""
         if proxy == "density":

@@ -201,3 +201,10 @@ def stacked(values: Sequence[Any], axes: Sequence[Array], count: int) -> Array:
     for i, value in enumerate(values):
         result[i] = value
     return result.reshape(len(values), int(np.prod(shape[:-1])), count)
+
+
+def lay_out(values: Sequence[Any], axes: Sequence[Array], target: Array) -> None:
+    """Copy arrays that broadcast to `(*points, element)` into `(element, point, value)`."""
+    # A value at a time: numpy's innermost loop would otherwise run over the few values.
+    for i, value in enumerate(stacked(values, axes, len(target))):
+        target[..., i] = value.T

@@ -14,7 +14,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.location import Locator
-from mimetic_engine.geometry.maps import ElementMap, stacked
+from mimetic_engine.geometry.maps import ElementMap, lay_out, stacked
 from mimetic_engine.linalg.tensors import outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
@@ -72,7 +72,7 @@ class Mesh:
         result = np.empty((self.element_count, size, self.space_dimension))
 
         def work(part: slice) -> None:
-            result[part] = stacked(self.geometry.position(part, axes), axes, len(result[part])).T
+            lay_out(self.geometry.position(part, axes), axes, result[part])
 
         map_chunks(work, self.element_count, size)
         return result

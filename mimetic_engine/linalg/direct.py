@@ -13,6 +13,7 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import Operator, Solved, minimal_residuals, not_converged
+from mimetic_engine.linalg.threads import blas_threads
 
 if TYPE_CHECKING:
     from mimetic_engine.linalg.dissection import Plan
@@ -37,7 +38,7 @@ class DirectSolver:
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
-        self._weights = self._diagonal**-0.5
+        self._weights = 1 / np.sqrt(self._diagonal)
         self._compact = False
 
     @property
@@ -92,7 +93,8 @@ class DirectSolver:
 
     def size_of(self, b: Array) -> float:
         """A lower estimate of the energy norm of the solution for `b`."""
-        return float(np.sqrt(np.square(b * self._weights).sum()))
+        with blas_threads():
+            return float(np.linalg.norm(b * self._weights))
 
     def solve(self, b: Array, scale: float = 0.0) -> Solved:
         """`scale` is the size of the terms that `b` is the difference of, as `size_of` measures."""

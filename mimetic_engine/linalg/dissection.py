@@ -82,7 +82,7 @@ def _best_cut(order: Index, neighbours: Index, place: Index, change: Index) -> t
     return best, where
 
 
-@kernel
+@kernel(allocates=True)
 def _bisect(orders: Index, neighbours: Index) -> tuple[Index, Index, Index, Index]:
     """`orders` sorts the elements by each coordinate; every part is kept sorted in all of them."""
     count = orders.shape[1]
@@ -115,7 +115,7 @@ def _bisect(orders: Index, neighbours: Index) -> tuple[Index, Index, Index, Inde
     return orders[0], low, high, left
 
 
-@kernel
+@kernel(allocates=True)
 def _order(
     unknowns: Index, elements: Index, low: Index, high: Index, left: Index, negative: Mask
 ) -> tuple[Index, Index]:
@@ -147,7 +147,7 @@ def _order(
     return owner, turns[:-1]
 
 
-@kernel
+@kernel(allocates=True)
 def _borders(
     unknowns: Index, elements: Index, low: Index, left: Index, rank: Index, turns: Index
 ) -> tuple[Index, Index]:

@@ -70,9 +70,9 @@ def element_entries(terms: Sequence[Term]) -> Array:
             key = id(row.bases[-1]), id(column.bases[-1])
             summed = contract(weight, [p.T for p in first]).reshape(-1, len(final), count)
             partial[key], last[key] = partial[key] + summed if key in partial else summed, final
-        left = np.concatenate(list(partial.values()), axis=1).transpose(2, 0, 1)
+        left = np.concatenate(list(partial.values()), axis=1).swapaxes(1, 2)
         right = np.concatenate(list(last.values()))
-        np.matmul(np.ascontiguousarray(left), right, out=out.reshape(count, -1, right.shape[1]))
+        np.matmul(left, right, out=out.reshape(count, -1, right.shape[1]).swapaxes(0, 1))
     return entries
 
 

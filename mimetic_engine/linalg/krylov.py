@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
@@ -55,8 +56,7 @@ def conjugate_gradients(
             curvature = direction @ image
             if len(history) > limit or not curvature > 0:
                 raise not_converged(history, tolerance)
-            x += product / curvature * direction
-            r -= product / curvature * image
+            x, r = daxpy(direction, x, a=product / curvature), daxpy(image, r, a=-product / curvature)
             z = precondition(r)
             product, before = r @ z, product
             history.append(float(np.sqrt(abs(product)) / first))
@@ -70,22 +70,24 @@ def minimal_residuals(
 ) -> Iterator[tuple[Array, float]]:
     """Ever better solutions of `A x = b`, each with `‖weights · (b − A x)‖`, which never rises.
 
-    This is the generalised conjugate residual method: A may be indefinite or unsymmetric.
+    This is the generalised conjugate residual method: A may be indefinite or unsymmetric. What
+    `precondition` gives is overwritten.
     """
     x, r = np.zeros_like(b), b * weights
-    earlier: list[tuple[Array, Array]] = []
+    earlier: list[tuple[Array, Array, float]] = []
     while True:
         with blas_threads():
             direction = precondition(r / weights)
             image = apply(direction) * weights
-            for old_direction, old_image in earlier:
-                overlap = image @ old_image
-                direction, image = direction - overlap * old_direction, image - overlap * old_image
-            length = np.linalg.norm(image)
+            for old_direction, old_image, length in earlier:
+                overlap = image @ old_image / length / length
+                direction = daxpy(old_direction, direction, a=-overlap)
+                image = daxpy(old_image, image, a=-overlap)
+            length = float(np.linalg.norm(image))
             if not length > 0:
                 return
-            earlier.append((direction / length, image / length))
-            step = r @ earlier[-1][1]
-            x, r = x + step * earlier[-1][0], r - step * earlier[-1][1]
+            earlier.append((direction, image, length))
+            step = r @ image / length / length
+            x, r = daxpy(direction, x.copy(), a=step), daxpy(image, r, a=-step)
             size = float(np.linalg.norm(r))
         yield x, size

@@ -1,93 +1,78 @@
-"""Multigrid cycles: Gauss–Seidel sweeps round a correction from coarser or auxiliary spaces."""
+"""Multigrid cycles: Gauss–Seidel sweeps round a correction from coarser or auxiliary spaces.
+
+Each takes one column, or an array with `lanes.ROW` of them.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-import pyamg
 from scipy import sparse
 
-from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.arrays import Array
+from mimetic_engine.linalg.coarsening import interpolation
 from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.linalg.rows import add_product, galerkin, rows_of
+from mimetic_engine.linalg.sweeps import Sweeps
+
+Correction = Callable[[Array, Array], object]
+"""Takes a residual and an x, and adds to x."""
+
+COARSEST = 200
+# A level with less than this share of the entries above it is visited twice. That costs little,
+# and keeps the number of iterations from growing with the number of levels.
+CHEAP = 1 / 3
 
 
-def _arrays(matrix: sparse.sparray) -> tuple[Index, Index, Array]:
-    """Unsigned indices spare the compiled loops a test for negative ones."""
-    rows = sparse.csr_array(matrix)
-    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
-
-
-@kernel
-def _sweep_down(lower: tuple, upper: tuple, inverse: Array, b: Array) -> tuple[Array, Array]:
-    """One forward sweep from x = 0. Gives x and its residual, which is `−upper · x`."""
-    x, r = np.empty(len(b)), np.empty(len(b))
-    starts, columns, values = lower
-    for i in range(len(b)):
-        total = b[i]
-        for at in range(starts[i], starts[i + 1]):
-            total -= values[at] * x[columns[at]]
-        x[i] = total * inverse[i]
-    starts, columns, values = upper
-    for i in range(len(b)):
-        total = 0.0
-        for at in range(starts[i], starts[i + 1]):
-            total -= values[at] * x[columns[at]]
-        r[i] = total
-    return x, r
-
-
-@kernel
-def _sweep_up(lower: tuple, upper: tuple, inverse: Array, b: Array, x: Array) -> None:
-    """One backward sweep, in place."""
-    for i in range(len(b) - 1, -1, -1):
-        total = b[i]
-        starts, columns, values = lower
-        for at in range(starts[i], starts[i + 1]):
-            total -= values[at] * x[columns[at]]
-        starts, columns, values = upper
-        for at in range(starts[i], starts[i + 1]):
-            total -= values[at] * x[columns[at]]
-        x[i] = total * inverse[i]
-
-
-def smoothed(matrix: sparse.sparray, correct: Operator) -> Operator:
-    """Sweep forward, add `correct(residual)`, sweep back. Rows with no diagonal stay zero."""
-    lower, upper = _arrays(sparse.tril(matrix, -1)), _arrays(sparse.triu(matrix, 1))
-    diagonal = matrix.diagonal()
-    inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
+def smoothed(matrix: sparse.sparray, *corrections: Correction) -> Operator:
+    """Sweep forward, correct, sweep back. Rows with no diagonal stay zero."""
+    sweeps = Sweeps(matrix)
 
     def cycle(b: Array) -> Array:
-        x, r = _sweep_down(lower, upper, inverse, b)
-        x += correct(r)
-        _sweep_up(lower, upper, inverse, b, x)
+        b = np.ascontiguousarray(b, dtype=float)
+        x, r = sweeps.down(b)
+        for correct in corrections:
+            correct(r, x)
+        sweeps.up(b, x)
         return x
 
     return cycle
 
 
-def through(transfer: sparse.sparray, solve: Operator) -> Operator:
+def through(transfer: sparse.sparray, solve: Operator) -> Correction:
     """`transfer · solve · transferᵀ`."""
-    rows = sparse.csr_array(transfer)
-    columns = rows.T
-    return lambda r: rows @ solve(columns @ r)
+    width, up, down = transfer.shape[1], rows_of(transfer), rows_of(transfer.T)
+    return lambda r, x: add_product(
+        up, solve(add_product(down, r, np.zeros((width, *r.shape[1:])))), x
+    )
 
 
 def algebraic_multigrid(matrix: sparse.csr_array) -> Operator:
-    """One V-cycle of classical multigrid for a weighted graph Laplacian; empty rows stay zero."""
-    size = float(matrix.diagonal().max()) or 1.0
-    matrix = sparse.csr_array(
-        (matrix.data / size, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)),
-        shape=matrix.shape,
-    )
-    levels = pyamg.ruge_stuben_solver(
-        matrix, presmoother=None, postsmoother=None, max_coarse=200, max_levels=30
-    ).levels
-    coarsest = levels.pop().A
-    cycle = (
-        _dense_inverse(coarsest) if coarsest.shape[0] <= 2000 else smoothed(coarsest, np.zeros_like)
-    )
-    while levels:
-        level = levels.pop()
-        cycle = smoothed(level.A, through(level.P, cycle))
-    return lambda b: cycle(b) / size
+    """One cycle of classical multigrid for a weighted graph Laplacian; empty rows stay zero."""
+    if matrix.shape[0] <= COARSEST:
+        return _dense_inverse(matrix)
+    return smoothed(matrix, coarse_correction(matrix))
+
+
+def coarse_correction(matrix: sparse.csr_array) -> Correction:
+    """That cycle without its finest sweeps."""
+    transfer = interpolation(matrix)
+    if not 0 < transfer.shape[1] < transfer.shape[0]:
+        return lambda r, x: None
+    coarse = galerkin(transfer, matrix)
+    below = algebraic_multigrid(coarse)
+    if coarse.shape[0] > COARSEST and coarse.nnz < CHEAP * matrix.nnz:
+        below = _twice(coarse, below)
+    return through(transfer, below)
+
+
+def _twice(matrix: sparse.csr_array, cycle: Operator) -> Operator:
+    rows = rows_of(matrix)
+
+    def repeated(b: Array) -> Array:
+        x = cycle(b)
+        return x - cycle(add_product(rows, x, -b))
+
+    return repeated
 
 
 def _dense_inverse(matrix: sparse.csr_array) -> Operator:

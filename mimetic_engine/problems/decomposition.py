@@ -82,7 +82,9 @@ class Decomposition:
 
 def decompose(form: Form, boundary: Boundary = "absolute") -> Decomposition:
     """With `absolute`, the exact part's potential is free; with `relative`, its trace is zero."""
-    return Decomposition(form, Hodge(form.complex, form.complex.relative_facets(boundary)))
+    parts = Decomposition(form, Hodge(form.complex, form.complex.relative_facets(boundary)))
+    parts.hodge.release()  # The potentials are solves at other degrees.
+    return parts
 
 
 @dataclass(frozen=True)

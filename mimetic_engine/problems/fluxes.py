@@ -1,6 +1,6 @@
 """The flux `−K grad u` of a 0-form, and fluxes through the boundary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,31 +25,32 @@ class _Weighted(Form):
     def with_cochain(self, cochain: Array) -> Form:
         return Form(self.complex, self.degree, cochain, self.proxy, orientation=self.orientation)
 
-    def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+    def _values(
+        self, elements: Elements, axes: Sequence[Array], frame: Callable[[], Frame]
+    ) -> Vector:
         if self.source is None:
-            return super().values(elements, axes)
-        vector, mesh = self.source(elements, axes), self.complex.mesh
+            return super()._values(elements, axes, frame)
+        vector = self.source(elements, axes)
         if self.proxy == "cartesian":
             return vector
-        mesh.require_orientation(f"the {self.proxy} of a 1-form")
+        self.complex.mesh.require_orientation(f"the {self.proxy} of a 1-form")
         with np.errstate(all="ignore"):
-            frame = Frame(mesh.geometry.jacobian(elements, axes))
-            return frame.push(1, self.proxy, frame.pull(1, "cartesian", vector))
+            return frame().push(1, self.proxy, frame().pull(1, "cartesian", vector))
 
 
-def flux_values(u: Form, coefficient: Coefficient | None) -> loads.Values:
+def flux_values(du: Form, coefficient: Coefficient | None) -> loads.Values:
     """`−K grad u`, point by point."""
-    descent = u.complex.form(1, -u.d().cochain, "cartesian")
+    descent = du.complex.form(1, -du.cochain, "cartesian")
     if coefficient is None:
         return descent.values
     return lambda elements, axes: coefficient.times(elements, axes, descent.values(elements, axes))
 
 
-def flux_form(u: Form, coefficient: Coefficient | None) -> Form:
-    complex_, n = u.complex, u.complex.mesh.dimension
+def flux_form(du: Form, coefficient: Coefficient | None) -> Form:
+    complex_, n = du.complex, du.complex.mesh.dimension
     if coefficient is None:
-        return complex_.form(1, -u.d().cochain, "cartesian")
-    source, nodes = flux_values(u, coefficient), lobatto(complex_.order)
+        return complex_.form(1, -du.cochain, "cartesian")
+    source, nodes = flux_values(du, coefficient), lobatto(complex_.order)
 
     def sample(elements: Index, axes: Sequence[Array], along: cube.Axes) -> tuple[Array, Array]:
         # Just inside the element, where a coefficient that jumps at its sides has its own value.
@@ -66,7 +67,7 @@ def flux_form(u: Form, coefficient: Coefficient | None) -> Form:
 
 
 def balanced_fluxes(
-    u: Form,
+    du: Form,
     coefficient: Coefficient | None,
     natural: Sequence[tuple[Index, Array]],
     held: Index,
@@ -77,12 +78,12 @@ def balanced_fluxes(
     Where the flux was given, it is that. On the `held` facets it is `unbalanced`, what the
     equations of their nodes leave over; facets that share a node split that by their own slopes.
     """
-    complex_, boundary = u.complex, u.complex.mesh.complex.boundary_facets
+    complex_, boundary = du.complex, du.complex.mesh.complex.boundary_facets
     result = np.zeros(len(boundary))
     for facets, values in natural:
         result[np.searchsorted(boundary, facets)] = -values.sum(axis=1)
     if len(held):
-        own = loads.facet_loads(complex_, 0, held, flux_values(u, coefficient))
+        own = loads.facet_loads(complex_, 0, held, flux_values(du, coefficient))
         nodes = complex_.subdivision.on_facets(0, held).cells
         gap = (unbalanced - loads.boundary_load(complex_, 0, [(held, own)]))[nodes]
         shares = own + gap / np.bincount(nodes.ravel())[nodes]

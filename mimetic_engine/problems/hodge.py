@@ -5,6 +5,7 @@ A *load* is a linear functional on cochains, such as `M u`.
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from mimetic_engine.forms.mass import Mass
 from mimetic_engine.linalg.forest import Forest
 from mimetic_engine.memo import memo
 from mimetic_engine.problems.stiffness import Stiffness
+
+if TYPE_CHECKING:
+    from mimetic_engine.problems.subgrid import Subgrid
 
 ROUNDING = 1e-3
 """A solve's `scale` that only has to cover rounding is this share of the terms that cancel."""
@@ -49,9 +53,20 @@ class Hodge:
         if (k, reaction) not in self._operators:
             solves = self._solves + self._generators.get(k + 1, 0)
             self._operators[k, reaction] = Stiffness(
-                self.mass(k + 1), self.mass(k), self.facets, reaction, solves
+                self.mass(k + 1), self.mass(k), self.facets, self.subgrid, reaction, solves
             )
         return self._operators[k, reaction]
+
+    @memo
+    def subgrid(self) -> "Subgrid":
+        from mimetic_engine.problems.subgrid import Subgrid
+
+        return Subgrid(self.complex, self.facets)
+
+    def release(self) -> None:
+        """Free the solvers' memory for what follows."""
+        for operator in self._operators.values():
+            operator.release()
 
     @property
     def iterations(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import hypot
 
 import numpy as np
@@ -35,12 +35,13 @@ class Solution:
     """Outward, by boundary: of `flux` for degrees 0 and n, and of the solution for the others."""
     _flux: Callable[[], Form | None]
     _laplacian: Laplacian
+    _derivative: Callable[[], Form]
 
     @cached_property
     def derivative(self) -> Form | None:
         """du; None at top degree."""
         u = self.solution
-        return u.d() if u.degree < u.complex.mesh.dimension else None
+        return self._derivative() if u.degree < u.complex.mesh.dimension else None
 
     @cached_property
     def flux(self) -> Form | None:
@@ -105,13 +106,16 @@ def solve(
 
     source = _source(complex_, k, forcing)
     load = complex_.mass(k) @ source.cochain if isinstance(source, Form) else source
-    load = load + loads.boundary_load(complex_, k, natural)
+    if natural:
+        load = load + loads.boundary_load(complex_, k, natural)
     if iterated:
         load = load - _varying_reaction(laplacian, load, data, reaction)
     if top and isinstance(source, Form) and not iterated:
         answer = laplacian.solve_top(source.cochain, data)
     else:
         answer = laplacian.solve(load, data)
+    if not (curl_curl and laplacian.has_kernel):  # There, an error norm takes another solve.
+        hodge.release()
     image = laplacian.image(answer.u)
     residual = laplacian.residual(load, image, data, answer)
     if not residual <= LARGEST_RESIDUAL:
@@ -122,8 +126,9 @@ def solve(
     sigma = None
     if answer.sigma is not None:
         sigma = complex_.form(k - 1, answer.sigma, "flux" if top else None)
+    slope = cache(u.d)
     if k == 0:
-        through = fluxes.balanced_fluxes(u, material, natural, hodge.facets, load - image)
+        through = fluxes.balanced_fluxes(slope(), material, natural, hodge.facets, load - image)
     elif top:
         through = fluxes.vector_fluxes(sigma) if sigma else 0.0 * mesh.complex.boundary_facets
     else:
@@ -133,8 +138,9 @@ def solve(
         residual,
         hodge.iterations,
         totals_by_name(complex_, through),
-        lambda: sigma if k else fluxes.flux_form(u, material),
+        lambda: sigma if k else fluxes.flux_form(slope(), material),
         laplacian,
+        slope,
     )
 
 

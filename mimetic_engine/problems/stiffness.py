@@ -1,6 +1,8 @@
 """The operator `δᵀ M δ + c M` on k-cochains, and the choice of a solver for it."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from mimetic_engine.forms.mass import Mass
 from mimetic_engine.linalg.direct import DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.krylov import Operator, conjugate_gradients
+
+if TYPE_CHECKING:
+    from mimetic_engine.problems.subgrid import Subgrid
 
 # What one iteration costs per unknown, counted in the flops of a factorisation.
 ITERATION_FLOPS = 3000
@@ -27,12 +32,19 @@ class Stiffness:
     """
 
     def __init__(
-        self, upper: Mass, lower: Mass, facets: Index, reaction: float = 0.0, solves: int = 1
+        self,
+        upper: Mass,
+        lower: Mass,
+        facets: Index,
+        subgrid: Callable[[], "Subgrid"],
+        reaction: float = 0.0,
+        solves: int = 1,
     ) -> None:
         self.complex, self.degree = upper.complex, lower.degree
         self._upper, self._lower, self._facets = upper, lower, facets
-        self._reaction, self._solves = reaction, solves
+        self._subgrid, self._reaction, self._solves = subgrid, reaction, solves
         self._fixed = self.complex.subdivision.mask(self.degree, facets)
+        self._fixed_cells = np.flatnonzero(self._fixed)
         self.iterations = 0
 
     def __matmul__(self, cochain: Array) -> Array:
@@ -42,7 +54,7 @@ class Stiffness:
 
     def _restricted(self, cochain: Array) -> Array:
         image = self @ cochain
-        image[self._fixed] = 0
+        image[self._fixed_cells] = 0
         return image
 
     @cached_property
@@ -101,12 +113,13 @@ class Stiffness:
 
     @cached_property
     def _preconditioner(self) -> Operator:
-        from mimetic_engine.problems.subgrid import subgrid_preconditioner
-
         lower = self._reaction * self._lower.diagonal if self._reaction else None
-        return subgrid_preconditioner(
-            self.complex, self.degree, self._facets, self._upper.diagonal, lower
-        )
+        return self._subgrid().preconditioner(self.degree, self._upper, lower)
+
+    def release(self) -> None:
+        """Free the factors and the preconditioner. A further solve would build them again."""
+        for name in ("_direct", "_preconditioner"):
+            vars(self).pop(name, None)
 
     def size_of(self, load: Array) -> float:
         """An estimate of the energy norm of the solution for `load`."""

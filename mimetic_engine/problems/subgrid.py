@@ -11,91 +11,117 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.mass import Mass
 from mimetic_engine.geometry.frames import cartesian_axes, minor
+from mimetic_engine.geometry.maps import stacked
+from mimetic_engine.linalg.corners import through_corners
 from mimetic_engine.linalg.krylov import Operator
-from mimetic_engine.linalg.multigrid import algebraic_multigrid, smoothed, through
-from mimetic_engine.linalg.threads import map_threads
+from mimetic_engine.linalg.multigrid import Correction, coarse_correction, smoothed, through
+from mimetic_engine.linalg.rows import times
+from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import lobatto
 
 
-def subgrid_preconditioner(
+class Subgrid:
+    """For the cochains that vanish on `facets`."""
+
+    def __init__(self, complex_: DeRhamComplex, facets: Index) -> None:
+        self._complex, self._facets = complex_, facets
+        self._plain: Correction | None = None
+
+    def preconditioner(self, k: int, mass: Mass, lower: Array | None) -> Operator:
+        """For `δᵀ mass δ + diag(lower)` on k-cochains."""
+        return self._cycle(k, mass.diagonal, lower, plain=mass.plain and lower is None)
+
+    def _cycle(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
+        complex_ = self._complex
+        if k == 0:
+            matrix = stencil(complex_, 0, self._facets, upper, lower)
+            return smoothed(matrix, self._laplacian(matrix) if plain else coarse_correction(matrix))
+        free = ~complex_.subdivision.mask(k, self._facets)
+        corners, vectors = complex_.cell_nodes(k), cell_vectors(complex_, k) * free
+        if plain:
+            nodal = self._laplacian()
+        else:
+            squares = np.square(vectors).mean(axis=0)
+            reaction = 0.0 if lower is None else _spread(corners, lower * squares)
+            nodal = coarse_correction(_nodal_matrix(complex_, k, self._facets, upper, reaction))
+        # The sweeps over the cells do the work of those over the finest nodes.
+        corrections = [through_corners(corners, vectors / 2**k, complex_.cells[0], nodal)]
+        del vectors
+        if lower is not None:
+            closed = self._cycle(k - 1, lower, None, plain=False)
+            corrections.append(through(complex_.incidence(k - 1), closed))
+        return smoothed(stencil(complex_, k, self._facets, upper, lower), *corrections)
+
+    def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
+        """With no coefficient and no reaction, all degrees share one hierarchy."""
+        if self._plain is None:
+            if matrix is None:
+                weights = self._complex.mass(1).diagonal
+                matrix = stencil(self._complex, 0, self._facets, weights, None)
+            self._plain = coarse_correction(matrix)
+        return self._plain
+
+
+def stencil(
     complex_: DeRhamComplex, k: int, facets: Index, upper: Array, lower: Array | None
-) -> Operator:
-    """For `δᵀ diag(upper) δ + diag(lower)` on the k-cochains that vanish on `facets`."""
-    free = _free(complex_, k, facets)
-    delta = complex_.incidence(k) @ free
-    matrix = delta.T.tocsr() @ (sparse.diags_array(upper) @ delta)
-    del delta
-    if lower is not None:
-        matrix = matrix + free @ sparse.diags_array(lower)
-    if k == 0:
-        return algebraic_multigrid(matrix)
-
-    transfers = [free @ transfer for transfer in _nodal_transfers(complex_, k)]
-    nodal = algebraic_multigrid(_nodal_matrix(complex_, k, facets, upper, lower, transfers))
-    spaces = [through(transfer, nodal) for transfer in transfers]
-    if lower is not None:
-        closed = subgrid_preconditioner(complex_, k - 1, facets, lower, None)
-        spaces.append(through(complex_.incidence(k - 1), closed))
-    return smoothed(matrix, lambda r: sum(map_threads(lambda space: space(r), spaces), 0 * r))
+) -> sparse.csr_array:
+    """`δᵀ diag(upper) δ + diag(lower)`, with empty rows and columns for the cells on `facets`."""
+    delta, fixed = complex_.incidence(k), complex_.subdivision.mask(k, facets)
+    if fixed.any():
+        delta = delta.copy()
+        delta.data[fixed.take(delta.indices)] = 0
+        delta.eliminate_zeros()
+    weighted = delta.T.tocsr()
+    weighted.data *= upper.take(weighted.indices)
+    matrix = times(weighted, delta)
+    return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
 
 
-def _free(complex_: DeRhamComplex, k: int, facets: Index) -> sparse.csr_array:
-    free = sparse.diags_array(1.0 - complex_.subdivision.mask(k, facets), format="csr")
-    free.eliminate_zeros()
-    return free
-
-
-def _cell_vectors(complex_: DeRhamComplex, k: int) -> list[Array]:
-    """The integral over each k-cell of each constant Cartesian k-form, from the cell's corners."""
-    mesh, nodes, space = complex_.mesh, lobatto(complex_.order), complex_.space(k)
+def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
+    """`(component, k-cell)`: the integrals of the constant k-forms, from the cells' corners."""
+    mesh, space = complex_.mesh, complex_.space(k)
     n, m = mesh.dimension, mesh.space_dimension
-    grid = mesh.points(nodes).T.reshape(m, *(len(nodes),) * n, -1)
-    local = np.empty((len(cartesian_axes(m, k)), space.local_size, mesh.element_count))
-    for axes, rows, _ in space.blocks:
-        sides = []
-        for a in axes:
-            side = np.diff(grid, axis=1 + a)
-            for b in set(axes) - {a}:
-                side = np.delete(side, 0, 1 + b) / 2 + np.delete(side, -1, 1 + b) / 2
-            sides.append(side)
-        spans = [[side[i] for side in sides] for i in range(m)]
-        for c, coordinates in enumerate(cartesian_axes(m, k)):
-            local[c, rows] = minor(spans, coordinates, range(k)).reshape(-1, mesh.element_count)
-    return [complex_.from_local(k, values.T).cochain for values in local]
+    nodes = [lobatto(complex_.order)] * n
+    local = np.empty((len(cartesian_axes(m, k)), mesh.element_count, space.local_size))
+
+    def work(part: slice) -> None:
+        count = part.stop - part.start
+        grid = stacked(mesh.geometry.position(part, nodes), nodes, count)
+        grid = grid.reshape(m, *map(len, nodes), count)
+        for axes, rows, _ in space.blocks:
+            sides = []
+            for a in axes:
+                side = np.diff(grid, axis=1 + a)
+                for b in set(axes) - {a}:
+                    side = np.delete(side, 0, 1 + b) / 2 + np.delete(side, -1, 1 + b) / 2
+                sides.append(side)
+            spans = [[side[i] for side in sides] for i in range(m)]
+            for c, coordinates in enumerate(cartesian_axes(m, k)):
+                local[c, part, rows] = minor(spans, coordinates, range(k)).reshape(-1, count).T
+
+    map_chunks(work, mesh.element_count, len(nodes[0]) ** n)
+    places = complex_.subdivision.places(k)
+    signs = complex_.numbering(k).signs.take(places)
+    return local.reshape(len(local), -1).take(places, axis=1) * signs
 
 
-def _corner_means(complex_: DeRhamComplex, k: int) -> sparse.csr_array:
-    corners = complex_.cell_nodes(k)
-    starts = np.arange(0, corners.size + 1, 2**k, dtype=np.int32)
-    entries = np.full(corners.size, 0.5**k), corners.ravel(), starts
-    return sparse.csr_array(entries, shape=(len(corners), complex_.cells[0]))
-
-
-def _nodal_transfers(complex_: DeRhamComplex, k: int) -> list[sparse.csr_array]:
-    """From nodal values of one Cartesian component to the k-cochain of that form."""
-    means = _corner_means(complex_, k)
-    return [sparse.diags_array(vector) @ means for vector in _cell_vectors(complex_, k)]
+def _spread(corners: Index, values: Array) -> Array:
+    """Each cell's value, shared evenly among its corners and added up at the nodes."""
+    count = corners.shape[1]
+    return np.bincount(corners.ravel(), np.repeat(values / count, count))
 
 
 def _nodal_matrix(
-    complex_: DeRhamComplex,
-    k: int,
-    facets: Index,
-    upper: Array,
-    lower: Array | None,
-    transfers: list[sparse.csr_array],
+    complex_: DeRhamComplex, k: int, facets: Index, upper: Array, reaction: Array | float
 ) -> sparse.csr_array:
-    """The Laplacian, with the same coefficient and reaction, for one Cartesian component."""
-    means = _corner_means(complex_, k + 1).T
-    material = (means @ upper) / (means @ complex_.mass(k + 1).diagonal)
-    weights = complex_.mass(1).diagonal * (_corner_means(complex_, 1) @ material)
+    """The Laplacian, with the same coefficient, for one Cartesian component."""
+    weights, volumes = complex_.mass(1).diagonal, complex_.mass(0).diagonal
+    if upper is not (plain := complex_.mass(k + 1).diagonal):
+        corners = complex_.cell_nodes(k + 1)
+        material = _spread(corners, upper) / _spread(corners, plain)
+        weights = weights * material.take(complex_.cell_nodes(1).T).mean(axis=0)
+        volumes = volumes * material
     # Constants are held by the size of the domain, where nothing else holds them.
-    reaction = complex_.mass(0).diagonal * material / complex_.mesh.diameter**2
-    if lower is not None:
-        reaction += sum(abs(t).T @ (lower * abs(t).sum(axis=1)) for t in transfers) / len(transfers)
-    free = _free(complex_, 0, facets)
-    delta = complex_.incidence(0) @ free
-    return delta.T.tocsr() @ (sparse.diags_array(weights) @ delta) + free @ sparse.diags_array(
-        reaction
-    )
+    return stencil(complex_, 0, facets, weights, reaction + volumes / complex_.mesh.diameter**2)

@@ -14,4 +14,4 @@ def warm_kernels() -> None:
     system, ones = mass.system(), np.ones(mass.space.size)
     for compact in (False, True):
         Multifrontal(system, dissect(system), ones, compact=compact)(ones)
-    smoothed(system.assembled(), np.zeros_like)(ones)
+    smoothed(system.assembled())(ones)

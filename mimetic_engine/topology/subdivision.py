@@ -1,11 +1,13 @@
 """The cells of a cubical complex at order N: their numbers, their incidence, their parents."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.linalg.threads import chunks, map_chunks
 from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.topology import cube
@@ -41,25 +43,53 @@ class Subdivision:
     @memo
     def numbering(self, k: int) -> Numbering:
         n, coarse = self.dimension, self.coarse
-        shape = cube.cell_count(n, k, self.order), coarse.element_count
-        cells, signs = np.empty(shape, dtype=np.int32), np.empty(shape, dtype=np.int8)
-        start = 0
-        for d in range(k, n + 1):
-            faces = zip(cube.faces(n, d), coarse.entities[d], coarse.symmetries[d], strict=True)
-            for face, numbers, turns in faces:
-                local, ranks, flips = cube.face_cells(n, k, self.order, face)
-                cells[local] = ranks.T.take(turns, axis=1) + (start + numbers * len(local))
-                signs[local] = flips.T.take(turns, axis=1)
-            start += coarse.counts[d] * self._inside(k, d)
-        return Numbering(cells.T, signs.T)
+        count, size = coarse.element_count, cube.cell_count(n, k, self.order)
+        whole = Numbering(np.empty((count, size), np.int32), np.empty((count, size), np.int8))
+
+        def work(part: slice) -> None:
+            cells, signs = (np.empty(table[part].T.shape, table.dtype) for table in whole)
+            start = 0
+            for d in range(k, n + 1):
+                own = coarse.entities[d][:, part], coarse.symmetries[d][:, part]
+                for face, numbers, turns in zip(cube.faces(n, d), *own, strict=True):
+                    local, ranks, flips = cube.face_cells(n, k, self.order, face)
+                    cells[local] = ranks.T.take(turns, axis=1) + (start + numbers * len(local))
+                    signs[local] = flips.T.take(turns, axis=1)
+                start += coarse.counts[d] * self._inside(k, d)
+            whole.cells[part], whole.signs[part] = cells.T, signs.T
+
+        map_chunks(work, count, size // 8)
+        return whole
+
+    def places(self, k: int) -> Index:
+        """For each k-cell, one of its places in the flattened `numbering`."""
+        cells = self.numbering(k).cells
+        places = np.empty(self.counts[k], dtype=np.int32 if cells.size < 2**31 else np.int64)
+        for part in chunks(*cells.shape):
+            first, last = part.start * cells.shape[1], part.stop * cells.shape[1]
+            places[cells[part].ravel()] = np.arange(first, last, dtype=places.dtype)
+        return places
 
     def owners(self, k: int) -> tuple[Index, Index]:
         """For each k-cell, one element that holds it, and its local number there."""
-        cells = self.numbering(k).cells.T
-        flat = np.empty(self.counts[k], dtype=np.intp)
-        flat[cells.ravel()] = np.arange(cells.size)
-        local, elements = np.divmod(flat, self.coarse.element_count)
-        return elements, local
+        return np.divmod(self.places(k).astype(np.intp), self.numbering(k).cells.shape[1])
+
+    def _look_up(self, k: int, table: Index, lower: int, use: Callable[..., None]) -> None:
+        """Call `use(k-cells, their signs, places)` on chunks of the k-cells.
+
+        `table` gives each of a cube's k-cells some of its cells of degree `lower`; `places` are
+        those of the owner's, in the flattened `numbering(lower)`.
+        """
+        places, signs = self.places(k), self.numbering(k).signs.ravel()
+        size = cube.cell_count(self.dimension, lower, self.order)
+
+        def work(part: slice) -> None:
+            own = places[part].astype(np.intp)
+            elements = own // len(table)
+            found = table.T.take(own - elements * len(table), axis=1) + elements * size
+            use(part, signs.take(own), found)
+
+        map_chunks(work, len(places), 1)
 
     @memo
     def incidence(self, k: int) -> sparse.csr_array:
@@ -68,16 +98,17 @@ class Subdivision:
             counts = dict(enumerate(self.counts))
             return sparse.csr_array((counts.get(k + 1, 0), counts.get(k, 0)))
         faces, orientations = cube.cell_boundaries(self.dimension, k + 1, self.order)
-        lower, upper = self.numbering(k), self.numbering(k + 1)
-        count, width = self.counts[k + 1], 2 * (k + 1)
-        columns, values = np.empty((width, count), np.int32), np.empty((width, count), np.int8)
-        # The same element writes last in each pass, so a shared row ends as one element's.
-        rows = upper.cells.T.astype(np.intp)
-        for j, sides in enumerate(faces.T):
-            columns[j][rows] = lower.cells.T[sides]
-            values[j][rows] = lower.signs.T[sides] * upper.signs.T * int(orientations[j])
+        lower, count, width = self.numbering(k), self.counts[k + 1], 2 * (k + 1)
+        columns, values = np.empty((count, width), np.int32), np.empty((count, width))
+
+        def fill(rows: slice, signs: Index, places: Index) -> None:
+            for j, side in enumerate(places):
+                columns[rows, j] = lower.cells.take(side)
+                values[rows, j] = lower.signs.take(side) * signs * int(orientations[j])
+
+        self._look_up(k + 1, faces, k, fill)
         starts = np.arange(0, columns.size + 1, width, dtype=np.int32)
-        entries = values.T.astype(float, order="C").ravel(), columns.T.ravel(), starts
+        entries = values.ravel(), columns.ravel(), starts
         matrix = sparse.csr_array(entries, shape=(count, self.counts[k]))
         if self.order == 1:  # Only then can a periodic cell meet the same face twice.
             matrix.sum_duplicates()
@@ -105,14 +136,15 @@ class Subdivision:
         along = np.eye(n, dtype=int)[np.nonzero(corners % 2)[1].reshape(len(corners), k)]
         corners = corners[:, None] + (2 * np.indices((2,) * k).reshape(k, 2**k).T - 1) @ along
         local_nodes = cube.cell_lattice(n, 0, self.order)[tuple(np.moveaxis(corners, -1, 0))]
-        (cells, signs), own = self.numbering(k), self.numbering(0).cells.T
-        rows, against = cells.T.astype(np.intp), signs.T < 0
-        nodes = np.empty((2**k, self.counts[k]), dtype=np.int32)
-        for j, corner in enumerate(nodes):
-            corner[rows] = np.where(
-                against, own[local_nodes[:, j ^ 2**k // 2]], own[local_nodes[:, j]]
-            )
-        return np.ascontiguousarray(nodes.T)
+        own, nodes = self.numbering(0).cells, np.empty((self.counts[k], 2**k), dtype=np.int32)
+
+        def fill(rows: slice, signs: Index, places: Index) -> None:
+            found, against = own.take(places), signs < 0
+            for j, corner in enumerate(found):
+                nodes[rows, j] = np.where(against, found[j ^ 2**k // 2], corner)
+
+        self._look_up(k, local_nodes, 0, fill)
+        return nodes
 
     def chain_map(self, k: int) -> sparse.csr_array:
         """Takes each k-face of `coarse` to the sum of its k-cells. It commutes with ∂."""

@@ -24,6 +24,9 @@ from mimetic_worker.specs.walk import find
 if TYPE_CHECKING:
     from mimetic_worker.samples import Loaded
 
+# From this many nodes on, formulas are worth evaluating with compiled kernels.
+LARGE_NODES = 100_000
+
 
 class Setting:
     """Builds a job's mesh, checks the job against it, and only then builds the complex.
@@ -54,12 +57,13 @@ class Setting:
             self.mesh: Mesh = mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
             self.complex = DeRhamComplex(self.mesh, job.order)
         self.coordinates = SPACE[: self.mesh.space_dimension]
+        self.large = self.complex.cells[0] >= LARGE_NODES
 
     def formulas(self, at: str, formulas: str | float | list[str | float]) -> FormulaField:
         """The field with these components."""
         pointers, texts = zip(*located(at, formulas), strict=True)
         nodes = [self.scope.parse(text, self.coordinates) for text in texts]
-        return FormulaField(nodes, self.coordinates, pointers=pointers)
+        return FormulaField(nodes, self.coordinates, pointers=pointers, compiled=self.large)
 
     def field(self, at: str, form: FormLike) -> FormulaField | None:
         """A form's formulas; None if it is given by samples or as a cochain."""

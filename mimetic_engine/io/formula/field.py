@@ -19,7 +19,8 @@ class FormulaField:
     """One formula for each component. A call returns a list of arrays and numbers that broadcast.
 
     A value that is not finite raises an InputError that says where, with the component's entry of
-    `pointers`. Calls share no state, so that threads may make them at once.
+    `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines and
+    cosines come from a kernel, which repays its loading on a large mesh.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class FormulaField:
         *,
         pointers: Sequence[str | None] | None = None,
         what: str = "the formula",
+        compiled: bool = False,
     ) -> None:
         self.components = tuple(components)
         self.coordinates = tuple(coordinates)
@@ -47,7 +49,7 @@ class FormulaField:
         self._steps = [
             (
                 slot[node],
-                _function(node),
+                _function(node, compiled),
                 [slot[a] for a in node.arguments],
                 [slot[a] for a in node.arguments if last_use[a] is node and a not in components],
             )
@@ -123,7 +125,11 @@ def formula_field(
     return FormulaField([scope.parse(formula, coordinates) for formula in formulas], coordinates)
 
 
-def _function(node: Node) -> Callable[..., Any]:
+def _function(node: Node, compiled: bool) -> Callable[..., Any]:
+    if compiled and node.operation in ("sin", "cos"):
+        from mimetic_engine.io.formula.trigonometry import COMPILED
+
+        return COMPILED[node.operation]
     exponent = node.arguments[1].number if node.operation == "^" else None
     if exponent is not None and exponent.is_integer() and abs(exponent) <= _LARGEST_PRODUCT:
         return partial(_integer_power, int(exponent))
