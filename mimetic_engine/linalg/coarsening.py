@@ -51,7 +51,11 @@ def _bound(matrix: Rows, first: int, last: int, bounds: Array) -> None:
 
 @kernel
 def _count_dependants(matrix: Rows, first: int, last: int, bounds: Array, counts: Index) -> None:
-    columns, values, bound = pointer(matrix.columns, 0), pointer(matrix.values, 0), pointer(bounds, 0)
+    columns, values, bound = (
+        pointer(matrix.columns, 0),
+        pointer(matrix.values, 0),
+        pointer(bounds, 0),
+    )
     for i in range(first, last):
         count = 0
         for at in range(matrix.starts[i], matrix.starts[i + 1]):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import Operator, Solved, minimal_residuals, not_converged
-from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.linalg.threads import beside, blas_threads
 
 if TYPE_CHECKING:
     from mimetic_engine.linalg.dissection import Plan
@@ -28,15 +29,23 @@ ACCEPTED = 1e-9
 
 class DirectSolver:
     """`apply` is the system's matrix, zero in the rows left out; `diagonal` gives its scale.
+    It may be a function, which is then called while the elimination is planned.
 
     A `singular` system is factorised with a small shift of its diagonal, which the corrections
     then remove. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary.
     """
 
     def __init__(
-        self, system: ElementSystem, apply: Operator, diagonal: Array, *, singular: bool
+        self,
+        system: ElementSystem,
+        apply: Operator,
+        diagonal: Array | Callable[[], Array],
+        *,
+        singular: bool,
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
+        if callable(diagonal):
+            diagonal = diagonal() if self.small else beside(diagonal, lambda: self.plan)[0]
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         self._weights = 1 / np.sqrt(self._diagonal)
         self._compact = False

@@ -32,7 +32,7 @@ class Forest:
         toward = np.flatnonzero(across == parents[nodes])
         entries[nodes[toward]] = toward
         self._nodes = np.flatnonzero(entries >= 0)
-        self._links, self._signs = links[entries[self._nodes]], incidence.data[entries[self._nodes]]
+        self.links, self._signs = links[entries[self._nodes]], incidence.data[entries[self._nodes]]
         # The ancestors 1, 2, 4, … steps up: a sum along a path then takes one pass for each.
         self._ancestors = []
         while parents.min() < outside:
@@ -46,13 +46,13 @@ class Forest:
         for ancestors in reversed(self._ancestors):
             totals += np.bincount(ancestors, totals, self._size)
         result = np.zeros(self._link_count)
-        result[self._links] = self._signs * totals[self._nodes]
+        result[self.links] = self._signs * totals[self._nodes]
         return result
 
     def potential(self, drops: Array) -> Array:
         """The y with `Dᵀ y = drops` on the forest's links, which is zero outside and at roots."""
         totals = np.zeros(self._size)
-        totals[self._nodes] = self._signs * drops[self._links]
+        totals[self._nodes] = self._signs * drops[self.links]
         for ancestors in self._ancestors:
             totals += totals.take(ancestors)
         return totals[:-1]

@@ -56,7 +56,10 @@ def conjugate_gradients(
             curvature = direction @ image
             if len(history) > limit or not curvature > 0:
                 raise not_converged(history, tolerance)
-            x, r = daxpy(direction, x, a=product / curvature), daxpy(image, r, a=-product / curvature)
+            x, r = (
+                daxpy(direction, x, a=product / curvature),
+                daxpy(image, r, a=-product / curvature),
+            )
             z = precondition(r)
             product, before = r @ z, product
             history.append(float(np.sqrt(abs(product)) / first))

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
@@ -15,7 +15,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # Numbers in one array of a chunk: large enough to hide the interpreter, small enough for the cache.
-CHUNK_VALUES = 40_000
+CHUNK_VALUES = 100_000
 
 _state = threading.local()
 
@@ -70,6 +70,18 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         if len(items) < 2 or thread_count() == 1 or getattr(_state, "in_pool", False):
             return [function(item) for item in items]
         return list(_pool().map(function, items))
+
+
+def beside(main: Callable[[], T], other: Callable[[], R]) -> tuple[T, R]:
+    """Call `main` here, and meanwhile `other`, which has no threads of its own, on a thread."""
+    if thread_count() == 1 or getattr(_state, "in_pool", False):
+        return main(), other()
+    with blas_threads():
+        pending = _pool().submit(other)
+        try:
+            return main(), pending.result()
+        finally:
+            wait([pending])
 
 
 def chunks(count: int, values_each: int) -> list[slice]:

@@ -12,9 +12,9 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.mass import Mass
-from mimetic_engine.linalg.forest import Forest
 from mimetic_engine.memo import memo
 from mimetic_engine.problems.stiffness import Stiffness
+from mimetic_engine.topology.tree import CellTree
 
 if TYPE_CHECKING:
     from mimetic_engine.problems.subgrid import Subgrid
@@ -82,12 +82,11 @@ class Hodge:
         return [cells[topology.bodies == body].ravel() for body in bodies]
 
     @cached_property
-    def _forest(self) -> Forest:
+    def _forest(self) -> CellTree:
         n = self._n
         self.complex.mesh.require_orientation(f"relating {n - 1}-forms to {n}-forms")
-        roots = np.array([cells[0] for cells in self.enclosed], dtype=int)
-        usable = ~self.complex.subdivision.mask(n - 1, self.facets)
-        return Forest(self.complex.incidence(n - 1), usable, roots)
+        roots = np.array([cells[0] for cells in self.enclosed], dtype=int) // self.complex.order**n
+        return CellTree(self.complex.subdivision, self.facets, roots)
 
     def with_divergence(self, flux: Array, sources: Array) -> Array:
         """Change an (n−1)-cochain, off the facets, so that its δ is `sources` to round-off."""

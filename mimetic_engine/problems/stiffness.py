@@ -78,13 +78,13 @@ class Stiffness:
         if self.degree == 0:
             floating = ~mesh.complex.bodies_touching(self._facets)
             singular = bool(self._reaction and floating.any())
-            if not self._reaction:
+            if floating.any() and not self._reaction:
                 # Where only a constant is free, hold the stiffest node: it disturbs the least.
                 stiffest = self.diagonal[cells[:, 0]].argsort()[::-1]
                 firsts = np.unique(mesh.complex.bodies[stiffest], return_index=True)[1]
                 fixed[cells[stiffest[firsts[floating]], 0]] = True
         system = self.complex.system(self.complex.numbering(self.degree), fixed, self._terms)
-        return DirectSolver(system, self._restricted, self.diagonal, singular=singular)
+        return DirectSolver(system, self._restricted, lambda: self.diagonal, singular=singular)
 
     @cached_property
     def _patience(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Index, Mask
+from mimetic_engine.linalg.forest import Forest
 from mimetic_engine.topology.complex import CubicalComplex
 from mimetic_engine.topology.subdivision import Subdivision
 
@@ -139,12 +140,46 @@ def homology(complex_: CubicalComplex, relative: Index) -> Homology:
 
 
 def betti_numbers(complex_: CubicalComplex, relative: Index) -> list[int | None]:
-    """The Betti numbers that connectivity alone settles; None for the two in the middle in 3D."""
+    """The Betti numbers that connectivity alone settles.
+
+    In 3D the two in the middle are None, unless the first is plainly zero.
+    """
     n = complex_.dimension
     rest = np.setdiff1d(complex_.boundary_facets, relative)
     first = int((~complex_.bodies_touching(relative)).sum())
     last = int((~complex_.bodies_touching(rest) & complex_.orientation[1]).sum())
+    if n == 3 and _has_no_loops(complex_, relative):
+        cells = Subdivision(complex_, 1)
+        inner = [int((~cells.mask(k, relative)).sum()) for k in range(4)]
+        return [first, 0, inner[0] - inner[1] + inner[2] - inner[3] - first + last, last]
     if n != 2:
         return [first, *[None] * (n - 1), last][: n + 1]
     inner = np.subtract(complex_.counts, [*complex_.of_facets(relative).counts, 0])
     return [first, int(first + last - (inner[0] - inner[1] + inner[2])), last]
+
+
+def _has_no_loops(complex_: CubicalComplex, relative: Index) -> bool:
+    """True proves `H¹(Ω, Γ) = 0`; False proves nothing.
+
+    A cocycle can be made to vanish on a spanning forest. It then vanishes on the last edge of each
+    face on whose other edges it does. If that reaches every edge, it was exact.
+    """
+    cells = Subdivision(complex_, 1)
+    held, known = cells.mask(0, relative), cells.mask(1, relative)
+    floating = ~complex_.bodies_touching(relative)
+    firsts = np.unique(complex_.bodies, return_index=True)[1][floating]
+    held[cells.numbering(0).cells[firsts, 0]] = True
+    ends = cells.incidence(0).T.tocsr()[np.flatnonzero(~held)]
+    known[Forest(ends, ~known, np.zeros(0, dtype=int)).links] = True
+
+    edges = abs(cells.incidence(1)).sign().astype(np.int64)
+    faces = edges.T.tocsr()
+    # For each face, how many of its edges are open, and the sum of their numbers.
+    count, numbers = edges @ ~known, edges @ (~known * np.arange(len(known)))
+    reached = np.flatnonzero(count == 1)
+    while len(new := np.unique(numbers[reached[count[reached] == 1]])):
+        known[new], touched = True, faces[new]
+        reached = touched.indices
+        np.subtract.at(count, reached, 1)
+        np.subtract.at(numbers, reached, np.repeat(new, np.diff(touched.indptr)))
+    return bool(known.all())

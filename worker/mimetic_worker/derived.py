@@ -61,7 +61,9 @@ class Deriver:
         if mesh.dimension == mesh.space_dimension:  # On a surface it would cost several times more.
             nodes = [without_round_off(node) for node in nodes]
         if all(node.variables.isdisjoint(BOX) for node in nodes):
-            return FormulaField(nodes, names, pointers=pointers, what=what, compiled=self.setting.large)
+            return FormulaField(
+                nodes, names, pointers=pointers, what=what, compiled=self.setting.large
+            )
         field = FormulaField(nodes, names + BOX[: mesh.dimension], pointers=pointers, what=what)
         box = mesh.geometry.base  # type: ignore[attr-defined]
 

@@ -1,6 +1,7 @@
 """From a mesh's spec to the mesh, before it is refined."""
 
 from collections.abc import Callable
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,16 @@ from mimetic_engine.io.formula.field import FormulaField
 from mimetic_engine.io.formula.scope import BOX, SPACE, Scope
 from mimetic_worker.specs import meshes
 
+# From this many nodes on, formulas are worth evaluating with compiled kernels.
+LARGE_NODES = 100_000
 
-def build_mesh(spec: meshes.AnyMesh, scope: Scope, resolve: Callable[[str], Path]) -> Mesh:
+
+def build_mesh(
+    spec: meshes.AnyMesh, order: int, scope: Scope, resolve: Callable[[str], Path]
+) -> Mesh:
     match spec:
         case meshes.Box():
-            return _box(spec, scope)
+            return _box(spec, order, scope)
         case meshes.Annulus():
             return builders.annulus(tuple(spec.radii), tuple(spec.elements))
         case meshes.Cells():
@@ -32,13 +38,13 @@ def build_mesh(spec: meshes.AnyMesh, scope: Scope, resolve: Callable[[str], Path
     return getattr(shapes, spec.type)(**spec.model_dump(exclude={"type", "refine"}))
 
 
-def box_map(spec: meshes.Box, scope: Scope) -> FormulaField | None:
+def box_map(spec: meshes.Box, scope: Scope, *, compiled: bool = False) -> FormulaField | None:
     if spec.map is None:
         return None
     axes = BOX[: spec.dimension]
     pointers = [f"/mesh/map/{index}" for index in range(len(spec.map))]
     nodes = [scope.parse(formula, axes) for formula in spec.map]
-    return FormulaField(nodes, axes, pointers=pointers, what="the map")
+    return FormulaField(nodes, axes, pointers=pointers, what="the map", compiled=compiled)
 
 
 def box_bounds(spec: meshes.Box, scope: Scope) -> list[tuple[float, float]]:
@@ -47,17 +53,19 @@ def box_bounds(spec: meshes.Box, scope: Scope) -> list[tuple[float, float]]:
     return [(scope.parse(low).value, scope.parse(high).value) for low, high in spec.bounds]
 
 
-def _box(spec: meshes.Box, scope: Scope) -> Mesh:
+def _box(spec: meshes.Box, order: int, scope: Scope) -> Mesh:
     remove = grading = None
     if spec.remove is not None:
         remove = FormulaField([scope.parse(spec.remove)], SPACE, pointers=["/mesh/remove"])
     if spec.grading is not None:
         grading = builders.Grading(**spec.grading.model_dump())
+    counts = [len(line) - 1 for line in spec.breaks] if spec.breaks else spec.elements or []
+    nodes = prod(count * order * 2**spec.refine for count in counts)
     return builders.box(
         None if spec.breaks else box_bounds(spec, scope),
         spec.elements,
         breaks=spec.breaks,
-        map=box_map(spec, scope),
+        map=box_map(spec, scope, compiled=nodes >= LARGE_NODES),
         periodic=spec.periodic,
         remove=remove,
         grading=grading,

@@ -12,7 +12,7 @@ from mimetic_engine.io.formula.field import FormulaField
 from mimetic_engine.io.formula.scope import SPACE, Scope
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
-from mimetic_worker.meshing import build_mesh
+from mimetic_worker.meshing import LARGE_NODES, build_mesh
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.checker import Checker, Domain, located
 from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
@@ -23,9 +23,6 @@ from mimetic_worker.specs.walk import find
 
 if TYPE_CHECKING:
     from mimetic_worker.samples import Loaded
-
-# From this many nodes on, formulas are worth evaluating with compiled kernels.
-LARGE_NODES = 100_000
 
 
 class Setting:
@@ -85,7 +82,7 @@ class Setting:
 
     def _coarse_mesh(self) -> Mesh:
         if not isinstance(self.job.mesh, SamplesMesh):
-            return build_mesh(self.job.mesh, self.scope, self.resolve)
+            return build_mesh(self.job.mesh, self.job.order, self.scope, self.resolve)
         at, form = next(found for found in find(self.job, ImpliedForm) if found[1].samples)
         degree = getattr(self.job, "degree", 1) if form.degree is None else form.degree
         with blaming(pointer(at, "samples")):

@@ -35,7 +35,7 @@ class FormulaField:
         self.components = tuple(components)
         self.coordinates = tuple(coordinates)
         self._pointers = tuple(pointers or [None] * len(self.components))
-        self._what = what
+        self._what, self._compiled = what, compiled
         nodes = ordered(self.components)
         slot = {node: index for index, node in enumerate(nodes)}
         last_use = {argument: node for node in nodes for argument in node.arguments}
@@ -102,6 +102,7 @@ class FormulaField:
             self.coordinates,
             pointers=[pointer for pointer in self._pointers for _ in self.coordinates],
             what=f"the derivative of {self._what}",
+            compiled=self._compiled,
         )
 
     def _refuse(self, result: Any, coordinates: Sequence[Any], pointer: str | None) -> None:
