@@ -123,7 +123,7 @@ class Mass:
         if not (a.any() and b.any()):
             return 0.0
         space, weights = self.space, self._weights
-        if isinstance(weights, PackedWeights) and weights.repays_one_product:
+        if isinstance(weights, PackedWeights) and space.large:
             image = self @ b
             return float(np.multiply(image, a, out=image).sum())
 
@@ -172,7 +172,8 @@ class Mass:
         metric = self._weights.of(elements)
 
         def times(factor: float, weight: Array) -> Array:
-            return np.broadcast_to(weight if factor == 1 else factor * weight, shape)
+            weight = weight if factor == 1 else factor * weight
+            return weight if np.shape(weight) == shape else np.broadcast_to(weight, shape)
 
         return [
             Term(row, column, times(s * t * scale, weight))
@@ -209,7 +210,8 @@ class Mass:
             for sides, entry in zip(expansion, weights.diagonal(part), strict=True):
                 weight = np.broadcast_to(entry, shape)
                 for _, (start, bases) in sides:
-                    own = contract(weight, [basis.T**2 for basis in bases]).reshape(-1, count)
+                    squares = [basis.T**2 for basis in bases]
+                    own = contract(weight, squares, compiled=lower.large).reshape(-1, count)
                     local[start : start + len(own)] += own
             return local * signs[:, part]
 
@@ -258,11 +260,10 @@ class Mass:
     def _collocated(self, load: Array) -> Array:
         """At top degree, the inverse of the mass matrix with as many Gauss points as cells."""
         (unedge, weights), space = self._collocation, self.space
+        forth = [(unedge.T, unedge.T)] * self._n
 
         def work(part: slice) -> Array:
-            values = contract(space.split(space.gather(load, part))[0], [unedge.T] * self._n)
-            return contract(values / weights[..., part], [unedge] * self._n).reshape(
-                space.local_size, -1
-            )
+            values = space.interpolate(space.gather(load, part), forth)[0]
+            return space.test([values / weights[..., part]], forth, part.stop - part.start)
 
         return space.assemble(work, space.local_size)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.linalg import tensors
 from mimetic_engine.linalg.tensors import contract, is_zero
 from mimetic_engine.linalg.threads import chunks, map_threads
 from mimetic_engine.polynomials import edge, lobatto, nodal
@@ -48,6 +49,7 @@ class Space:
         self.element_count = cells.coarse.element_count
         self.blocks = cube.blocks(cells.dimension, k, cells.order)
         self.local_size = self.blocks[-1][1].stop
+        self.large = cells.counts[0] >= tensors.LARGE_NODES
         numbering = cells.numbering(k)
         self._cells = numbering.cells.T
         self._signs = numbering.signs.T if numbering.signs.min() < 0 else None
@@ -115,7 +117,7 @@ class Space:
     def interpolate(self, local: Array, bases: Bases) -> Vector:
         """The reconstruction I: edge functions along a component's axes, nodal along the others."""
         return [
-            contract(block, [pair[a in axes] for a, pair in enumerate(bases)])
+            contract(block, [pair[a in axes] for a, pair in enumerate(bases)], compiled=self.large)
             for (axes, _, _), block in zip(self.blocks, self.split(local), strict=True)
         ]
 
@@ -126,5 +128,6 @@ class Space:
         for (axes, rows, _), value in zip(self.blocks, values, strict=True):
             if not is_zero(value):
                 matrices = [pair[a in axes].T for a, pair in enumerate(bases)]
-                local[rows] = contract(np.broadcast_to(value, shape), matrices).reshape(-1, count)
+                whole = value if np.shape(value) == shape else np.broadcast_to(value, shape)
+                local[rows] = contract(whole, matrices, compiled=self.large).reshape(-1, count)
         return local

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mimetic_engine.errors import InputError, MeshError, place, warn
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ComposedMap, ElementMap, stacked
 from mimetic_engine.geometry.mesh import Mesh, lattice_size
-from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.complex import CubicalComplex
 from mimetic_engine.topology.gluing import GluingError, glue, match_rows
@@ -36,9 +37,11 @@ def assemble_mesh(
     if not len(corners):
         raise MeshError("the mesh has no elements")
     blame = _Blame(geometry, np.arange(len(corners)) if numbers is None else numbers)
-    mirror = _check_jacobians(geometry, blame)
     try:
-        complex_ = glue(np.asarray(corners), [np.asarray(link) for link in links])
+        mirror, complex_ = beside(
+            lambda: _check_jacobians(geometry, blame),
+            lambda: glue(np.asarray(corners), [np.asarray(link) for link in links]),
+        )
     except GluingError as error:
         raise blame(error.element, str(error), np.subtract(error.face, 1.0)) from None
 
@@ -162,15 +165,16 @@ def _groups(
 ) -> tuple[dict[str, Index], dict[str, Index]]:
     """Each group's facets on the boundary, and its facets inside."""
     width = 2 ** (complex_.dimension - 1)
-    facets = np.sort(cube.facets_of(corners).reshape(-1, width))
+    facets = cube.facets_of(corners).reshape(-1, width)
+    lowest = reduce(np.minimum, facets.T)
     on_boundary = np.zeros(len(facets), dtype=bool)
     on_boundary[complex_.boundary_facets] = True
     unnamed = on_boundary.copy()
     outer, inner = {}, {}
     for name, members in groups.items():
         wanted = np.sort(np.reshape(members, (-1, width)))
-        near = np.flatnonzero(np.isin(facets[:, 0], wanted[:, 0]))
-        found = match_rows(wanted, facets[near])
+        near = np.flatnonzero(np.isin(lowest, wanted[:, 0]))
+        found = match_rows(wanted, np.sort(facets[near]))
         found = np.unique(near[found[found >= 0]])
         unnamed[found] = False
         if on_boundary[found].any():

@@ -13,8 +13,14 @@ from scipy import sparse
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.linalg.elements import ElementSystem
-from mimetic_engine.linalg.krylov import Operator, Solved, minimal_residuals, not_converged
-from mimetic_engine.linalg.threads import beside, blas_threads
+from mimetic_engine.linalg.krylov import (
+    Operator,
+    Solved,
+    minimal_residuals,
+    not_converged,
+    weighted_norm,
+)
+from mimetic_engine.linalg.threads import beside
 
 if TYPE_CHECKING:
     from mimetic_engine.linalg.dissection import Plan
@@ -102,8 +108,7 @@ class DirectSolver:
 
     def size_of(self, b: Array) -> float:
         """A lower estimate of the energy norm of the solution for `b`."""
-        with blas_threads():
-            return float(np.linalg.norm(b * self._weights))
+        return weighted_norm(b, self._weights)
 
     def solve(self, b: Array, scale: float = 0.0) -> Solved:
         """`scale` is the size of the terms that `b` is the difference of, as `size_of` measures."""
@@ -112,13 +117,14 @@ class DirectSolver:
         if first <= 1e-16 * scale:
             return Solved(np.zeros_like(b), [0.0])
         history, best, floor = [first / scale], np.zeros_like(b), 0.0
+        roots = self._diagonal * self._weights
         steps = minimal_residuals(self._apply, self._inverse, b, self._weights)
         for x, left in islice(steps, 60):
             stalled = left > 0.5 * history[-1] * scale
             if stalled and history[-1] * scale <= ACCEPTED * scale + 100 * floor:
                 break
             # Rounding in A·x alone leaves a residual of about this size.
-            best, floor = x, 1e-16 * self.size_of(x * self._diagonal)
+            best, floor = x, 1e-16 * weighted_norm(x, roots)
             history.append(left / scale)
             # The residual hides a smooth error from the factors' own rounding. It grows with the
             # condition number, which `floor / scale` shows, and each further step shrinks it.

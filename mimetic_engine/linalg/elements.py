@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from math import prod
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.weights import WIDTH
 
 
 class Side(NamedTuple):
@@ -55,12 +57,12 @@ def _entry_count(block: Sequence[Term]) -> int:
     return int(_pairs(block).sum()) * prod(block[0].row.shape[1:]) * prod(block[0].column.shape[1:])
 
 
-def element_entries(terms: Sequence[Term]) -> Array:
+def element_entries(terms: Sequence[Term], *, compiled: bool = False) -> Array:
     """The entries of symmetric element matrices, `(element, entry)`; see `entry_layout`."""
     blocks, count = _upper_blocks(terms), terms[0].weight.shape[-1]
     sizes = [_entry_count(block) for block in blocks]
     entries = np.empty((count, sum(sizes)))
-    for block, out in zip(blocks, np.split(entries, np.cumsum(sizes)[:-1], axis=1), strict=True):
+    for block, size, end in zip(blocks, sizes, accumulate(sizes), strict=True):
         # Terms that share their bases along the last axis share the costly last product.
         partial: dict[tuple[int, int], Array] = {}
         last, wanted = {}, _pairs(block).ravel()
@@ -68,11 +70,18 @@ def element_entries(terms: Sequence[Term]) -> Array:
             products = [_products(*pair) for pair in zip(row.bases, column.bases, strict=True)]
             *first, final = products[0][:, wanted], *products[1:]
             key = id(row.bases[-1]), id(column.bases[-1])
-            summed = contract(weight, [p.T for p in first]).reshape(-1, len(final), count)
+            summed = contract(weight, [p.T for p in first], compiled=compiled)
+            summed = summed.reshape(-1, len(final), count)
             partial[key], last[key] = partial[key] + summed if key in partial else summed, final
-        left = np.concatenate(list(partial.values()), axis=1).swapaxes(1, 2)
+        left = np.concatenate(list(partial.values()), axis=1)
         right = np.concatenate(list(last.values()))
-        np.matmul(left, right, out=out.reshape(count, -1, right.shape[1]).swapaxes(0, 1))
+        if compiled and right.shape[1] >= WIDTH:
+            from mimetic_engine.linalg.thin import by_element
+
+            by_element(left, right, entries, end - size)
+        else:
+            out = entries[:, end - size : end].reshape(count, -1, right.shape[1])
+            np.matmul(left.swapaxes(1, 2), right, out=out.swapaxes(0, 1))
     return entries
 
 

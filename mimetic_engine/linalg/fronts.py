@@ -10,7 +10,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.compiled import kernel
 from mimetic_engine.linalg.dissection import Plan
-from mimetic_engine.linalg.lanes import load, pointer, store
+from mimetic_engine.linalg.lanes import load, pointer, store, total
 from mimetic_engine.linalg.pivots import SPARE, eliminate
 from mimetic_engine.linalg.weights import WIDTH
 
@@ -190,7 +190,7 @@ def forward(
             own[i] = whole[start + i] if i < count else 0.0
         column = pointer(factor, offsets[node])
         for j in range(count):
-            value = own[j] / column[j]
+            value = own[j] * (1.0 / column[j])
             # Whole vectors, at the same places for every column; the ends that overshoot are junk.
             for i in range((j + 1) // WIDTH * WIDTH, size, WIDTH):
                 store(own, i, load(own, i) - value * load(column, i))
@@ -212,10 +212,11 @@ def backward(
         size = count + plan.border_starts[node + 1] - plan.border_starts[node]
         for i in range(size - count):
             own[count + i] = whole[border[i]]
+        store(own, size, 0.0)
         column = pointer(factor, offsets[node + 1] - size)
         for j in range(count - 1, -1, -1):
-            total = 0.0
-            for i in range(j + 1, size):
-                total += column[i] * own[i]
-            own[j] = whole[start + j] = (whole[start + j] - total) / column[j]
+            sums = load(column, j + 1) * load(own, j + 1)
+            for i in range(j + 1 + WIDTH, size, WIDTH):
+                sums += load(column, i) * load(own, i)
+            own[j] = whole[start + j] = (whole[start + j] - total(sums)) * (1.0 / column[j])
             column = pointer(column, j - size)

@@ -1,6 +1,7 @@
 """Iterations that either reach their tolerance or fail."""
 
 from collections.abc import Callable, Iterator
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.linalg.blas import daxpy
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
-from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.linalg.threads import blas_threads, map_chunks
 
 Operator = Callable[[Array], Array]
 
@@ -27,6 +28,12 @@ def not_converged(history: list[float], tolerance: float) -> ConvergenceError:
         f"is {history[-1]:.1e}, not {tolerance:.0e} (along the way: {shown})",
         history,
     )
+
+
+def weighted_norm(values: Array, weights: Array) -> float:
+    """`‖weights · values‖`."""
+    parts = map_chunks(lambda part: np.linalg.norm(values[part] * weights[part]), len(values), 1)
+    return hypot(*parts)
 
 
 def conjugate_gradients(

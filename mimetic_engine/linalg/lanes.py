@@ -7,7 +7,6 @@ walk with pointers. Nothing here checks a bound: callers allocate in Python, wit
 
 import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -126,7 +125,9 @@ def total(typing: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = [builder.extract_element(values[0], _WORD(i)) for i in range(vector.width)]
-        return reduce(builder.fadd, lanes)
+        while (half := len(lanes) // 2) > 0:
+            lanes = list(map(builder.fadd, lanes[:half], lanes[half:]))
+        return lanes[0]
 
     return types.double(vector), emit
 

@@ -1,18 +1,37 @@
 """Static condensation, repeated on merged patches up to the whole mesh."""
 
+from collections import defaultdict
+from itertools import chain
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg import fronts
 from mimetic_engine.linalg.dissection import Plan, stack_size
 from mimetic_engine.linalg.elements import ElementSystem, element_entries
-from mimetic_engine.linalg.threads import blas_threads, map_threads, thread_count
+from mimetic_engine.linalg.threads import blas_threads, map_chunks, map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
 
 # Element-matrix entries made at one time: they are still in the cache when they are condensed.
 BATCH_ENTRIES = 400_000
+
+
+def _share_out(plan: Plan) -> tuple[list[int], list[list[int]]]:
+    """Subtrees for the threads, largest first; and the nodes above them, level by level upwards.
+
+    Each thread's share comes as a half, a quarter and two eighths, so that all finish together.
+    """
+    subtrees, levels, nodes = [], [], [len(plan.low) - 1]
+    even = (thread_count() - 1).bit_length()
+    for depth in range(even + 3 if even else 0):
+        subtrees += [node for node in nodes if plan.left[node] < 0]
+        split = [node for node in nodes if plan.left[node] >= 0]
+        levels.insert(0, split)
+        nodes = [node - 1 for node in split]
+        (nodes if depth < even else subtrees).extend(int(plan.left[node]) for node in split)
+    return sorted(subtrees + nodes, key=lambda node: plan.low[node] - plan.high[node]), levels
 
 
 class Multifrontal:
@@ -29,21 +48,11 @@ class Multifrontal:
     ) -> None:
         self._plan, self._count = plan, int(plan.turns[-1])
         self._offsets = np.concatenate([[0], np.cumsum(plan.entries)])
-        # The kernels read whole vectors, past the last column's end.
         self._factor = np.empty(self._offsets[-1] + WIDTH, dtype=np.float32 if compact else float)
+        self._factor[-WIDTH:] = 0  # The kernels read whole vectors, past the last column's end.
         self._sizes = plan.eliminated + plan.border_sizes
         self._largest = int(self._sizes.max())
-        # Threads take whole subtrees; the few nodes above them go level by level.
-        self._levels: list[list[int]] = []
-        self._subtrees = [len(plan.low) - 1]
-        while len(self._subtrees) < thread_count() * min(thread_count(), 2):
-            split = [node for node in self._subtrees if plan.left[node] >= 0]
-            if not split:
-                break
-            self._levels.insert(0, split)
-            self._subtrees = [node for node in self._subtrees if node not in split]
-            self._subtrees += [child for node in split for child in (plan.left[node], node - 1)]
-        self._subtrees.sort(key=lambda node: plan.low[node] - plan.high[node])
+        self._subtrees, self._levels = _share_out(plan)
         self._factorise(system, self._permuted(shift) if shift.any() else np.empty(0))
 
     def _first(self, node: int) -> int:
@@ -51,8 +60,8 @@ class Multifrontal:
 
     def _permuted(self, values: Array) -> Array:
         """By turn. The rows left out, whose turn is −1, go to one more place at the end."""
-        result = np.empty(self._count + 1)
-        result[self._plan.rank] = values
+        result, rank = np.empty(self._count + 1), self._plan.rank
+        map_chunks(lambda part: result.put(rank[part], values[part]), len(rank), 1)
         return result
 
     def _factorise(self, system: ElementSystem, shift: Array) -> None:
@@ -71,59 +80,67 @@ class Multifrontal:
                 raise np.linalg.LinAlgError("a pivot has the wrong sign")
             return top
 
-        def scratch_for(first: int, last: int, stack: int) -> fronts.Scratch:
-            largest = int(self._sizes[first : last + 1].max())
-            return fronts.scratch_for(largest, len(layout), stack, self._count)
+        stacks = [stack_size(plan, self._first(root), root) for root in self._subtrees]
+        borders = plan.border_sizes
+        for node in chain(*self._levels):
+            left, right, own = borders[[plan.left[node], node - 1, node]] + 1
+            stacks.append(int(max(left**2 + right**2, own**2)) // 2)
+        # Each thread keeps its scratch: memory costs most when it is first touched.
+        scratches: dict[int, fronts.Scratch] = defaultdict(
+            lambda: fronts.scratch_for(self._largest, len(layout), max(stacks), self._count)
+        )
 
         def subtree(root: int) -> None:
-            first, top = self._first(root), 0
-            scratch = scratch_for(first, root, stack_size(plan, first, root))
+            scratch, top = scratches[get_ident()], 0
             for low in range(plan.low[root], plan.high[root], batch):
                 high = min(low + batch, plan.high[root])
-                entries = element_entries(system.terms(plan.elements[low:high]))
+                entries = element_entries(system.terms(plan.elements[low:high]), compiled=True)
                 top = run(leaves[low], min(leaves[high] - 1, root), entries, scratch, top)
             complements[root] = scratch.stack[:top].copy()
 
-        def merge(node: int) -> None:
+        def merge(node: int, scratch: fronts.Scratch) -> None:
             left, right = complements.pop(plan.left[node]), complements.pop(node - 1)
-            top, border = len(left) + len(right), int(plan.border_sizes[node])
-            scratch = scratch_for(node, node, max(top, border * (border + 1) // 2))
+            top = len(left) + len(right)
             np.concatenate([left, right], out=scratch.stack[:top])
             del left, right
-            complements[node] = scratch.stack[: run(node, node, np.empty((0, 0)), scratch, top)]
+            top = run(node, node, np.empty((0, 0)), scratch, top)
+            complements[node] = scratch.stack[:top].copy()
 
         map_threads(subtree, self._subtrees)
         for level in self._levels:
-            if len(level) > 1:
-                map_threads(merge, level)
+            if len(level) == 1:
+                scratch = scratches[next(iter(scratches))]
+                with blas_threads(thread_count() if self._sizes[level[0]] > 2000 else 1):
+                    merge(level[0], scratch)
             else:
-                with blas_threads(thread_count() if self._sizes[level[0]] > 1000 else 1):
-                    merge(level[0])
+                map_threads(lambda node: merge(node, scratches[get_ident()]), level)
 
     def __call__(self, b: Array) -> Array:
         plan, x, largest = self._plan, self._permuted(b), self._largest + WIDTH
         upper = [node for level in self._levels for node in level]
-        shared = np.concatenate(
-            [np.zeros(0, dtype=int), *(np.arange(*plan.turns[[2 * i, 2 * i + 2]]) for i in upper)]
-        )
 
         def sweep(kernel: Any, first: int, last: int, values: Array) -> None:
             kernel(plan, first, last, self._factor, self._offsets, values, np.empty(largest))
 
+        def border(node: int) -> Index:
+            return plan.border[plan.border_starts[node] : plan.border_starts[node + 1]]
+
         def forward(root: int) -> Array:
             """On a copy, since subtrees add to the same shared unknowns."""
             own = slice(plan.turns[2 * self._first(root)], plan.turns[2 * root + 2])
-            values = np.empty(len(x))
+            values, shared = np.empty(len(x)), border(root)
             values[own], values[shared] = x[own], 0
             sweep(fronts.forward, self._first(root), root, values)
             x[own] = values[own]
             return values[shared]
 
-        x[shared] += sum(map_threads(forward, self._subtrees))
+        for root, added in zip(self._subtrees, map_threads(forward, self._subtrees), strict=True):
+            x[border(root)] += added
         for node in upper:
             sweep(fronts.forward, node, node, x)
         for node in reversed(upper):
             sweep(fronts.backward, node, node, x)
         map_threads(lambda root: sweep(fronts.backward, self._first(root), root, x), self._subtrees)
-        x[-1] = 0
-        return x.take(plan.rank)
+        x[-1], result = 0, np.empty(len(b))
+        map_chunks(lambda part: x.take(plan.rank[part], out=result[part], mode="wrap"), len(b), 1)
+        return result

@@ -8,6 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.compiled import kernel
 from mimetic_engine.linalg.lanes import load, pointer, store
+from mimetic_engine.linalg.thin import along_axis
 from mimetic_engine.linalg.threads import map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
 
@@ -67,37 +68,6 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
 
 
 @kernel
-def _contract(
-    matrix: Any, rows: int, columns: int, before: int, after: int, source: Any, target: Any
-) -> None:
-    """`target[a, r, b] = Σ matrix[r, c] · source[a, c, b]`, in every lane."""
-    step = after * WIDTH
-    for a in range(before):
-        for b in range(0, step, WIDTH):
-            line = pointer(source, a * columns * step + b)
-            out = pointer(target, a * rows * step + b)
-            for r in range(0, rows - 3, 4):
-                m, v = pointer(matrix, r * columns), load(line, 0)
-                s0, s1, s2, s3 = m[0] * v, m[columns] * v, m[2 * columns] * v, m[3 * columns] * v
-                for c in range(1, columns):
-                    v = load(line, c * step)
-                    s0 += m[c] * v
-                    s1 += m[c + columns] * v
-                    s2 += m[c + 2 * columns] * v
-                    s3 += m[c + 3 * columns] * v
-                store(out, r * step, s0)
-                store(out, (r + 1) * step, s1)
-                store(out, (r + 2) * step, s2)
-                store(out, (r + 3) * step, s3)
-            for r in range(rows - rows % 4, rows):
-                m = pointer(matrix, r * columns)
-                s0 = m[0] * load(line, 0)
-                for c in range(1, columns):
-                    s0 += m[c] * load(line, c * step)
-                store(out, r * step, s0)
-
-
-@kernel
 def _transform(
     reference: Reference, back: int, local: Any, values: Any, spare: Any, room: int
 ) -> None:
@@ -117,7 +87,7 @@ def _transform(
             matrix = pointer(reference.bases, (2 * back + edge) * reference.bases.shape[2])
             target = last if axis == n - 1 else pointer(spare, axis % 2 * room)
             after //= columns
-            _contract(matrix, rows, columns, before, after, source, target)
+            along_axis(matrix, rows, columns, before, after * WIDTH, source, target)
             source, before = target, before * rows
         local, values = pointer(local, size * WIDTH), pointer(values, room)
 

@@ -9,12 +9,18 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 
+# From this many nodes on, even one pass over the elements repays loading the compiled kernels.
+LARGE_NODES = 200_000
 
-def contract(values: Array, matrices: Sequence[Array | None]) -> Array:
+
+def contract(values: Array, matrices: Sequence[Array | None], *, compiled: bool = False) -> Array:
     """Apply `matrices[a]` along axis a of `values`; None leaves an axis as it is.
 
     A matrix of shape `(row, element, column)` differs from element to element.
     """
+    multiply: Any = np.matmul
+    if compiled:
+        from mimetic_engine.linalg.thin import matmul as multiply
     for axis, matrix in enumerate(matrices):
         if matrix is None:
             continue
@@ -24,7 +30,7 @@ def contract(values: Array, matrices: Sequence[Array | None]) -> Array:
             values = np.einsum("qei,aibe->aqbe", matrix, flat)
         else:
             flat = values.reshape(prod(before), values.shape[axis], prod(after))
-            values = matrix.reshape(len(matrix), -1) @ flat
+            values = multiply(matrix.reshape(len(matrix), -1), flat)
         values = values.reshape(*before, len(matrix), *after)
     return values
 

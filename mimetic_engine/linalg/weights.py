@@ -45,7 +45,6 @@ class PackedWeights:
         self.pairs = np.empty((size, size), dtype=np.intp)
         self.pairs[upper] = self.pairs[upper[::-1]] = np.arange(len(upper[0]))
         self.array = np.empty((-(-count // WIDTH), len(upper[0]), points, WIDTH))
-        self.repays_one_product = count * points >= 10 * PACKED_POINTS
 
         def work(batches: slice) -> None:
             own = slice(batches.start * WIDTH, min(batches.stop * WIDTH, count))

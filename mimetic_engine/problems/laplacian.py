@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array
+from mimetic_engine.linalg.krylov import weighted_norm
 from mimetic_engine.problems.hodge import ROUNDING, Hodge
 
 
@@ -160,5 +161,6 @@ class Laplacian:
 
     def _relative(self, k: int, diagonal: Array, gap: Array, terms: list[Array]) -> float:
         free = ~self.hodge.complex.subdivision.mask(k, self.hodge.facets) & (diagonal > 0)
-        sizes = [np.sqrt(np.sum(term[free] ** 2 / diagonal[free])) for term in (gap, *terms)]
+        weights = 1 / np.sqrt(np.where(free, diagonal, np.inf))
+        sizes = [weighted_norm(term, weights) for term in (gap, *terms)]
         return float(sizes[0] / (max(sizes[1:]) or 1))

@@ -1,10 +1,11 @@
 """From elements that name their corners to a complex, if they form a manifold."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
-from mimetic_engine.arrays import Index
+from mimetic_engine.arrays import Index, Mask
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.complex import CubicalComplex, classes
 
@@ -34,7 +35,7 @@ def glue(corners: Index, links: Sequence[Index] = ()) -> CubicalComplex:
     `corners` is `(element, 2, …, 2)`. Each link is `(pair, 2)`: a vertex, and its image.
     """
     count, n = len(corners), corners.ndim - 1
-    repeated = (np.diff(np.sort(corners.reshape(count, -1)), axis=1) == 0).any(axis=1)
+    repeated = _repeats(corners)
     if repeated.any():
         raise GluingError("names one vertex twice", repeated.argmax(), (1,) * n)
 
@@ -72,6 +73,12 @@ def match_rows(wanted: Index, rows: Index) -> Index:
     index = np.full(len(labels), -1)
     index[labels[len(wanted) :]] = np.arange(len(rows))
     return index[labels[: len(wanted)]]
+
+
+def _repeats(blocks: Index) -> Mask:
+    """Which blocks of a few numbers hold one of them twice."""
+    columns = np.ascontiguousarray(blocks.reshape(len(blocks), -1).T)
+    return np.any([a == b for a, b in combinations(columns, 2)], axis=0)
 
 
 def _canonical(facets: Index) -> tuple[Index, Index]:
@@ -116,8 +123,7 @@ def _check_manifold(complex_: CubicalComplex, corners: Index) -> None:
     refuse("is joined to two others at one side", n - 1, np.bincount(facets)[facets] > 2)
     for d in range(1, n):
         ends = [complex_.labels[:, *cube.interior(face)] for face in cube.faces(n, d)]
-        inside = np.sort(np.concatenate(ends).reshape(-1, 2**d))
-        refuse("has an edge or a side joined to itself", d, (np.diff(inside) == 0).any(axis=1))
+        refuse("has an edge or a side joined to itself", d, _repeats(np.concatenate(ends)))
 
     if n == 3:
         # Round a vertex the cells form a sphere (Euler number 2) or, on the boundary, a disc (1).

@@ -10,10 +10,8 @@ from mimetic_engine.geometry import builders
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.formula.field import FormulaField
 from mimetic_engine.io.formula.scope import BOX, SPACE, Scope
+from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.specs import meshes
-
-# From this many nodes on, formulas are worth evaluating with compiled kernels.
-LARGE_NODES = 100_000
 
 
 def build_mesh(

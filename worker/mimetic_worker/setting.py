@@ -10,9 +10,10 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.formula.field import FormulaField
 from mimetic_engine.io.formula.scope import SPACE, Scope
+from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
-from mimetic_worker.meshing import LARGE_NODES, build_mesh
+from mimetic_worker.meshing import build_mesh
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.checker import Checker, Domain, located
 from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
