@@ -7,7 +7,8 @@ from typing import Any
 import llvmlite.binding
 import numba
 import scipy.linalg  # noqa: F401  (loads the libraries that the addresses below point into)
-from numba.extending import get_cython_function_address
+from numba import types
+from numba.extending import get_cython_function_address, overload
 
 
 def kernel(
@@ -38,17 +39,29 @@ def kernel(
 
 
 def _fortran(library: str, name: str, arguments: str) -> Any:
-    """Linked by name rather than by address, so that callers can be cached.
+    """A routine in either precision. Each argument points to a 32-bit word (`w`) or floats (`f`).
 
-    Each argument points to a 32-bit word (`w`) or to doubles (`d`).
+    It is linked by name rather than by address, so that callers can be cached.
     """
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    llvmlite.binding.add_symbol(f"mimetic_{name}", address)
-    kinds = {"w": numba.types.int32, "d": numba.types.double}
-    signature = numba.types.void(*[numba.types.CPointer(kinds[each]) for each in arguments])
-    return numba.types.ExternalFunction(f"mimetic_{name}", signature)
+    routines = {}
+    for prefix, floats in (("s", types.float32), ("d", types.float64)):
+        symbol = f"mimetic_{prefix}{name}"
+        address = get_cython_function_address(f"scipy.linalg.cython_{library}", prefix + name)
+        llvmlite.binding.add_symbol(symbol, address)
+        kinds = [types.CPointer(floats if each == "f" else types.int32) for each in arguments]
+        routines[floats] = types.ExternalFunction(symbol, types.void(*kinds))
+
+    def routine(*pointers: Any) -> None:
+        raise NotImplementedError("only a kernel can call it")
+
+    @overload(routine, jit_options={"_nrt": False})
+    def choose(*pointers):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        chosen = routines[pointers[arguments.index("f")].dtype]
+        return lambda *pointers: chosen(*pointers)
+
+    return routine
 
 
-dpotrf = _fortran("lapack", "dpotrf", "wwdww")
-dtrsm = _fortran("blas", "dtrsm", "wwwwwwddwdw")
-dsyrk = _fortran("blas", "dsyrk", "wwwwddwddw")
+potrf = _fortran("lapack", "potrf", "wwfww")
+trsm = _fortran("blas", "trsm", "wwwwwwffwfw")
+syrk = _fortran("blas", "syrk", "wwwwffwffw")

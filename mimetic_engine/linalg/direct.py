@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import daxpy
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
@@ -20,15 +21,17 @@ from mimetic_engine.linalg.krylov import (
     not_converged,
     weighted_norm,
 )
-from mimetic_engine.linalg.threads import beside
+from mimetic_engine.linalg.threads import beside, blas_threads
 
 if TYPE_CHECKING:
     from mimetic_engine.linalg.dissection import Plan
 
 # Up to this many element-matrix entries, SuperLU is done before the compiled kernels have loaded.
 SMALL_ENTRIES = 1_500_000
-# From this many entries on, halving the factors saves more than the further correction costs.
-COMPACT_ENTRIES = 2_000_000
+# From this many entries on, single-precision factors save more than their corrections cost.
+SINGLE_ENTRIES = 2_000_000
+SLOWEST_RATE = 0.02
+REFINED = 1e-13
 SHIFT = 1e-12
 ACCEPTED = 1e-9
 
@@ -39,6 +42,7 @@ class DirectSolver:
 
     A `singular` system is factorised with a small shift of its diagonal, which the corrections
     then remove. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary.
+    A `nodal` one is a scalar Laplacian, with or without a reaction.
     """
 
     def __init__(
@@ -48,13 +52,14 @@ class DirectSolver:
         diagonal: Array | Callable[[], Array],
         *,
         singular: bool,
+        nodal: bool = False,
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
         if callable(diagonal):
             diagonal = diagonal() if self.small else beside(diagonal, lambda: self.plan)[0]
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         self._weights = 1 / np.sqrt(self._diagonal)
-        self._compact = False
+        self._nodal = nodal
 
     @property
     def small(self) -> bool:
@@ -76,18 +81,26 @@ class DirectSolver:
                     return self._superlu(shift * direction)
                 from mimetic_engine.linalg.multifrontal import Multifrontal
 
-                self._compact = not shift and negative is None and self._suits_single_precision
-                return Multifrontal(
-                    self._system, self.plan, shift * direction, compact=self._compact
-                )
+                return Multifrontal(self._system, self.plan, shift * direction if shift else None)
             except np.linalg.LinAlgError:
                 continue
         raise ConvergenceError("the matrix is singular to working precision")
 
-    @property
-    def _suits_single_precision(self) -> bool:
-        in_range = self._diagonal.min() > 1e-40 and self._diagonal.max() < 1e40
-        return bool(in_range and self.plan.entries.sum() > COMPACT_ENTRIES)
+    @cached_property
+    def _rough_inverse(self) -> Operator | None:
+        """The factors in single precision, where that pays and works."""
+        if self._singular or self.small or not self._nodal:
+            return None
+        in_range = self._diagonal.min() > 1e-20 and self._diagonal.max() < 1e20
+        if not in_range or self.plan.entries.sum() <= SINGLE_ENTRIES:
+            return None
+        from mimetic_engine.linalg.multifrontal import Multifrontal
+
+        row_sums = self._apply((self.plan.rank >= 0).astype(float))
+        try:
+            return Multifrontal(self._system, self.plan, None, row_sums)
+        except np.linalg.LinAlgError:
+            return None
 
     def _superlu(self, shift: Array) -> Operator:
         from scipy.sparse.linalg import splu
@@ -116,20 +129,52 @@ class DirectSolver:
         scale = max(scale, first)
         if first <= 1e-16 * scale:
             return Solved(np.zeros_like(b), [0.0])
-        history, best, floor = [first / scale], np.zeros_like(b), 0.0
-        roots = self._diagonal * self._weights
+        if self._rough_inverse is not None:
+            if solved := self._refined(self._rough_inverse, b, scale):
+                return solved
+            self._rough_inverse = None
+        return self._minimised(b, scale)
+
+    def _floor(self, x: Array) -> float:
+        """Rounding in A·x alone leaves a residual of about this size."""
+        return 1e-16 * self.size_of(x * self._diagonal)
+
+    def _refined(self, inverse: Operator, b: Array, scale: float) -> Solved | None:
+        """Correct x until the next correction would be round-off; None if they shrink too slowly.
+
+        The residual cannot tell, since it hides a smooth error.
+        """
+        x, history, rate = inverse(b), [self.size_of(b) / scale], 0.0
+        with blas_threads():
+            whole = last = np.linalg.norm(x)
+            while True:
+                r = daxpy(b, self._apply(x), a=-1.0)
+                history.append(self.size_of(r) / scale)
+                if len(history) > 3 and last * rate <= REFINED * whole:
+                    break
+                correction = inverse(r)
+                x -= correction
+                before, last = last, np.linalg.norm(correction)
+                # Below this size the corrections are noise, and no longer shrink.
+                if not last <= REFINED * whole:
+                    rate = np.maximum(rate, last / before)
+                if not rate <= SLOWEST_RATE:
+                    return None
+        accepted = history[-1] * scale <= ACCEPTED * scale + 100 * self._floor(x)
+        return Solved(x, history) if accepted else None
+
+    def _minimised(self, b: Array, scale: float) -> Solved:
+        history, best, floor = [self.size_of(b) / scale], np.zeros_like(b), 0.0
         steps = minimal_residuals(self._apply, self._inverse, b, self._weights)
         for x, left in islice(steps, 60):
             stalled = left > 0.5 * history[-1] * scale
             if stalled and history[-1] * scale <= ACCEPTED * scale + 100 * floor:
                 break
-            # Rounding in A·x alone leaves a residual of about this size.
-            best, floor = x, 1e-16 * weighted_norm(x, roots)
+            best, floor = x, self._floor(x)
             history.append(left / scale)
             # The residual hides a smooth error from the factors' own rounding. It grows with the
             # condition number, which `floor / scale` shows, and each further step shrinks it.
-            steps_needed = 3 if self._compact else 1 + (floor > 1e-13 * scale)
-            polished = len(history) > steps_needed
+            polished = len(history) > 1 + (floor > 1e-13 * scale)
             if polished and left <= (3 if self._singular else 30) * floor + 1e-15 * scale:
                 break
         if not history[-1] * scale <= ACCEPTED * scale + 100 * floor:

@@ -189,7 +189,7 @@ def _borders(
 
 def stack_size(plan: Plan, first: int, last: int) -> int:
     """The most numbers that the pending Schur complements of a subtree hold at one time."""
-    sizes: Array = np.diff(plan.border_starts[first : last + 2])
+    sizes: Array = np.diff(plan.border_starts[first : last + 2]) + 1  # with a ground
     packed = sizes * (sizes + 1) // 2
     left = plan.left[first : last + 1]
     consumed = np.where(left >= 0, packed[np.maximum(left - first, 0)] + np.roll(packed, 1), 0)

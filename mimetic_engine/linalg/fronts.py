@@ -1,6 +1,11 @@
 """The compiled loops of the multifrontal factorisation `A = L D Lᵀ`, with D = ±1.
 
 A front is a matrix as `pivots` takes it. Factors and Schur complements are packed by column.
+
+In single precision, rounding a Laplacian's diagonal would act as a reaction term, and swamp its
+smooth modes. So there each front has a last row for the *ground*, which holds what keeps the rows
+from adding up to zero. Each pivot is then set to minus the sum of the rest of its row, and
+afterwards of its column in L, as in the elimination of Grassmann, Taksar and Heyman.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +15,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.compiled import kernel
 from mimetic_engine.linalg.dissection import Plan
-from mimetic_engine.linalg.lanes import load, pointer, store, total
+from mimetic_engine.linalg.lanes import doubled, load, pointer, store, total
 from mimetic_engine.linalg.pivots import SPARE, eliminate
 from mimetic_engine.linalg.weights import WIDTH
 
@@ -31,19 +36,21 @@ class Scratch(NamedTuple):
     """For each turn, its row in the front."""
     rows: Index
     """Three lists: rows of the front, and for a leaf its local unknowns and their signs."""
+    sums: Array
     words: Index
     numbers: Array
 
 
-def scratch_for(largest: int, local: int, stack: int, turns: int) -> Scratch:
+def scratch_for(largest: int, local: int, stack: int, turns: int, floats: Any) -> Scratch:
     """For fronts up to `largest` rows, and elements with `local` unknowns."""
     return Scratch(
-        np.empty((largest + 3 * SPARE) * (largest + SPARE)),
-        np.empty(stack + WIDTH),
+        np.empty((largest + 4 * SPARE) * (largest + SPARE), dtype=floats),
+        np.empty(stack + WIDTH, dtype=floats),
         np.empty(turns, dtype=np.int32),
-        np.empty((3, max(largest, local)), dtype=np.int32),
+        np.empty((3, max(largest + 1, local)), dtype=np.int32),
+        np.empty(largest + 2 * WIDTH),
         np.zeros(8, dtype=np.int32),
-        np.zeros(2),
+        np.zeros(2, dtype=floats),
     )
 
 
@@ -80,12 +87,13 @@ def _add_element(
 
 
 @kernel
-def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int) -> int:
-    """Take a Schur complement off the stack, and give the new top."""
+def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int, ground: int) -> int:
+    """Take a Schur complement off the stack, and give the new top. `ground` is a row, or −1."""
     size = plan.border_starts[child + 1] - plan.border_starts[child]
     shared, rows = pointer(plan.border, plan.border_starts[child]), pointer(scratch.rows, 0)
     for i in range(size):
         rows[i] = scratch.slots[shared[i]]
+    rows[size], size = ground, size + (ground >= 0)
     top -= size * (size + 1) // 2
     values = pointer(scratch.stack, top)
     for j in range(size):
@@ -104,6 +112,25 @@ def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int) 
 
 
 @kernel
+def _balance(scratch: Scratch, stride: int, size: int, count: int, row_sums: Any) -> None:
+    """Set the pivots so that their rows, with the ground's entry at `size`, add up to zero."""
+    sums = pointer(scratch.sums, 0)
+    for i in range(0, count, WIDTH):
+        store(sums, i, 0.0)
+    for j in range(count):
+        column, first = pointer(scratch.front, j * stride), j // WIDTH * WIDTH
+        column[size] -= row_sums[j]
+        column[j] = 0.0
+        below = 0.0 * load(sums, 0)
+        for i in range(first, size + 1, WIDTH):
+            values = doubled(load(column, i))
+            below += values
+            if i < count:
+                store(sums, i, load(sums, i) + values)
+        column[j] = -sums[j] - total(below)
+
+
+@kernel
 def _negate(front: Any, stride: int, first: int, size: int) -> None:
     for j in range(first, size):
         column = pointer(front, j * stride)
@@ -119,6 +146,7 @@ def factor_nodes(
     leaves: Leaves,
     entries: Array,
     shift: Array,
+    row_sums: Array,
     factor: Array,
     offsets: Index,
     scratch: Scratch,
@@ -127,16 +155,18 @@ def factor_nodes(
     """Factor nodes `first` to `last`; `entries` are the element matrices of their leaves.
 
     Children's Schur complements come off the stack, and the node's own goes on. Gives the new top,
-    or −1 at a pivot of the wrong sign.
+    or −1 at a pivot of the wrong sign. `shift` and `row_sums` go by turn, and may be empty; with
+    `row_sums` the fronts have a ground.
     """
     front, slots, leaf = pointer(scratch.front, 0), pointer(scratch.slots, 0), 0
     for node in range(first, last + 1):
         start, count = plan.turns[2 * node], plan.turns[2 * node + 2] - plan.turns[2 * node]
         border = pointer(plan.border, plan.border_starts[node])
         size = count + plan.border_starts[node + 1] - plan.border_starts[node]
+        height = size + (len(row_sums) > 0)
         # An odd number of cache lines, so that a row does not keep to one set of the cache.
-        stride = ((size + SPARE - 1) // WIDTH + 1 | 1) * WIDTH
-        for j in range(size + 3):
+        stride = ((height + SPARE - 1) // WIDTH + 1 | 1) * WIDTH
+        for j in range(height + 3):
             for i in range(max(j - 3, 0) // WIDTH * WIDTH, stride, WIDTH):
                 store(front, j * stride + i, 0.0)
         for i in range(size):
@@ -146,13 +176,15 @@ def factor_nodes(
             own, leaf = pointer(entries, leaf * entries.shape[1]), leaf + 1
             _add_element(plan, leaves, plan.elements[plan.low[node]], own, scratch, stride)
         else:
-            top = _add_child(plan, node - 1, scratch, top, stride)
-            top = _add_child(plan, plan.left[node], scratch, top, stride)
+            for child in (node - 1, plan.left[node]):
+                top = _add_child(plan, child, scratch, top, stride, size if height > size else -1)
         for i in range(count if len(shift) else 0):
             front[i * stride + i] += shift[start + i]
+        if height > size:
+            _balance(scratch, stride, size, count, pointer(row_sums, start))
 
         positive = plan.turns[2 * node + 1] - start
-        if not eliminate(front, stride, size, positive, scratch.words, scratch.numbers):
+        if not eliminate(front, stride, height, positive, scratch.words, scratch.numbers):
             return -1
         if positive < count:
             _negate(front, stride, positive, size)
@@ -165,14 +197,20 @@ def factor_nodes(
 
         kept = pointer(factor, offsets[node])
         for j in range(count):
-            column = pointer(front, j * (stride + 1))
+            column, scale = pointer(front, j * (stride + 1)), 1.0
+            if height > size:
+                below = doubled(load(column, 1))
+                for i in range(1 + WIDTH, height - j, WIDTH):
+                    below += doubled(load(column, i))
+                scale = np.sqrt(column[0] / -total(below))
             for i in range(size - j):
-                kept[i] = column[i]
+                kept[i] = column[i] * scale
+            kept[0] = column[0] / scale
             kept = pointer(kept, size - j)
-        for j in range(count, size):
-            for i in range(0, size - j, WIDTH):
+        for j in range(count, height):
+            for i in range(0, height - j, WIDTH):
                 store(scratch.stack, top + i, load(front, j * (stride + 1) + i))
-            top += size - j
+            top += height - j
     return top
 
 
@@ -193,7 +231,7 @@ def forward(
             value = own[j] * (1.0 / column[j])
             # Whole vectors, at the same places for every column; the ends that overshoot are junk.
             for i in range((j + 1) // WIDTH * WIDTH, size, WIDTH):
-                store(own, i, load(own, i) - value * load(column, i))
+                store(own, i, load(own, i) - value * doubled(load(column, i)))
             whole[start + j] = value if start + j < plan.turns[2 * node + 1] else -value
             column = pointer(column, size - j - 1)
         for i in range(size - count):
@@ -215,8 +253,8 @@ def backward(
         store(own, size, 0.0)
         column = pointer(factor, offsets[node + 1] - size)
         for j in range(count - 1, -1, -1):
-            sums = load(column, j + 1) * load(own, j + 1)
+            sums = doubled(load(column, j + 1)) * load(own, j + 1)
             for i in range(j + 1 + WIDTH, size, WIDTH):
-                sums += load(column, i) * load(own, i)
+                sums += doubled(load(column, i)) * load(own, i)
             own[j] = whole[start + j] = (whole[start + j] - total(sums)) * (1.0 / column[j])
             column = pointer(column, j - size)

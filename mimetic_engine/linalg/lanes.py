@@ -18,19 +18,20 @@ from mimetic_engine.linalg.weights import WIDTH
 ROW = 4
 """How many columns a two-dimensional array has in `entry` and `set_entry`."""
 
-_DOUBLE, _WORD = ir.DoubleType(), ir.IntType(32)
+_WORD = ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self, width: int) -> None:
-        super().__init__(f"Lanes{width}")
-        self.width = width
+    def __init__(self, dtype: Any, width: int) -> None:
+        super().__init__(f"Lanes({dtype}, {width})")
+        self.dtype, self.width = dtype, width
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(_DOUBLE, kind.width))
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
 def _builtin(define: Callable[..., Any]) -> Any:
@@ -47,38 +48,42 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any, width: int = 1
     return builder.gep(start, [builder.mul(offset, offset.type(width))], inbounds=True)
 
 
-def _as_vector(builder: Any, address: Any, width: int, kind: Any = _DOUBLE) -> Any:
-    return builder.bitcast(address, ir.VectorType(kind, width).as_pointer())
-
-
-def _spread(builder: Any, value: Any, width: int) -> Any:
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, wanted: _Lanes) -> Any:
     """A vector as it is, and a number in every lane."""
-    if isinstance(value.type, ir.VectorType):
+    if isinstance(kind, _Lanes):
         return value
-    first = builder.insert_element(ir.VectorType(_DOUBLE, width)(ir.Undefined), value, _WORD(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, width)(None))
+    number = context.cast(builder, value, kind, wanted.dtype)
+    first = builder.insert_element(context.get_value_type(wanted)(ir.Undefined), number, _WORD(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, wanted.width)(None))
 
 
-def _reader(width: int, step: int) -> Callable[..., Any]:
+def _reader(kind: Any, step: int) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature.args, values, step)
-        if width == 1:
-            return builder.load(address)
-        kind = context.get_value_type(signature.args[0].dtype)
-        vector = builder.load(_as_vector(builder, address, width, kind), align=4)
-        return vector if kind == _DOUBLE else builder.fpext(vector, ir.VectorType(_DOUBLE, width))
+        return builder.load(
+            builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=4
+        )
 
     return emit
 
 
-def _writer(width: int, step: int) -> Callable[..., Any]:
+def _writer(kind: Any, step: int) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, value = _address(context, builder, signature.args, values, step), values[2]
-        if width > 1:
-            address, value = _as_vector(builder, address, width), _spread(builder, value, width)
-        builder.store(value, address, align=8)
+        if isinstance(kind, _Lanes):
+            value = _as_lanes(context, builder, value, signature.args[2], kind)
+        builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
 
     return emit
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    """Whether a value is of that kind, or a number to spread over its lanes."""
+    return bool(value == kind or (isinstance(kind, _Lanes) and isinstance(value, types.Float)))
+
+
+def _item(array: Any) -> tuple[Any, int]:
+    return (array.dtype, 1) if array.ndim == 1 else (_Lanes(array.dtype, ROW), ROW)
 
 
 @_builtin
@@ -93,30 +98,41 @@ def pointer(typing: Any, base: Any, offset: Any) -> Any:
 
 @_builtin
 def load(typing: Any, base: Any, offset: Any) -> Any:
-    """The `WIDTH` floats from `offset` on, in double precision."""
-    return _Lanes(WIDTH)(base, offset), _reader(WIDTH, 1)
+    """The `WIDTH` floats from `offset` on."""
+    kind = _Lanes(base.dtype, WIDTH)
+    return kind(base, offset), _reader(kind, 1)
 
 
 @_builtin
 def store(typing: Any, base: Any, offset: Any, value: Any) -> Any:
     """Write a vector, or `WIDTH` copies of a number, from `offset` on."""
-    signature = types.void(base, offset, value)
-    return (signature, _writer(WIDTH, 1)) if base.dtype == types.double else None
+    kind = _Lanes(base.dtype, WIDTH)
+    return (types.void(base, offset, value), _writer(kind, 1)) if _fits(value, kind) else None
 
 
 @_builtin
 def entry(typing: Any, array: Any, index: Any) -> Any:
     """`array[index]`: a number, or a row as a vector. So one loop serves one column or `ROW`."""
-    if array.ndim == 1:
-        return array.dtype(array, index), _reader(1, 1)
-    return _Lanes(ROW)(array, index), _reader(ROW, ROW)
+    return _item(array)[0](array, index), _reader(*_item(array))
 
 
 @_builtin
 def set_entry(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index] = value`."""
-    width = 1 if array.ndim == 1 else ROW
-    return types.void(array, index, value), _writer(width, width)
+    kind, step = _item(array)
+    return (types.void(array, index, value), _writer(kind, step)) if _fits(value, kind) else None
+
+
+@_builtin
+def doubled(typing: Any, vector: Any) -> Any:
+    """The vector in double precision."""
+    kind = _Lanes(types.double, vector.width)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (value,) = values
+        return value if vector == kind else builder.fpext(value, context.get_value_type(kind))
+
+    return kind(vector), emit
 
 
 @_builtin
@@ -129,25 +145,26 @@ def total(typing: Any, vector: Any) -> Any:
             lanes = list(map(builder.fadd, lanes[:half], lanes[half:]))
         return lanes[0]
 
-    return types.double(vector), emit
+    return vector.dtype(vector), emit
 
 
 def _define(operations: list[Any], instruction: str) -> None:
-    """Arithmetic on two vectors, or on a vector and a double."""
+    """Arithmetic on two vectors, or on a vector and a number, in the vector's precision."""
 
     @_builtin
     def apply(typing: Any, left: Any, right: Any) -> Any:
         kind = left if isinstance(left, _Lanes) else right
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = [_spread(builder, value, kind.width) for value in values]
+            pairs = zip(values, signature.args, strict=True)
+            operands = [_as_lanes(context, builder, *pair, kind) for pair in pairs]
             return getattr(builder, instruction)(*operands, flags=["contract"])
 
         return kind(left, right), emit
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        kinds = {left, right} - {types.double}
-        if len(kinds) == 1 and isinstance(kinds.pop(), _Lanes):
+        kind = left if isinstance(left, _Lanes) else right
+        if isinstance(kind, _Lanes) and _fits(left, kind) and _fits(right, kind):
             return lambda left, right: apply(left, right)
         return None
 

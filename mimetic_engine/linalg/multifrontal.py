@@ -37,23 +37,26 @@ def _share_out(plan: Plan) -> tuple[list[int], list[list[int]]]:
 class Multifrontal:
     """The factors of `system + diag(shift)`. Calling it solves; rows left out give 0.
 
-    `compact` rounds the finished factors to single precision. That halves their memory, and costs
-    the solution only about 1e-7 times the square root of the condition number.
+    Given its `row_sums`, a Laplacian is factorised in single precision. That nearly halves the time
+    and the memory, and costs the solution about 1e-7 times the root of the condition number.
 
     Raises `numpy.linalg.LinAlgError` if a pivot has the wrong sign.
     """
 
     def __init__(
-        self, system: ElementSystem, plan: Plan, shift: Array, *, compact: bool = False
+        self, system: ElementSystem, plan: Plan, shift: Array | None, row_sums: Array | None = None
     ) -> None:
         self._plan, self._count = plan, int(plan.turns[-1])
         self._offsets = np.concatenate([[0], np.cumsum(plan.entries)])
-        self._factor = np.empty(self._offsets[-1] + WIDTH, dtype=np.float32 if compact else float)
+        self._factor = np.empty(
+            self._offsets[-1] + WIDTH, dtype=float if row_sums is None else np.float32
+        )
         self._factor[-WIDTH:] = 0  # The kernels read whole vectors, past the last column's end.
         self._sizes = plan.eliminated + plan.border_sizes
         self._largest = int(self._sizes.max())
         self._subtrees, self._levels = _share_out(plan)
-        self._factorise(system, self._permuted(shift) if shift.any() else np.empty(0))
+        by_turn = [np.empty(0) if v is None else self._permuted(v) for v in (shift, row_sums)]
+        self._factorise(system, *by_turn)
 
     def _first(self, node: int) -> int:
         return int(node - 2 * (self._plan.high[node] - self._plan.low[node]) + 2)
@@ -64,7 +67,7 @@ class Multifrontal:
         map_chunks(lambda part: result.put(rank[part], values[part]), len(rank), 1)
         return result
 
-    def _factorise(self, system: ElementSystem, shift: Array) -> None:
+    def _factorise(self, system: ElementSystem, shift: Array, row_sums: Array) -> None:
         plan, layout = self._plan, system.layout()
         leaves = np.append(np.flatnonzero(plan.left < 0), len(plan.left))
         batch = max(BATCH_ENTRIES // layout.size, 1)
@@ -73,7 +76,7 @@ class Multifrontal:
 
         def run(first: int, last: int, entries: Array, scratch: fronts.Scratch, top: int) -> int:
             top = fronts.factor_nodes(
-                plan, first, last, elements, entries, shift,
+                plan, first, last, elements, entries, shift, row_sums,
                 self._factor, self._offsets, scratch, top,
             )  # fmt: skip
             if top < 0:
@@ -83,11 +86,13 @@ class Multifrontal:
         stacks = [stack_size(plan, self._first(root), root) for root in self._subtrees]
         borders = plan.border_sizes
         for node in chain(*self._levels):
-            left, right, own = borders[[plan.left[node], node - 1, node]] + 1
+            left, right, own = borders[[plan.left[node], node - 1, node]] + 2
             stacks.append(int(max(left**2 + right**2, own**2)) // 2)
         # Each thread keeps its scratch: memory costs most when it is first touched.
         scratches: dict[int, fronts.Scratch] = defaultdict(
-            lambda: fronts.scratch_for(self._largest, len(layout), max(stacks), self._count)
+            lambda: fronts.scratch_for(
+                self._largest, len(layout), max(stacks), self._count, self._factor.dtype
+            )
         )
 
         def subtree(root: int) -> None:

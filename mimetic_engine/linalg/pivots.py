@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import dpotrf, dsyrk, dtrsm, kernel
+from mimetic_engine.linalg.compiled import kernel, potrf, syrk, trsm
 from mimetic_engine.linalg.lanes import load, pointer, store
 from mimetic_engine.linalg.weights import WIDTH
 
 SPARE = WIDTH
 # Up to this size LAPACK spends more on its calls and copies than it gains.
-SMALL = 640
+SMALL = 480
 
 
 @kernel(inline=True)
@@ -71,11 +71,11 @@ def _by_lapack(
     lower, right, transposed = pointer(words, 0), pointer(words, 1), pointer(words, 2)
     plain, width, height = pointer(words, 3), pointer(words, 4), pointer(words, 5)
     step, one, panel = pointer(words, 6), pointer(numbers, 0), pointer(matrix, count)
-    dpotrf(lower, width, matrix, step, pointer(words, 7))
+    potrf(lower, width, matrix, step, pointer(words, 7))
     if words[7] == 0 and count < size:
         rest = pointer(panel, count * stride)
-        dtrsm(right, lower, transposed, plain, height, width, one, matrix, step, panel, step)
-        dsyrk(lower, plain, height, width, pointer(one, 1), panel, step, one, rest, step)
+        trsm(right, lower, transposed, plain, height, width, one, matrix, step, panel, step)
+        syrk(lower, plain, height, width, pointer(one, 1), panel, step, one, rest, step)
     return words[7] == 0
 
 
@@ -83,7 +83,7 @@ def _by_lapack(
 def eliminate(
     matrix: Any, stride: int, size: int, count: int, words: Index, numbers: Array
 ) -> bool:
-    """False if a pivot is not positive. `words` (8 of 32 bits) and `numbers` (2) are scratch."""
+    """False if a pivot is not positive. `words` (8) and `numbers` (2) are scratch."""
     if count == 0:
         return True
     if size <= SMALL:

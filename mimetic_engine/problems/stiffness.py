@@ -84,7 +84,13 @@ class Stiffness:
                 firsts = np.unique(mesh.complex.bodies[stiffest], return_index=True)[1]
                 fixed[cells[stiffest[firsts[floating]], 0]] = True
         system = self.complex.system(self.complex.numbering(self.degree), fixed, self._terms)
-        return DirectSolver(system, self._restricted, lambda: self.diagonal, singular=singular)
+        return DirectSolver(
+            system,
+            self._restricted,
+            lambda: self.diagonal,
+            singular=singular,
+            nodal=self.degree == 0,
+        )
 
     @cached_property
     def _patience(self) -> int:

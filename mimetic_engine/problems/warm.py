@@ -12,6 +12,6 @@ from mimetic_engine.linalg.multigrid import smoothed
 def warm_kernels() -> None:
     mass = DeRhamComplex(box([(0, 1)] * 2, [2, 2]), 2).mass(0)
     system, ones = mass.system(), np.ones(mass.space.size)
-    for compact in (False, True):
-        Multifrontal(system, dissect(system), ones, compact=compact)(ones)
+    for row_sums in (None, mass @ ones):
+        Multifrontal(system, dissect(system), None, row_sums)(ones)
     smoothed(system.assembled())(ones)

@@ -8,7 +8,7 @@ from mimetic_engine.problems import stiffness
 def solver(request, monkeypatch):
     """Run a test with each of the solvers that the size of a problem chooses between."""
     monkeypatch.setattr(direct, "SMALL_ENTRIES", 1e12 if request.param == "superlu" else 0)
-    monkeypatch.setattr(direct, "COMPACT_ENTRIES", 0)
+    monkeypatch.setattr(direct, "SINGLE_ENTRIES", 0)
     monkeypatch.setattr(stiffness, "ITERATION_FLOPS", 1e12)
     if request.param == "iterative":
         monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
