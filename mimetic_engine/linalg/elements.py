@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -57,17 +57,19 @@ def _entry_count(block: Sequence[Term]) -> int:
     return int(_pairs(block).sum()) * prod(block[0].row.shape[1:]) * prod(block[0].column.shape[1:])
 
 
-def element_entries(terms: Sequence[Term], *, compiled: bool = False) -> Array:
+def element_entries(terms: Sequence[Term], floats: Any = float, *, compiled: bool = False) -> Array:
     """The entries of symmetric element matrices, `(element, entry)`; see `entry_layout`."""
     blocks, count = _upper_blocks(terms), terms[0].weight.shape[-1]
     sizes = [_entry_count(block) for block in blocks]
-    entries = np.empty((count, sum(sizes)))
+    entries = np.empty((count, sum(sizes)), dtype=floats)
     for block, size, end in zip(blocks, sizes, accumulate(sizes), strict=True):
         # Terms that share their bases along the last axis share the costly last product.
         partial: dict[tuple[int, int], Array] = {}
         last, wanted = {}, _pairs(block).ravel()
         for row, column, weight in block:
-            products = [_products(*pair) for pair in zip(row.bases, column.bases, strict=True)]
+            pairs = zip(row.bases, column.bases, strict=True)
+            products = [_products(*pair).astype(floats, copy=False) for pair in pairs]
+            weight = weight.astype(floats, copy=False)
             *first, final = products[0][:, wanted], *products[1:]
             key = id(row.bases[-1]), id(column.bases[-1])
             summed = contract(weight, [p.T for p in first], compiled=compiled)

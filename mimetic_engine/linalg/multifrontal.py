@@ -68,7 +68,7 @@ class Multifrontal:
         return result
 
     def _factorise(self, system: ElementSystem, shift: Array, row_sums: Array) -> None:
-        plan, layout = self._plan, system.layout()
+        plan, layout, floats = self._plan, system.layout(), self._factor.dtype
         leaves = np.append(np.flatnonzero(plan.left < 0), len(plan.left))
         batch = max(BATCH_ENTRIES // layout.size, 1)
         elements = fronts.Leaves(system.unknowns, system.signs, layout)
@@ -90,16 +90,15 @@ class Multifrontal:
             stacks.append(int(max(left**2 + right**2, own**2)) // 2)
         # Each thread keeps its scratch: memory costs most when it is first touched.
         scratches: dict[int, fronts.Scratch] = defaultdict(
-            lambda: fronts.scratch_for(
-                self._largest, len(layout), max(stacks), self._count, self._factor.dtype
-            )
+            lambda: fronts.scratch_for(self._largest, len(layout), max(stacks), self._count, floats)
         )
 
         def subtree(root: int) -> None:
             scratch, top = scratches[get_ident()], 0
             for low in range(plan.low[root], plan.high[root], batch):
                 high = min(low + batch, plan.high[root])
-                entries = element_entries(system.terms(plan.elements[low:high]), compiled=True)
+                terms = system.terms(plan.elements[low:high])
+                entries = element_entries(terms, floats, compiled=True)
                 top = run(leaves[low], min(leaves[high] - 1, root), entries, scratch, top)
             complements[root] = scratch.stack[:top].copy()
 
@@ -108,7 +107,7 @@ class Multifrontal:
             top = len(left) + len(right)
             np.concatenate([left, right], out=scratch.stack[:top])
             del left, right
-            top = run(node, node, np.empty((0, 0)), scratch, top)
+            top = run(node, node, np.empty((0, 0), floats), scratch, top)
             complements[node] = scratch.stack[:top].copy()
 
         map_threads(subtree, self._subtrees)

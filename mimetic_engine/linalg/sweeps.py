@@ -19,17 +19,24 @@ from mimetic_engine.linalg.threads import map_threads
 MOST_PARTS = 6
 
 
+def parts_of(matrix: Rows, count: int) -> Index:
+    """Each row's part, from 0 to `count − 1`; or `count` for the separator."""
+    size = len(matrix.starts) - 1
+    parts, slabs = np.zeros(size, dtype=np.int8), np.full(size, -1, dtype=np.int8)
+    if count > 1:
+        _cut_into_slabs(matrix, count, np.empty(size + 1, np.int32), slabs)
+        map_threads(lambda own: _separate(matrix, *own, slabs, count, parts), shares(matrix.starts))
+    return parts
+
+
 class Sweeps:
     """For a symmetric matrix, and one column or `lanes.ROW`. Rows with no diagonal stay zero."""
 
     def __init__(self, matrix: sparse.sparray) -> None:
         rows, size = rows_of(matrix), matrix.shape[0]
         ranges = shares(rows.starts)
-        count, parts = min(len(ranges), MOST_PARTS), np.zeros(size, dtype=np.int8)
-        if count > 1:
-            slabs = np.full(size, -1, dtype=np.int8)
-            _cut_into_slabs(rows, count, np.empty(size + 1, np.int32), slabs)
-            map_threads(lambda own: _separate(rows, *own, slabs, count, parts), ranges)
+        count = min(len(ranges), MOST_PARTS)
+        parts = parts_of(rows, count)
         self.order = np.argsort(parts, kind="stable").astype(np.int32)
         ends = np.cumsum(np.bincount(parts, minlength=count + 1)).tolist()
         *self._parts, self._separator = pairwise([0, *ends])

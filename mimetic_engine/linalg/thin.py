@@ -53,8 +53,9 @@ def matmul(matrix: Array, source: Array) -> Array:
     """`matrix @ source`, for a stack of wide matrices."""
     if source.shape[2] < WIDTH or not matrix.size or matrix.shape[1] != source.shape[1]:
         return matrix @ source
-    target = np.empty((len(source), len(matrix), source.shape[2]))
-    _matmul(np.require(matrix, float, "CW"), np.require(source, float, "CW"), target)
+    floats = np.result_type(matrix, source, np.float32)
+    target = np.empty((len(source), len(matrix), source.shape[2]), dtype=floats)
+    _matmul(np.require(matrix, floats, "CW"), np.require(source, floats, "CW"), target)
     return target
 
 
@@ -93,4 +94,5 @@ def _line(left: Array, entries: Array, start: int, width: int, line: int) -> tup
 
 def by_element(left: Array, right: Array, entries: Array, start: int) -> None:
     """`Σₖ left[r, k, e] · right[k, w]`, into row e of `entries` from `start` on, w fastest."""
-    _by_element(np.require(left, float, "CW"), np.require(right, float, "CW"), entries, start)
+    left, right = (np.require(array, entries.dtype, "CW") for array in (left, right))
+    _by_element(left, right, entries, start)

@@ -4,14 +4,25 @@ import numpy as np
 
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import box
+from mimetic_engine.linalg import rows, sweeps
 from mimetic_engine.linalg.dissection import dissect
 from mimetic_engine.linalg.multifrontal import Multifrontal
-from mimetic_engine.linalg.multigrid import smoothed
+from mimetic_engine.linalg.weights import PACKED_POINTS
+from mimetic_engine.problems.subgrid import Subgrid
 
 
 def warm_kernels() -> None:
-    mass = DeRhamComplex(box([(0, 1)] * 2, [2, 2]), 2).mass(0)
+    """Run each solver once, on a mesh just large enough to take every path."""
+    mass = DeRhamComplex(box([(0, 1)] * 2, [3, 3]), 2).mass(0)
     system, ones = mass.system(), np.ones(mass.space.size)
     for row_sums in (None, mass @ ones):
         Multifrontal(system, dissect(system), None, row_sums)(ones)
-    smoothed(system.assembled())(ones)
+
+    complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
+    subgrid = Subgrid(complex_, complex_.relative_facets("relative"))
+    for k in (0, 1):
+        subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
+    sweeps.parts_of(rows.rows_of(system.assembled()), 2)
+
+    large = DeRhamComplex(box([(0, 1)], [PACKED_POINTS // 10 + 1]), 9)
+    large.mass(0) @ np.ones(large.cells[0])

@@ -74,11 +74,15 @@ def combine(job: Job, results: list[dict[str, Any]], *, out: Path | None) -> dic
 
 def warm() -> None:
     """Import every handler and load the compiled kernels, so that the first job is quick."""
+    from mimetic_engine.io.formula.trigonometry import COMPILED
     from mimetic_engine.problems.warm import warm_kernels
 
     for kind in KINDS:
         import_module(f"mimetic_worker.kinds.{kind}")
+    for name in ("mimetic_engine.io.meshes", "mimetic_worker.outputs.arrays"):
+        import_module(name)
     warm_kernels()
+    COMPILED["sin"](np.zeros(1))
 
 
 def plain(value: Any) -> Any:
