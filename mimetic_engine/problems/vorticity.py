@@ -6,22 +6,50 @@ and keeps `δu = 0` exact. For all τ, and all v with no divergence and no flux 
 
     (ω, τ) − (u, dτ) = −outer(τ)
     (dω, v) = load(v)
+
+That system is factorised. Large problems in 3D keep the pressure instead, and iterate.
 """
 
+from __future__ import annotations
+
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.direct import DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.problems.hodge import Hodge
 from mimetic_engine.topology.subdivision import Numbering
 
+if TYPE_CHECKING:
+    from mimetic_engine.problems.saddle import SaddleIteration
+
+# What one iteration costs per edge, counted in the flops of a factorisation.
+ITERATION_FLOPS = 6000
+USUAL_ITERATIONS = 80
+MOST_ITERATIONS = 1500
+# In edges, and in bytes.
+LARGEST_FACTORISED = 750_000
+LARGEST_FACTORS = 2**31
+# In edges. SuperLU's pivoting fills the factors: 7,000 edges at order 1 take it minutes.
+LARGEST_FOR_SUPERLU_IN_3D = 1500
+
+
+class _FrontalSolver(DirectSolver):
+    @property
+    def small(self) -> bool:
+        return False
+
 
 class StokesOperator:
-    """No flux crosses `walls`. On `slip`, a part of them, the vorticity's trace is given too."""
+    """No flux crosses `walls`. On `slip`, a part of them, the vorticity's trace is given too.
+
+    `solves` is how many loads to expect: factorising pays sooner when there are many.
+    """
 
     def __init__(self, complex_: DeRhamComplex, walls: Index, slip: Index, solves: int = 1) -> None:
         self.hodge = Hodge(complex_, walls, solves=solves)
@@ -29,11 +57,26 @@ class StokesOperator:
         self._size = complex_.cells[self._k]
         self._lower, self._upper = complex_.mass(self._k), complex_.mass(self._k + 1)
         self._fixed = np.concatenate([complex_.subdivision.mask(self._k, f) for f in (slip, walls)])
+        self._slip, self._solves = slip, solves
         # A harmonic flow has no vorticity, so only a wall that it cannot slide along resists it.
-        topology, basis = complex_.mesh.complex, self.hodge.harmonics(self._k + 1)
-        owners = complex_.subdivision.owners(self._k + 1)[0][np.abs(basis).argmax(axis=1)]
-        resisted = topology.bodies_touching(np.setdiff1d(walls, slip))[topology.bodies[owners]]
-        self._resisted, self.kernel = basis[resisted], basis[~resisted]
+        self._gripped = complex_.mesh.complex.bodies_touching(np.setdiff1d(walls, slip))
+
+    def _harmonics_in(self, bodies: Mask) -> Array:
+        complex_, k = self._complex, self._k + 1
+        if not bodies.any():
+            return np.zeros((0, complex_.cells[k]))
+        basis = self.hodge.harmonics(k)
+        owners = complex_.subdivision.owners(k)[0][np.abs(basis).argmax(axis=1)]
+        return basis[bodies[complex_.mesh.complex.bodies[owners]]]
+
+    @cached_property
+    def kernel(self) -> Array:
+        """The harmonic flows that no wall resists: orthonormal rows."""
+        return self._harmonics_in(~self._gripped)
+
+    @cached_property
+    def _resisted(self) -> Array:
+        return self._harmonics_in(self._gripped)
 
     def _apply(self, both: Array) -> Array:
         omega, psi = both.reshape(2, -1)
@@ -60,7 +103,9 @@ class StokesOperator:
         system = self._complex.system(both, fixed, self._terms, np.arange(len(fixed)) >= self._size)
         mass = self._lower.diagonal
         diagonal = np.concatenate([mass, self._upper.stiffness_diagonal() ** 2 / mass])
-        return DirectSolver(system, self._apply, diagonal, singular=self._k > 0)
+        frontal = self._k > 0 and self._size > LARGEST_FOR_SUPERLU_IN_3D
+        solver = _FrontalSolver if frontal else DirectSolver
+        return solver(system, self._apply, diagonal, singular=self._k > 0)
 
     def _exact_flow(self, u: Array, omega: Array, load: Array, outer: Array) -> tuple[Array, Array]:
         """Correct u by an exact form, and ω off the slip walls, so that the equations hold."""
@@ -82,6 +127,52 @@ class StokesOperator:
         flows = [self._exact_flow(row, zero, 0 * row, zero) for row in self._resisted]
         return np.array([u for u, _ in flows]), np.array([omega for _, omega in flows])
 
+    def _factorised(self, load: Array, u: Array, omega: Array, outer: Array) -> tuple[Array, Array]:
+        hodge, k = self.hodge, self._k
+        if u.any():
+            # Smoothed first: the rough flux of a spanning tree would cost digits.
+            u = hodge.without_exact_part(k + 1, self._without_divergence(u))
+        u, omega = self._exact_flow(u, omega, load, outer)
+        if len(self._resisted):
+            flows, vorticities = self._circulating
+            resistance = np.array([vorticities @ (self._lower @ row) for row in vorticities])
+            drive = flows @ (load - self._upper @ hodge.d(k, omega))
+            amounts = np.linalg.solve(resistance, drive)
+            u, omega = u + amounts @ flows, omega + amounts @ vorticities
+        return u, omega
+
+    def _without_divergence(self, u: Array) -> Array:
+        return self.hodge.with_divergence(u, np.zeros(self._complex.cells[self._k + 2]))
+
+    @cached_property
+    def _iteration(self) -> SaddleIteration:
+        from mimetic_engine.problems.saddle import SaddleIteration
+
+        return SaddleIteration(self.hodge, self._slip, self.kernel)
+
+    @cached_property
+    def _patience(self) -> int:
+        """How many iterations to allow before factorising; none where that is quicker anyway."""
+        if self._k == 0:
+            return 0
+        if self._size > LARGEST_FACTORISED * min(self._solves / 10, 1):
+            return MOST_ITERATIONS
+        if self._solver.small:
+            return 0
+        if not self._fits(LARGEST_FACTORS):
+            return MOST_ITERATIONS
+        worth = self._solver.plan.flops / (ITERATION_FLOPS * self._size * self._solves)
+        return 0 if worth < USUAL_ITERATIONS else int(min(4 * worth, MOST_ITERATIONS))
+
+    def _fits(self, most: float = np.inf) -> bool:
+        """Whether the factors take less than `most` bytes, and half of the free memory."""
+        import psutil
+
+        if self._size > LARGEST_FACTORISED:
+            return False
+        size = 8 * int(self._solver.plan.entries.sum())
+        return size < min(most, psutil.virtual_memory().available / 2)
+
     def solve(
         self,
         load: Array,
@@ -90,21 +181,20 @@ class StokesOperator:
         outer: Array | None = None,
     ) -> tuple[Array, Array]:
         """u and ω. `flux` and `omega` hold the given traces; `load` must vanish on `kernel`."""
-        hodge, k, zero = self.hodge, self._k, np.zeros(self._size)
-        still = np.zeros(self._complex.cells[k + 2])
-        u = np.zeros(len(load))
-        if flux is not None and flux.any():
-            # Smoothed first: the rough flux of a spanning tree would cost digits.
-            u = hodge.without_exact_part(k + 1, hodge.with_divergence(flux, still))
-        u, omega = self._exact_flow(
-            u, zero if omega is None else omega, load, zero if outer is None else outer
-        )
-        if len(self._resisted):
-            flows, vorticities = self._circulating
-            resistance = np.array([vorticities @ (self._lower @ row) for row in vorticities])
-            drive = flows @ (load - self._upper @ hodge.d(k, omega))
-            amounts = np.linalg.solve(resistance, drive)
-            u, omega = u + amounts @ flows, omega + amounts @ vorticities
+        zero = np.zeros(self._size)
+        u = np.zeros(len(load)) if flux is None else flux
+        omega, outer = zero if omega is None else omega, zero if outer is None else outer
+        if self._patience:
+            try:
+                u, omega = self._iteration.solve(load, u, omega, outer, self._patience)
+            except ConvergenceError:
+                # Slivers, and elements that are both thin and skewed, defeat the preconditioner.
+                if not self._fits():
+                    raise
+                self._patience = 0
+                vars(self).pop("_iteration", None)
+        if not self._patience:
+            u, omega = self._factorised(load, u, omega, outer)
         if len(self.kernel):
             u = u - self.kernel @ (self._upper @ u) @ self.kernel
-        return hodge.with_divergence(u, still), omega
+        return self._without_divergence(u), omega
