@@ -16,7 +16,7 @@ from mimetic_worker.execute import warm
 
 # By dimension: the order, and the elements along an axis at the two sizes.
 SIZES = {2: (6, 32, 101), 3: (4, 8, 17)}
-SMALLER = {"stokes-3d": (3, 4, 9), "eigen-3d": (3, 6, 13)}
+SMALLER = {"stokes-3d": (3, 8, 18), "eigen-3d": (3, 6, 13)}
 KINDS = [
     *("topology", "project", "probes", "apply", "potential", "harmonic", "decompose"),
     *("poisson", "mixed", "eigen", "stokes"),

@@ -22,7 +22,9 @@ from mimetic_engine.problems.hodge import Hodge
 from mimetic_engine.problems.viscous import ViscousBlocks
 
 TOLERANCE = 1e-12
-RESTART = 30
+FIRST_RESTART, LONGEST_RESTART = 30, 120
+SLOW_FALL = 300
+"""A cycle that lowers the residual by less than this factor doubles the length of the next."""
 
 
 class _Change(NamedTuple):
@@ -94,7 +96,7 @@ class SaddleIteration:
         gradient = self._div.T @ (self._cells @ self._hodge.derivative_for(2, load))
         load = min(load, load - gradient, key=self._size_of)
         history: list[float] = []
-        before = np.inf
+        before, restart = np.inf, FIRST_RESTART
         while True:
             residual = -self._equations(omega, u, self._circulation(u) - outer, -load)
             left = float(np.linalg.norm(residual))
@@ -109,7 +111,9 @@ class SaddleIteration:
                 return u, omega
             if len(history) > limit or not left < before:
                 raise not_converged([value / history[0] for value in history], target / history[0])
-            steps = min(RESTART, limit + 1 - len(history))
+            if left > before / SLOW_FALL:
+                restart = min(2 * restart, LONGEST_RESTART)
+            steps = min(restart, limit + 1 - len(history))
             step, sizes = gmres_cycle(
                 self._image, residual, max(target / 2, TOLERANCE * left), steps
             )

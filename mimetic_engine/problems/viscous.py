@@ -21,6 +21,7 @@ from mimetic_engine.problems.subgrid import _cell_vectors, _corner_means
 SWEEP_WEIGHT = 0.5
 LAYER_WEIGHT = 0.7
 LOCAL_PRESSURE_WEIGHT = 0.6
+SEEPAGE_WEIGHT = 1.5
 CREASE = 0.05
 """The mean square sine between a node's walls and a direction, below which it runs along them."""
 
@@ -70,7 +71,7 @@ class ViscousBlocks:
 
         Over short distances that is `weighted`. Along a pipe or a gap, Darcy's law holds instead.
         """
-        return LOCAL_PRESSURE_WEIGHT * weighted + self._seepage(sources)
+        return LOCAL_PRESSURE_WEIGHT * weighted + SEEPAGE_WEIGHT * self._seepage(sources)
 
     def _nodal(self, loads: Array) -> Array:
         """About the inverse Laplacian of nodal vectors, `(component, node)`."""
@@ -145,11 +146,10 @@ class ViscousBlocks:
         """Darcy's law on the cells. The permeability is the speed that a unit force gives."""
         complex_ = self._complex
         volumes, delta = complex_.mass(0).diagonal, complex_.incidence(2)
-        permeability = sum(
-            normal
-            * (normals.T * (self._means @ self._nodal(np.outer(axis, volumes)).T)).sum(axis=1)
-            for normal, axis in zip(normals, np.eye(3), strict=True)
-        )
+        permeability = np.zeros(complex_.cells[2])
+        for normal, axis in zip(normals, np.eye(3), strict=True):
+            speeds = self._means @ self._nodal(np.outer(axis, volumes)).T
+            permeability += normal * np.einsum("if,fi->f", normals, speeds)
         conductance = np.abs(permeability) * self._open / complex_.mass(2).diagonal
         # A face with all its corners on walls still lets some flow through.
         conductance += 1 / np.where(self.diagonal > 0, self.diagonal, np.inf)

@@ -173,6 +173,11 @@ class StokesOperator:
         size = 8 * int(self._solver.plan.entries.sum())
         return size < min(most, psutil.virtual_memory().available / 2)
 
+    @property
+    def iterations(self) -> int:
+        """The steps of the iteration so far; none where the system is factorised."""
+        return self._iteration.iterations if self._patience else 0
+
     def solve(
         self,
         load: Array,

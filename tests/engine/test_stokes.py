@@ -5,8 +5,16 @@ from numpy import cos, pi, sin
 from mimetic_engine.errors import InputError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import Grading, annulus, box
+from mimetic_engine.problems import vorticity
 from mimetic_engine.problems.stokes import Wall, stokes
 from tests.engine.shapes import scrambled, warped_box, with_cavity
+
+
+@pytest.fixture
+def solver(solver, monkeypatch):
+    if solver == "iterative":
+        monkeypatch.setattr(vorticity, "LARGEST_FACTORISED", 0)
+    return solver
 
 
 def parabola(x, y, *z):
