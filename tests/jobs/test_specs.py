@@ -195,3 +195,8 @@ def test_a_damaged_job_is_accepted_or_refused_cleanly(original, position, junk):
             assert b"\0" not in entry["pointer"].encode()
     else:
         assert parse_job(dump_job(parsed)) == parsed
+
+
+def test_stokes_flow_on_400_000_nodes_is_within_the_limit_on_memory():
+    job = parse_job({**STOKES, "mesh": box(3, 24), "order": 3}, Limits())
+    assert 2 * 2**30 < job.memory() < Limits().max_memory

@@ -119,11 +119,16 @@ def _check_flow_domain(checker: Checker, at: str) -> None:
         checker.fail(pointer(at, "mesh"), "Stokes flow needs a mesh of two or three dimensions")
 
 
-def _flow_factors(job: MeshJob, domain: Domain | None) -> int:
-    """Bytes of the factors of Stokes flow in 3D, which grow faster than the mesh."""
+def _flow_solver(job: MeshJob, domain: Domain | None, most: int) -> int:
+    """Bytes of the solver of Stokes flow in 3D: its factors, or the vectors of its iteration.
+
+    The factors grow faster than the mesh. Before they take `most` bytes, the engine iterates.
+    """
     domain = domain or job.mesh.domain()
     edges = 3 * (domain.elements or 1) * (2**job.mesh.refine * job.order) ** 3
-    return int(600 * edges ** (4 / 3)) if domain.dimension == 3 else 0
+    if domain.dimension != 3:
+        return 0
+    return max(int(min(600 * edges ** (4 / 3), most)), 2300 * edges)
 
 
 def _is_walls(value: Any) -> bool:
@@ -157,8 +162,8 @@ class Eigen(MeshJob):
         return (1.0 if self.degree == 0 else float(dimension)) * (1 + self.count / 20)
 
     def memory(self, domain: Domain | None = None) -> int:
-        factors = _flow_factors(self, domain) if self.operator == "stokes" else 0
-        return super().memory(domain) + factors
+        solver = _flow_solver(self, domain, 3 * 2**30) if self.operator == "stokes" else 0
+        return super().memory(domain) + solver
 
     def check_fields(self, checker: Checker, at: str) -> None:
         here = pointer(at, "boundary")
@@ -211,10 +216,10 @@ class Stokes(MeshJob):
         return self.reference is not None
 
     def weight(self, dimension: int) -> float:
-        return 2.0 * dimension
+        return 4.0
 
     def memory(self, domain: Domain | None = None) -> int:
-        return super().memory(domain) + _flow_factors(self, domain)
+        return super().memory(domain) + _flow_solver(self, domain, 2**29)
 
     def check_fields(self, checker: Checker, at: str) -> None:
         _check_flow_domain(checker, at)
