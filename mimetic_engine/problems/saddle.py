@@ -86,19 +86,19 @@ class SaddleIteration:
     @blas_threads()
     def solve(
         self, load: Array, u: Array, omega: Array, outer: Array, limit: int
-    ) -> tuple[Array, Array]:
-        """u and ω, which keep their given values on the walls and on `slip`.
+    ) -> tuple[Array, Array, Array]:
+        """u, ω and `δᵀq`. The first two keep their given values on the walls and on `slip`.
 
         The tolerance is relative to the flow, not to the load, which may be nearly all gradient.
         Each gradient that is found is taken out of the load, so it is rounded only once.
         """
         noise, diameter = 1e-16 * self._size_of(load), self._hodge.complex.mesh.diameter
         gradient = self._div.T @ (self._cells @ self._hodge.derivative_for(2, load))
-        load = min(load, load - gradient, key=self._size_of)
+        rest = min(load, load - gradient, key=self._size_of)
         history: list[float] = []
         before, restart = np.inf, FIRST_RESTART
         while True:
-            residual = -self._equations(omega, u, self._circulation(u) - outer, -load)
+            residual = -self._equations(omega, u, self._circulation(u) - outer, -rest)
             left = float(np.linalg.norm(residual))
             history[-1:] = [left]
             size = np.sqrt(
@@ -108,7 +108,7 @@ class SaddleIteration:
             target = TOLERANCE * size + rounding
             if left <= target or before / 2 < left <= 100 * rounding:
                 self.iterations += len(history) - 1
-                return u, omega
+                return u, omega, load - rest
             if len(history) > limit or not left < before:
                 raise not_converged([value / history[0] for value in history], target / history[0])
             if left > before / SLOW_FALL:
@@ -118,7 +118,7 @@ class SaddleIteration:
                 self._image, residual, max(target / 2, TOLERANCE * left), steps
             )
             change = self._change(step)
-            omega, u, load = omega + change.omega, u + change.u, load - change.push
+            omega, u, rest = omega + change.omega, u + change.u, rest - change.push
             history, before = history + sizes, left
 
 

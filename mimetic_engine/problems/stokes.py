@@ -150,15 +150,13 @@ def stokes(
             "resists it, so no steady flow can match it, and it was removed"
         )
     load -= mass @ (free @ operator.kernel)
-    u, omega = operator.solve(
+    u, omega, push = operator.solve(
         load / viscosity,
         _wall_flux(operator, fluxes) if fluxes else None,
         loads.boundary_cochain(complex_, n - 2, spins) if spins else None,
         loads.boundary_load(complex_, n - 2, slides),
     )
-    pressure_cochain = hodge.derivative_for(
-        n - 1, viscosity * (mass @ hodge.d(n - 2, omega)) - load
-    )
+    pressure_cochain = hodge.derivative_for(n - 1, -viscosity * push)
     return Flow(
         complex_.form(n - 1, u, "flux"),
         complex_.form(n - 2, omega),

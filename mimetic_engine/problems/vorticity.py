@@ -184,14 +184,17 @@ class StokesOperator:
         flux: Array | None = None,
         omega: Array | None = None,
         outer: Array | None = None,
-    ) -> tuple[Array, Array]:
-        """u and ω. `flux` and `omega` hold the given traces; `load` must vanish on `kernel`."""
+    ) -> tuple[Array, Array, Array]:
+        """u, ω, and the part of the load that the pressure bears, `v ↦ −(p, dv)`.
+
+        `flux` and `omega` hold the given traces; `load` must vanish on `kernel`.
+        """
         zero = np.zeros(self._size)
         u = np.zeros(len(load)) if flux is None else flux
         omega, outer = zero if omega is None else omega, zero if outer is None else outer
         if self._patience:
             try:
-                u, omega = self._iteration.solve(load, u, omega, outer, self._patience)
+                u, omega, push = self._iteration.solve(load, u, omega, outer, self._patience)
             except ConvergenceError:
                 # Slivers, and elements that are both thin and skewed, defeat the preconditioner.
                 if not self._fits():
@@ -200,6 +203,8 @@ class StokesOperator:
                 vars(self).pop("_iteration", None)
         if not self._patience:
             u, omega = self._factorised(load, u, omega, outer)
+            push = load - self._upper @ self.hodge.d(self._k, omega)
         if len(self.kernel):
             u = u - self.kernel @ (self._upper @ u) @ self.kernel
-        return self._without_divergence(u), omega
+            push = push - self._upper @ (self.kernel @ push @ self.kernel)
+        return self._without_divergence(u), omega, push
