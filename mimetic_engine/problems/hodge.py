@@ -5,15 +5,19 @@ A *load* is a linear functional on cochains, such as `M u`.
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.mass import Mass
-from mimetic_engine.linalg.forest import Forest
 from mimetic_engine.memo import memo
 from mimetic_engine.problems.stiffness import Stiffness
+from mimetic_engine.topology.tree import CellTree
+
+if TYPE_CHECKING:
+    from mimetic_engine.problems.subgrid import Subgrid
 
 ROUNDING = 1e-3
 """A solve's `scale` that only has to cover rounding is this share of the terms that cancel."""
@@ -49,9 +53,20 @@ class Hodge:
         if (k, reaction) not in self._operators:
             solves = self._solves + self._generators.get(k + 1, 0)
             self._operators[k, reaction] = Stiffness(
-                self.mass(k + 1), self.mass(k), self.facets, reaction, solves
+                self.mass(k + 1), self.mass(k), self.facets, self.subgrid, reaction, solves
             )
         return self._operators[k, reaction]
+
+    @memo
+    def subgrid(self) -> "Subgrid":
+        from mimetic_engine.problems.subgrid import Subgrid
+
+        return Subgrid(self.complex, self.facets)
+
+    def release(self) -> None:
+        """Free the solvers' memory for what follows."""
+        for operator in self._operators.values():
+            operator.release()
 
     @property
     def iterations(self) -> int:
@@ -67,12 +82,11 @@ class Hodge:
         return [cells[topology.bodies == body].ravel() for body in bodies]
 
     @cached_property
-    def _forest(self) -> Forest:
+    def _forest(self) -> CellTree:
         n = self._n
         self.complex.mesh.require_orientation(f"relating {n - 1}-forms to {n}-forms")
-        roots = np.array([cells[0] for cells in self.enclosed], dtype=int)
-        usable = ~self.complex.subdivision.mask(n - 1, self.facets)
-        return Forest(self.complex.incidence(n - 1), usable, roots)
+        roots = np.array([cells[0] for cells in self.enclosed], dtype=int) // self.complex.order**n
+        return CellTree(self.complex.subdivision, self.facets, roots)
 
     def with_divergence(self, flux: Array, sources: Array) -> Array:
         """Change an (n−1)-cochain, off the facets, so that its δ is `sources` to round-off."""

@@ -10,6 +10,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.formula.field import FormulaField
 from mimetic_engine.io.formula.scope import SPACE, Scope
+from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
 from mimetic_worker.meshing import build_mesh
@@ -54,12 +55,13 @@ class Setting:
             self.mesh: Mesh = mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
             self.complex = DeRhamComplex(self.mesh, job.order)
         self.coordinates = SPACE[: self.mesh.space_dimension]
+        self.large = self.complex.cells[0] >= LARGE_NODES
 
     def formulas(self, at: str, formulas: str | float | list[str | float]) -> FormulaField:
         """The field with these components."""
         pointers, texts = zip(*located(at, formulas), strict=True)
         nodes = [self.scope.parse(text, self.coordinates) for text in texts]
-        return FormulaField(nodes, self.coordinates, pointers=pointers)
+        return FormulaField(nodes, self.coordinates, pointers=pointers, compiled=self.large)
 
     def field(self, at: str, form: FormLike) -> FormulaField | None:
         """A form's formulas; None if it is given by samples or as a cochain."""
@@ -81,7 +83,7 @@ class Setting:
 
     def _coarse_mesh(self) -> Mesh:
         if not isinstance(self.job.mesh, SamplesMesh):
-            return build_mesh(self.job.mesh, self.scope, self.resolve)
+            return build_mesh(self.job.mesh, self.job.order, self.scope, self.resolve)
         at, form = next(found for found in find(self.job, ImpliedForm) if found[1].samples)
         degree = getattr(self.job, "degree", 1) if form.degree is None else form.degree
         with blaming(pointer(at, "samples")):
