@@ -10,8 +10,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.linalg.krylov import Operator
-from mimetic_engine.linalg.multigrid import algebraic_multigrid, through
+from mimetic_engine.linalg.multigrid import Correction, algebraic_multigrid, through
 
 STRONG = 8
 """Faces are joined if their coupling is this many times that along their cells' longest side."""
@@ -19,7 +18,7 @@ STRONG = 8
 
 def layer_correction(
     complex_: DeRhamComplex, areas: Array, diagonal: Array, gripping: Mask
-) -> Operator | None:
+) -> Correction | None:
     """None if no cell is thin. `areas` are the faces' vectors, `(component, face)`.
 
     `diagonal` is that of the velocity's stencil, which is zero on walls. `gripping` marks the

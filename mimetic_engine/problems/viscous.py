@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.multigrid import algebraic_multigrid, smoothed
 from mimetic_engine.linalg.threads import map_threads
 from mimetic_engine.problems.hodge import Hodge
 from mimetic_engine.problems.layers import layer_correction
-from mimetic_engine.problems.subgrid import _cell_vectors, _corner_means
+from mimetic_engine.problems.subgrid import cell_vectors
 
 # Each part's share of the sum, as measured to give the fewest iterations.
 SWEEP_WEIGHT = 0.5
@@ -33,8 +34,8 @@ class ViscousBlocks:
         self._complex = complex_ = hodge.complex
         cells, boundary = complex_.subdivision, complex_.mesh.complex.boundary_facets
         self._open, spinning = ~cells.mask(2, hodge.facets), ~cells.mask(1, slip)
-        self._means = _corner_means(complex_, 2)
-        areas = np.array(_cell_vectors(complex_, 2))
+        self._means = _corner_means(complex_)
+        areas = cell_vectors(complex_, 2)
         sizes = np.linalg.norm(areas, axis=0)
         normals = areas / np.where(sizes > 0, sizes, 1)
         self._areas = areas * self._open
@@ -42,7 +43,7 @@ class ViscousBlocks:
         stencil = self._stencil(spinning)
         self.diagonal: Array = stencil.diagonal()
         """Close to that of the velocity's operator, and zero on the walls."""
-        self._sweeps = smoothed(stencil, np.zeros_like)
+        self._sweeps = smoothed(stencil)
         del stencil
         self._layers = layer_correction(
             complex_, areas, self.diagonal, cells.mask(1, boundary) & spinning
@@ -61,7 +62,7 @@ class ViscousBlocks:
         vectors = self._nodal(np.array([self._means.T @ (area * load) for area in self._areas]))
         flux = SWEEP_WEIGHT * self._sweeps(load)
         if self._layers:
-            flux += LAYER_WEIGHT * self._layers(load)
+            self._layers(LAYER_WEIGHT * load, flux)
         for area, component in zip(self._areas, vectors, strict=True):
             flux += area * (self._means @ component)
         return flux
@@ -158,6 +159,14 @@ class ViscousBlocks:
         for cells in enclosed:
             anchors[cells[diagonal[cells].argmax()]] = diagonal[cells].max()
         return algebraic_multigrid((matrix + sparse.diags_array(anchors)).tocsr())
+
+
+def _corner_means(complex_: DeRhamComplex) -> sparse.csr_array:
+    """From values at the nodes to their mean on each face."""
+    corners = complex_.cell_nodes(2)
+    starts = np.arange(0, corners.size + 1, 4, dtype=np.int32)
+    entries = np.full(corners.size, 0.25), corners.flatten(), starts
+    return sparse.csr_array(entries, shape=(len(corners), complex_.cells[0]))
 
 
 def _scaled(rows: Array, matrix: sparse.csr_array, columns: Array) -> sparse.csr_array:
