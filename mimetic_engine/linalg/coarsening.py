@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import inlined, kernel
 from mimetic_engine.linalg.lanes import pointer
 from mimetic_engine.linalg.rows import Rows, as_matrix, rows_of, shares
 from mimetic_engine.linalg.threads import map_threads
@@ -63,14 +63,14 @@ def _count_dependants(matrix: Rows, first: int, last: int, bounds: Array, counts
         counts[i] = count
 
 
-@kernel(inline=True)
+@inlined
 def _unlink(links: Index, i: int) -> None:
     link = pointer(links, 0)
     before, after = link[2 * i], link[2 * i + 1]
     link[2 * before + 1], link[2 * after] = after, before
 
 
-@kernel(inline=True)
+@inlined
 def _append(links: Index, head: int, i: int) -> None:
     link = pointer(links, 0)
     last = link[2 * head]

@@ -1,41 +1,78 @@
 """Compile a loop with numba, keeping the result on disk, and call LAPACK from inside it."""
 
+import sys
+import zlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
-import numba
-import scipy.linalg  # noqa: F401  (loads the libraries that the addresses below point into)
-from numba import types
-from numba.extending import get_cython_function_address, overload
+from mimetic_engine.linalg.loading import LOADING
+
+with LOADING:
+    import llvmlite.binding
+    import numba
+    import scipy.linalg  # noqa: F401  (loads the libraries that the addresses below point into)
+    from numba import types
+    from numba.core import event
+    from numba.extending import get_cython_function_address, overload, register_jitable
+
+# numba renews a kernel only if its own file has changed, but kernels hold code from other files.
+_SHARED = ("compiled", "dissection", "lanes", "pivots", "rows", "thin", "weights")
+_EDITION = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SHARED))
 
 
-def kernel(
-    function: Callable[..., Any] | None = None,
-    *,
-    inline: bool = False,
-    allocates: bool = False,
-    reorders: bool = True,
-) -> Any:
-    """Compiled on first use. It runs without the GIL, and if it `reorders`, in any order of sums.
+class _Timed(event.Listener):
+    def on_start(self, _: Any) -> None:
+        LOADING.__enter__()
 
-    Unless it `allocates` arrays, it counts no references, which can take longer than a short loop.
-    """
-    if function is None:
-        return partial(kernel, inline=inline, allocates=allocates, reorders=reorders)
-    options: Any = {
-        "nogil": True,
+    def on_end(self, _: Any) -> None:
+        LOADING.__exit__()
+
+
+event.register("numba:compiler_lock", _Timed())
+
+
+def cache_marker() -> Path | None:
+    """A path beside the cached kernels that changes when they go stale; None with no cache."""
+    folder = kernel(lambda: None).stats.cache_path
+    changed = max(file.stat().st_mtime_ns for file in Path(__file__).parent.glob("*.py"))
+    name = f"kernels-{changed}-{numba.__version__}.{sys.implementation.cache_tag}"
+    return Path(folder, name) if folder else None
+
+
+def _options(*, allocates: bool = False, reorders: bool = True) -> dict[str, Any]:
+    return {
         "fastmath": {"contract", "reassoc"} if reorders else {"contract"},
         "error_model": "numpy",
-        "forceinline": inline,
         "_nrt": allocates,
         "no_cfunc_wrapper": True,
     }
+
+
+def kernel(function: Callable[..., Any] | None = None, **choices: Any) -> Any:
+    """Compiled on first use. It runs without the GIL.
+
+    It may reorder its sums, unless `reorders` is off. It counts no references, which can take
+    longer than a short loop, unless it `allocates` arrays.
+    """
+    if function is None:
+        return partial(kernel, **choices)
+    function.__qualname__ += f"_{_EDITION:08x}"
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_options(**choices))(function)
     except RuntimeError:  # No folder to write to: compile again in each process.
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_options(**choices))(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A part of a kernel. Python cannot call it, which makes it much quicker to compile."""
+    return register_jitable(**_options())(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `subroutine` that is too short to be worth a call."""
+    return register_jitable(forceinline=True, **_options())(function)
 
 
 def _fortran(library: str, name: str, arguments: str) -> Any:
@@ -54,7 +91,9 @@ def _fortran(library: str, name: str, arguments: str) -> Any:
     def routine(*pointers: Any) -> None:
         raise NotImplementedError("only a kernel can call it")
 
-    @overload(routine, jit_options={"_nrt": False})
+    options: Any = _options()
+
+    @overload(routine, jit_options=options)
     def choose(*pointers):  # type: ignore[no-untyped-def]  # numba compares the signatures
         chosen = routines[pointers[arguments.index("f")].dtype]
         return lambda *pointers: chosen(*pointers)

@@ -42,7 +42,7 @@ class DirectSolver:
 
     A `singular` system is factorised with a small shift of its diagonal, which the corrections
     then remove. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary.
-    A `nodal` one is a scalar Laplacian, with or without a reaction.
+    A `nodal` one is a scalar Laplacian, with or without a reaction. `frontal` rules out SuperLU.
     """
 
     def __init__(
@@ -53,17 +53,17 @@ class DirectSolver:
         *,
         singular: bool,
         nodal: bool = False,
+        frontal: bool = False,
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
+        self.small = (
+            system.unknowns.size * system.unknowns.shape[1] <= SMALL_ENTRIES and not frontal
+        )
         if callable(diagonal):
             diagonal = diagonal() if self.small else beside(diagonal, lambda: self.plan)[0]
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         self._weights = 1 / np.sqrt(self._diagonal)
         self._nodal = nodal
-
-    @property
-    def small(self) -> bool:
-        return self._system.unknowns.size * self._system.unknowns.shape[1] <= SMALL_ENTRIES
 
     @cached_property
     def plan(self) -> Plan:

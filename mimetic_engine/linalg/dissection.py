@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import kernel, subroutine
 from mimetic_engine.linalg.elements import ElementSystem
 
 
@@ -57,7 +57,7 @@ def dissect(system: ElementSystem) -> Plan:
     return Plan(elements, low, high, left, rank, turns, border, starts)
 
 
-@kernel
+@subroutine
 def _best_cut(order: Index, neighbours: Index, place: Index, change: Index) -> tuple[float, int]:
     """Where to cut a sorted part so that few facets join the halves, for their sizes.
 

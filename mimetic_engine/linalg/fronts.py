@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import kernel, subroutine
 from mimetic_engine.linalg.dissection import Plan
 from mimetic_engine.linalg.lanes import doubled, load, pointer, store, total
 from mimetic_engine.linalg.pivots import SPARE, eliminate
@@ -54,7 +54,7 @@ def scratch_for(largest: int, local: int, stack: int, turns: int, floats: Any) -
     )
 
 
-@kernel
+@subroutine
 def _add_element(
     plan: Plan, leaves: Leaves, element: int, entries: Any, scratch: Scratch, stride: int
 ) -> None:
@@ -86,7 +86,7 @@ def _add_element(
                 column[rows[i]] += entries[places[local[i]]] * (flips[i] * flips[j])
 
 
-@kernel
+@subroutine
 def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int, ground: int) -> int:
     """Take a Schur complement off the stack, and give the new top. `ground` is a row, or −1."""
     size = plan.border_starts[child + 1] - plan.border_starts[child]
@@ -111,7 +111,7 @@ def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int, 
     return top
 
 
-@kernel
+@subroutine
 def _balance(scratch: Scratch, stride: int, size: int, count: int, row_sums: Any) -> None:
     """Set the pivots so that their rows, with the ground's entry at `size`, add up to zero."""
     sums = pointer(scratch.sums, 0)
@@ -130,7 +130,7 @@ def _balance(scratch: Scratch, stride: int, size: int, count: int, row_sums: Any
         column[j] = -sums[j] - total(below)
 
 
-@kernel
+@subroutine
 def _negate(front: Any, stride: int, first: int, size: int) -> None:
     for j in range(first, size):
         column = pointer(front, j * stride)

@@ -23,8 +23,9 @@ def _share_out(plan: Plan) -> tuple[list[int], list[list[int]]]:
 
     Each thread's share comes as a half, a quarter and two eighths, so that all finish together.
     """
-    subtrees, levels, nodes = [], [], [len(plan.low) - 1]
-    even = (thread_count() - 1).bit_length()
+    subtrees: list[int] = []
+    levels: list[list[int]] = []
+    nodes, even = [len(plan.low) - 1], (thread_count() - 1).bit_length()
     for depth in range(even + 3 if even else 0):
         subtrees += [node for node in nodes if plan.left[node] < 0]
         split = [node for node in nodes if plan.left[node] >= 0]

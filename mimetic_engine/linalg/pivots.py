@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel, potrf, syrk, trsm
+from mimetic_engine.linalg.compiled import inlined, potrf, subroutine, syrk, trsm
 from mimetic_engine.linalg.lanes import load, pointer, store
 from mimetic_engine.linalg.weights import WIDTH
 
@@ -18,7 +18,7 @@ SPARE = WIDTH
 SMALL = 480
 
 
-@kernel(inline=True)
+@inlined
 def _subtract_tiles(matrix: Any, stride: int, size: int, j: int, done: int) -> None:
     """Take the share of the first `done` columns from the four columns at j."""
     for i in range(j, size, WIDTH):
@@ -39,7 +39,7 @@ def _subtract_tiles(matrix: Any, stride: int, size: int, j: int, done: int) -> N
         store(tile, 3 * stride, s3)
 
 
-@kernel
+@subroutine
 def _by_tiles(matrix: Any, stride: int, size: int, count: int) -> bool:
     for j in range(0, size, 4):
         if j:
@@ -60,7 +60,7 @@ def _by_tiles(matrix: Any, stride: int, size: int, count: int) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _by_lapack(
     matrix: Any, stride: int, size: int, count: int, words: Index, numbers: Array
 ) -> bool:
@@ -79,7 +79,7 @@ def _by_lapack(
     return words[7] == 0
 
 
-@kernel
+@subroutine
 def eliminate(
     matrix: Any, stride: int, size: int, count: int, words: Index, numbers: Array
 ) -> bool:

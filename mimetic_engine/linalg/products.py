@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import kernel, subroutine
 from mimetic_engine.linalg.lanes import load, pointer, store
 from mimetic_engine.linalg.thin import along_axis
 from mimetic_engine.linalg.threads import map_threads, thread_count
@@ -52,7 +52,7 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
 
     `weights` is `(batch, entry, point, lane)`.
     """
-    x, local = np.require(x, float, "CW"), np.empty(cells.shape)
+    x, local = np.require(x, float, ["C", "W"]), np.empty(cells.shape)
     cuts = np.linspace(0, len(weights), thread_count() + 1).astype(int)
 
     def work(i: int) -> None:
@@ -67,7 +67,7 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
     return total
 
 
-@kernel
+@subroutine
 def _transform(
     reference: Reference, back: int, local: Any, values: Any, spare: Any, room: int
 ) -> None:
@@ -92,7 +92,7 @@ def _transform(
         local, values = pointer(local, size * WIDTH), pointer(values, room)
 
 
-@kernel
+@subroutine
 def _weigh(pairs: Index, weights: Any, source: Any, target: Any, room: int) -> None:
     """`target = W source` at every point."""
     count = len(pairs)
@@ -104,7 +104,7 @@ def _weigh(pairs: Index, weights: Any, source: Any, target: Any, room: int) -> N
             store(target, i * room + at, total)
 
 
-@kernel
+@subroutine
 def _difference(faces: Index, signs: Array, lower: Any, upper: Any) -> None:
     """δ. Opposite faces are subtracted first, which is exact where their values are close."""
     for i in range(len(faces)):
@@ -115,7 +115,7 @@ def _difference(faces: Index, signs: Array, lower: Any, upper: Any) -> None:
         store(upper, i * WIDTH, total)
 
 
-@kernel
+@subroutine
 def _difference_transposed(faces: Index, signs: Array, upper: Any, lower: Any, size: int) -> None:
     for i in range(size):
         store(lower, i * WIDTH, 0.0)

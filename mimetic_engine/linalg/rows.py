@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import inlined, kernel
 from mimetic_engine.linalg.lanes import entry, pointer, set_entry
 from mimetic_engine.linalg.threads import map_threads, thread_count
 
@@ -37,7 +37,7 @@ def shares(starts: Index) -> list[tuple[int, int]]:
     return list(pairwise([*cuts, len(starts) - 1]))
 
 
-@kernel(inline=True)
+@inlined
 def less_row(total: Any, matrix: Rows, row: int, x: Array) -> Any:
     """`total − matrix[row] · x`."""
     columns, values = pointer(matrix.columns, 0), pointer(matrix.values, 0)

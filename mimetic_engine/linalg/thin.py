@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array
-from mimetic_engine.linalg.compiled import kernel
+from mimetic_engine.linalg.compiled import inlined, kernel, subroutine
 from mimetic_engine.linalg.lanes import load, pointer, store
 from mimetic_engine.linalg.weights import WIDTH
 
 
-@kernel
+@subroutine
 def along_axis(
     matrix: Any, rows: int, columns: int, before: int, after: int, source: Any, target: Any
 ) -> None:
@@ -55,7 +55,7 @@ def matmul(matrix: Array, source: Array) -> Array:
         return matrix @ source
     floats = np.result_type(matrix, source, np.float32)
     target = np.empty((len(source), len(matrix), source.shape[2]), dtype=floats)
-    _matmul(np.require(matrix, floats, "CW"), np.require(source, floats, "CW"), target)
+    _matmul(np.require(matrix, floats, ["C", "W"]), np.require(source, floats, ["C", "W"]), target)
     return target
 
 
@@ -83,7 +83,7 @@ def _by_element(left: Array, right: Array, entries: Array, start: int) -> None:
             store(t3, w, s3)
 
 
-@kernel(inline=True)
+@inlined
 def _line(left: Array, entries: Array, start: int, width: int, line: int) -> tuple[Any, Any]:
     """Where a pair of a row and an element reads and writes; past the end, the last one again."""
     rows, depth, count = left.shape
@@ -94,5 +94,5 @@ def _line(left: Array, entries: Array, start: int, width: int, line: int) -> tup
 
 def by_element(left: Array, right: Array, entries: Array, start: int) -> None:
     """`Σₖ left[r, k, e] · right[k, w]`, into row e of `entries` from `start` on, w fastest."""
-    left, right = (np.require(array, entries.dtype, "CW") for array in (left, right))
+    left, right = (np.require(array, entries.dtype, ["C", "W"]) for array in (left, right))
     _by_element(left, right, entries, start)

@@ -64,6 +64,22 @@ def blas_threads(count: int = 1) -> Iterator[None]:
             _state.limited = before
 
 
+@contextmanager
+def background() -> Iterator[None]:
+    """Keep this thread's work off the pool and off BLAS's settings, which a job may be using."""
+    before = dict(vars(_state))
+    _state.in_pool = _state.in_background = True
+    try:
+        yield
+    finally:
+        vars(_state).clear()
+        vars(_state).update(before)
+
+
+def in_background() -> bool:
+    return getattr(_state, "in_background", False)
+
+
 def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`[function(item) for item in items]`, on threads."""
     with blas_threads():

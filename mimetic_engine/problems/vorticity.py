@@ -39,12 +39,6 @@ LARGEST_FACTORS = 2**31
 LARGEST_FOR_SUPERLU_IN_3D = 1500
 
 
-class _FrontalSolver(DirectSolver):
-    @property
-    def small(self) -> bool:
-        return False
-
-
 class StokesOperator:
     """No flux crosses `walls`. On `slip`, a part of them, the vorticity's trace is given too.
 
@@ -104,8 +98,7 @@ class StokesOperator:
         mass = self._lower.diagonal
         diagonal = np.concatenate([mass, self._upper.stiffness_diagonal() ** 2 / mass])
         frontal = self._k > 0 and self._size > LARGEST_FOR_SUPERLU_IN_3D
-        solver = _FrontalSolver if frontal else DirectSolver
-        return solver(system, self._apply, diagonal, singular=self._k > 0)
+        return DirectSolver(system, self._apply, diagonal, singular=self._k > 0, frontal=frontal)
 
     def _exact_flow(self, u: Array, omega: Array, load: Array, outer: Array) -> tuple[Array, Array]:
         """Correct u by an exact form, and ω off the slip walls, so that the equations hold."""

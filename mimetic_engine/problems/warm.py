@@ -4,10 +4,10 @@ import numpy as np
 
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import box
-from mimetic_engine.linalg import rows, sweeps
+from mimetic_engine.linalg import rows, sweeps, thin
 from mimetic_engine.linalg.dissection import dissect
 from mimetic_engine.linalg.multifrontal import Multifrontal
-from mimetic_engine.linalg.weights import PACKED_POINTS
+from mimetic_engine.linalg.weights import PACKED_POINTS, WIDTH
 from mimetic_engine.problems.subgrid import Subgrid
 
 
@@ -26,3 +26,5 @@ def warm_kernels() -> None:
 
     large = DeRhamComplex(box([(0, 1)], [PACKED_POINTS // 10 + 1]), 9)
     large.mass(0) @ np.ones(large.cells[0])
+    for floats in (np.float32, np.float64):
+        thin.matmul(np.ones((1, 1), floats), np.ones((1, 1, WIDTH), floats))

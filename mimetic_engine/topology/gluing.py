@@ -37,7 +37,7 @@ def glue(corners: Index, links: Sequence[Index] = ()) -> CubicalComplex:
     count, n = len(corners), corners.ndim - 1
     repeated = _repeats(corners)
     if repeated.any():
-        raise GluingError("names one vertex twice", repeated.argmax(), (1,) * n)
+        raise GluingError("names one vertex twice", int(repeated.argmax()), (1,) * n)
 
     facets = cube.facets_of(corners).reshape(count * 2 * n, -1)
     turns, keys = _canonical(facets)

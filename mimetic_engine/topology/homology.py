@@ -150,8 +150,8 @@ def betti_numbers(complex_: CubicalComplex, relative: Index) -> list[int | None]
     last = int((~complex_.bodies_touching(rest) & complex_.orientation[1]).sum())
     if n == 3 and _has_no_loops(complex_, relative):
         cells = Subdivision(complex_, 1)
-        inner = [int((~cells.mask(k, relative)).sum()) for k in range(4)]
-        return [first, 0, inner[0] - inner[1] + inner[2] - inner[3] - first + last, last]
+        euler = sum((-1) ** k * int((~cells.mask(k, relative)).sum()) for k in range(4))
+        return [first, 0, euler - first + last, last]
     if n != 2:
         return [first, *[None] * (n - 1), last][: n + 1]
     inner = np.subtract(complex_.counts, [*complex_.of_facets(relative).counts, 0])

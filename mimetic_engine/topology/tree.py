@@ -6,6 +6,7 @@ So both solves are running sums.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class CellTree:
         """For each axis: the comb's local (n−1)-cells that cross it, and their sign in δ."""
         n = self._n
         for axis, (_, rows, shape) in enumerate(reversed(cube.blocks(n, n - 1, self._order))):
-            local = np.arange(rows.start, rows.stop).reshape(shape)
+            local: Any = np.arange(rows.start, rows.stop).reshape(shape)
             yield local[*[slice(None)] * axis, 1:-1, *[-1] * (n - 1 - axis)], (-1) ** axis
 
     def flow(self, sources: Array) -> Array:

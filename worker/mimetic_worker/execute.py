@@ -105,6 +105,7 @@ def _run_single(
     progress: Progress,
     limits: Limits,
 ) -> dict[str, Any]:
+    from mimetic_engine.linalg.loading import LOADING
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
     from mimetic_worker.outputs.probes import probe
@@ -113,11 +114,18 @@ def _run_single(
     handler = import_module(f"mimetic_worker.kinds.{job.kind}")
     outputs = list(dict.fromkeys(job.outputs)) if out else []
     writers = [import_module(f"mimetic_worker.outputs.{name}") for name in outputs]
-    start = time.perf_counter()
+    if job.mesh.type in ("cells", "file"):
+        import_module("mimetic_engine.io.meshes")
+
+    def now() -> float:
+        """Loading the compiled kernels counts as an import, so this clock stops for it."""
+        return time.perf_counter() - LOADING.seconds
+
+    start = now()
     with _collecting_warnings() as messages, blaming(""), blas_threads():
         progress(0.0, "mesh")
         setting = Setting(job, resolve, progress, limits)
-        meshed = time.perf_counter()
+        meshed = now()
         progress(0.1, job.kind)
         outcome = handler.run(job, setting)
         summary = {
@@ -128,7 +136,7 @@ def _run_single(
         }
         for loaded in list(setting.samples.values())[:1]:
             summary["samples"] = loaded.summary()
-        computed = time.perf_counter()
+        computed = now()
         progress(0.8, "outputs")
         probes = probe(outcome, job.probes)
         artifacts = []
@@ -136,7 +144,7 @@ def _run_single(
             for writer in writers:
                 artifacts += writer.write(outcome, setting, _folder(out))
             artifacts += outcome.files(out)
-    end = time.perf_counter()
+    end = now()
     return {
         "kind": job.kind,
         "summary": plain(summary),

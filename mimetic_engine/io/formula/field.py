@@ -19,8 +19,8 @@ class FormulaField:
     """One formula for each component. A call returns a list of arrays and numbers that broadcast.
 
     A value that is not finite raises an InputError that says where, with the component's entry of
-    `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines and
-    cosines come from a kernel, which repays its loading on a large mesh.
+    `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines
+    and cosines come from a kernel, which repays its loading on a large mesh.
     """
 
     def __init__(

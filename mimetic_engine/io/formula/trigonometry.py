@@ -43,7 +43,7 @@ def _sines(angles: Array, turns: float, result: Array) -> int:
 def _evaluate(plain: Callable[..., Any], turns: float, angles: Any) -> Any:
     if not np.ndim(angles):
         return plain(angles)
-    angles = np.require(angles, float, "CW")
+    angles = np.require(angles, float, ["C", "W"])
     result = np.empty(angles.shape)
     return plain(angles) if _sines(angles.ravel(), turns, result.ravel()) else result
 

@@ -21,9 +21,10 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import ConvergenceError, InputError
+from mimetic_engine.linalg.threads import background
 from mimetic_worker.execute import cases, combine, run_job, warm
 from mimetic_worker.service.blobs import UPLOAD, Blobs, FolderBlobs, open_blobs
-from mimetic_worker.service.processes import Outcome, follow_parent
+from mimetic_worker.service.processes import Outcome, follow_parent, python, spawn
 from mimetic_worker.specs import Limits, parse_job, sources
 
 _IDLE_SECONDS = 2  # the first pause this long is used to warm up
@@ -39,11 +40,22 @@ def main() -> None:
         worker.send(("ready", {}))
         while True:
             if cold and not worker.poll(_IDLE_SECONDS):
-                threading.Thread(target=warm, daemon=True).start()
+                _warm_up()
                 cold = False
             order = worker.recv()
             worker.send(attempt(order, scratch, _reporter(worker)))
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _warm_up() -> None:
+    compiler = spawn(python("mimetic_worker.service.warming"))
+
+    def load() -> None:
+        compiler.wait()
+        with background():
+            warm()
+
+    threading.Thread(target=load, daemon=True).start()
 
 
 def attempt(
