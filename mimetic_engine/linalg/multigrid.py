@@ -23,7 +23,7 @@ COARSEST = 200
 CHEAP = 1 / 3
 
 
-def smoothed(matrix: sparse.sparray, *corrections: Correction) -> Operator:
+def smoothed(matrix: sparse.csr_array, *corrections: Correction) -> Operator:
     """Sweep forward, correct, sweep back. Rows with no diagonal stay zero."""
     sweeps = Sweeps(matrix)
 

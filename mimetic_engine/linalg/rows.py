@@ -12,7 +12,7 @@ from mimetic_engine.linalg.lanes import entry, pointer, set_entry
 from mimetic_engine.linalg.threads import map_threads, thread_count
 
 # Handing work to a thread takes as long as this many entries do.
-THREAD_ENTRIES = 200_000
+THREAD_ENTRIES = 80_000
 
 
 class Rows(NamedTuple):
@@ -30,8 +30,8 @@ def rows_of(matrix: sparse.sparray) -> Rows:
 
 def shares(starts: Index) -> list[tuple[int, int]]:
     """Ranges of rows with about as many entries each: one for each thread that pays."""
-    count = int(np.clip(starts[-1] // THREAD_ENTRIES, 1, thread_count()))
-    if count == 1:
+    count = min(int(starts[-1]) // THREAD_ENTRIES, thread_count())
+    if count < 2:
         return [(0, len(starts) - 1)]
     cuts = np.searchsorted(starts, np.arange(count) * starts[-1] // count).tolist()
     return list(pairwise([*cuts, len(starts) - 1]))
@@ -68,7 +68,11 @@ def galerkin(transfer: sparse.csr_array, matrix: sparse.csr_array) -> sparse.csr
     return times(transfer.T.tocsr(), times(matrix, transfer))
 
 
-def times(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+def times(
+    left: sparse.csr_array, right: sparse.csr_array, between: Array | None = None
+) -> sparse.csr_array:
+    """`left · diag(between) · right`."""
+    scales = np.ones(right.shape[0]) if between is None else between
     a, b, width = rows_of(left), rows_of(right), right.shape[1]
     parts, starts = shares(a.starts), np.zeros(len(a.starts), dtype=np.int64)
     map_threads(lambda part: _count(a, b, *part, np.full(width, -1, np.int32), starts), parts)
@@ -77,7 +81,7 @@ def times(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
 
     def fill(part: tuple[int, int]) -> None:
         seen, found = np.full(width, -1, np.int32), np.empty(width + 1, np.int32)
-        _fill(a, b, *part, seen, found, np.zeros(width), result)
+        _fill(a, scales, b, *part, seen, found, np.zeros(width), result)
 
     map_threads(fill, parts)
     return as_matrix(result, width)
@@ -103,14 +107,23 @@ def _count(a: Rows, b: Rows, first: int, last: int, marks: Index, lengths: Index
 
 @kernel
 def _fill(
-    a: Rows, b: Rows, first: int, last: int, marks: Index, list_: Index, dense: Array, result: Rows
+    a: Rows,
+    scales: Array,
+    b: Rows,
+    first: int,
+    last: int,
+    marks: Index,
+    list_: Index,
+    dense: Array,
+    result: Rows,
 ) -> None:
     starts, columns, values = pointer(b.starts, 0), pointer(b.columns, 0), pointer(b.values, 0)
     seen, found, sums = pointer(marks, 0), pointer(list_, 0), pointer(dense, 0)
     for i in range(first, last):
         count = 0
         for at in range(a.starts[i], a.starts[i + 1]):
-            middle, factor = a.columns[at], a.values[at]
+            middle = entry(a.columns, at)
+            factor = entry(a.values, at) * entry(scales, middle)
             for other in range(starts[middle], starts[middle + 1]):
                 # Written whether new or not: a branch here could not be predicted.
                 j = found[count] = columns[other]

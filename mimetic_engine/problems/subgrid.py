@@ -73,9 +73,7 @@ def stencil(
         delta = delta.copy()
         delta.data[fixed.take(delta.indices)] = 0
         delta.eliminate_zeros()
-    weighted = delta.T.tocsr()
-    weighted.data *= upper.take(weighted.indices)
-    matrix = times(weighted, delta)
+    matrix = times(delta.T.tocsr(), delta, upper)
     return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
 
 
