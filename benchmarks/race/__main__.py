@@ -13,36 +13,38 @@ NGSolve MB | ours MB | NGSolve error | our error |
 |---|---|---|---|---|---|---|---|---|---|---|---|"""
 
 
-def best_of(side: str, case: Case, variants: list[str], args: argparse.Namespace) -> Any:
-    """The fastest run of the fastest variant. A variant is stopped once it has clearly lost."""
+def fastest_solver(case: Case, solvers: list[str]) -> Any:
+    """NGSolve's run with the fastest of `solvers`. One is stopped once it has clearly lost."""
     best: Any = None
-    for variant in variants:
+    for solver in solvers:
         patience = None if best is None else best["seconds"] + best["overhead"] + 2
-        run = measure(side, case, variant, patience)
+        run = measure("peer", case, solver, patience)
         if run is not None and (best is None or run["seconds"] < best["seconds"]):
-            best = {**run, "variant": variant}
-    for _ in range(args.repeats - 1 if best["seconds"] < args.once_above else 0):
-        run = measure(side, case, best["variant"])
-        best = min(best, {**best, **run}, key=lambda each: each["seconds"])
+            best = {**run, "solver": solver}
     return best
 
 
 def race(case: Case, args: argparse.Namespace) -> tuple[Any, Any]:
-    solvers = ["direct", "bddc"] if case.dimension == 2 else ["bddc", "direct"]
-    return best_of("peer", case, args.solver or solvers, args), best_of(
-        "ours", case, ["default"], args
-    )
+    """Each side's best run. They take turns, so that a slow spell of the machine meets both."""
+    solvers = args.solver or ["bddc", "direct"]
+    rounds = []
+    for _ in range(args.repeats):
+        rounds.append((fastest_solver(case, solvers), measure("ours", case)))
+        # In 3D a round takes minutes, so only the first one tries both solvers.
+        solvers = solvers if case.dimension == 2 else [rounds[0][0]["solver"]]
+    peer, ours = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True))
+    return peer, ours
 
 
-def row(case: Case, peer: Any, ours: Any, note: str = "") -> str:
+def row(case: Case, peer: Any, ours: Any) -> str:
     cells = [
-        f"{case.dimension}D {case.problem}{note}",
+        f"{case.dimension}D {case.problem}",
         case.mesh,
         f"{case.elements}{'²³'[case.dimension - 2]}, {case.order}",
         f"{ours['unknowns']:,}",
-        f"{peer['seconds']:.1f} ({peer['variant']})",
+        f"{peer['seconds']:.1f} ({peer['solver']})",
         f"{ours['seconds']:.1f}",
-        f"{peer['seconds'] / ours['seconds']:.1f}",
+        f"{peer['seconds'] / ours['seconds']:.2f}",
         f"{case.target:g}",
         *(f"{run['megabytes']:.0f}" for run in (peer, ours)),
         *(f"{run['error']:.0e}" for run in (peer, ours)),
@@ -72,7 +74,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="parts of case names, such as poisson-3d")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--once-above", type=float, default=60, metavar="SECONDS")
     parser.add_argument("--solver", choices=["direct", "bddc"], action="append", help="NGSolve's")
     parser.add_argument("--plot", type=Path, help="draw error against time, instead of the table")
     args = parser.parse_args()
@@ -82,11 +83,7 @@ def main() -> None:
     print(HEADER)
     for case in CASES:
         if not args.only or any(part in case.name for part in args.only):
-            peer, ours = race(case, args)
-            print(row(case, peer, ours), flush=True)
-            if case.problem == "decompose":
-                brief = best_of("ours", case, ["summary"], args)
-                print(row(case, peer, brief, ", `outputs: []`"), flush=True)
+            print(row(case, *race(case, args)), flush=True)
 
 
 if __name__ == "__main__":

@@ -29,14 +29,14 @@ def in_fresh_process(module: str, *arguments: str, timeout: float | None = None)
     return json.loads(printed.splitlines()[-1])
 
 
-def measure(side: str, case: Case, variant: str, timeout: float | None = None) -> Any:
+def measure(side: str, case: Case, solver: str = "", timeout: float | None = None) -> Any:
     """`seconds`, `error`, `unknowns`, `megabytes` and untimed `overhead` of `ours` or `peer`."""
     start = time.perf_counter()
-    run = in_fresh_process(__name__, side, json.dumps(asdict(case)), variant, timeout=timeout)
+    run = in_fresh_process(__name__, side, json.dumps(asdict(case)), solver, timeout=timeout)
     return run and {**run, "overhead": time.perf_counter() - start - run["seconds"]}
 
 
 if __name__ == "__main__":
     side = importlib.import_module(f"benchmarks.race.{sys.argv[1]}")
-    figures = side.run(Case(**json.loads(sys.argv[2])), sys.argv[3])
+    figures = side.run(Case(**json.loads(sys.argv[2])), *filter(None, sys.argv[3:]))
     print(json.dumps({**figures, "megabytes": peak_megabytes()}))

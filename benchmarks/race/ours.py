@@ -61,8 +61,8 @@ def timed(spec: dict[str, Any]) -> tuple[float, dict[str, Any]]:
         return time.perf_counter() - start, result["summary"]
 
 
-def run(case: Case, variant: str) -> dict[str, float]:
-    seconds, summary = timed(job_of(case) | ({"outputs": []} if variant == "summary" else {}))
+def run(case: Case) -> dict[str, float]:
+    seconds, summary = timed(job_of(case))
     if case.problem == "decompose":
         error = abs(summary["norms"]["exact"] - (case.dimension / 2**case.dimension) ** 0.5)
         return {"seconds": seconds, "error": error, "unknowns": summary["cells"][1]}

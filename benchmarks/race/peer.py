@@ -39,9 +39,9 @@ def mesh_of(case: Case) -> Any:
     return mesh
 
 
-def solve(space: Any, form: Any, load: Any, variant: str) -> Any:
+def solve(space: Any, form: Any, load: Any, solver: str) -> Any:
     a = ng.BilinearForm(form, condense=True, symmetric=True)
-    bddc = ng.Preconditioner(a, "bddc", inverse="sparsecholesky") if variant == "bddc" else None
+    bddc = ng.Preconditioner(a, "bddc", inverse="sparsecholesky") if solver == "bddc" else None
     a.Assemble()
     f, u = ng.LinearForm(load).Assemble(), ng.GridFunction(space)
     if bddc is None:
@@ -55,7 +55,7 @@ def solve(space: Any, form: Any, load: Any, variant: str) -> Any:
     return u
 
 
-def answer(case: Case, mesh: Any, variant: str) -> tuple[float, int]:
+def answer(case: Case, mesh: Any, solver: str) -> tuple[float, int]:
     n, p = case.dimension, case.order
     s, c = ([f(pi * x) for x in (ng.x, ng.y, ng.z)[:n]] for f in (ng.sin, ng.cos))
 
@@ -66,7 +66,7 @@ def answer(case: Case, mesh: Any, variant: str) -> tuple[float, int]:
         space = ng.H1(mesh, order=p, dirichlet="wall")
         u, v = space.TnT()
         load = (n * pi**2 * prod(s)).Compile() * v * ng.dx
-        found = solve(space, ng.grad(u) * ng.grad(v) * ng.dx, load, variant)
+        found = solve(space, ng.grad(u) * ng.grad(v) * ng.dx, load, solver)
         return norm(found - prod(s)), space.ndof
 
     if case.problem == "mixed":
@@ -77,7 +77,7 @@ def answer(case: Case, mesh: Any, variant: str) -> tuple[float, int]:
         normal = ng.specialcf.normal(n)
         form = (-q * r + u * ng.div(r) + v * ng.div(q)) * ng.dx
         form -= (trace * r * normal + mu * q * normal) * ng.dx(element_boundary=True)
-        found = solve(space, form, (n * pi**2 * prod(s)).Compile() * v * ng.dx, variant)
+        found = solve(space, form, (n * pi**2 * prod(s)).Compile() * v * ng.dx, solver)
         return norm(found.components[1] - prod(s)), fluxes.ndof + values.ndof
 
     if case.problem == "curl_curl":
@@ -85,7 +85,7 @@ def answer(case: Case, mesh: Any, variant: str) -> tuple[float, int]:
         u, v = space.TnT()
         field = ng.CF((s[1] * s[2], s[2] * s[0], s[0] * s[1]))
         load = ((2 * pi**2 + 1) * field).Compile() * v * ng.dx
-        found = solve(space, (ng.curl(u) * ng.curl(v) + u * v) * ng.dx, load, variant)
+        found = solve(space, (ng.curl(u) * ng.curl(v) + u * v) * ng.dx, load, solver)
         return norm(found - field), space.ndof
 
     # The least that a decomposition takes: one Neumann solve, with no interpolation or potentials.
@@ -95,17 +95,17 @@ def answer(case: Case, mesh: Any, variant: str) -> tuple[float, int]:
     space.FreeDofs(True)[0] = space.FreeDofs(False)[0] = False
     u, v = space.TnT()
     exact = ng.grad(
-        solve(space, ng.grad(u) * ng.grad(v) * ng.dx, field * ng.grad(v) * ng.dx, variant)
+        solve(space, ng.grad(u) * ng.grad(v) * ng.dx, field * ng.grad(v) * ng.dx, solver)
     )
     norm(field - exact)
     return abs(norm(exact) - (n / 2**n) ** 0.5), space.ndof
 
 
-def run(case: Case, variant: str) -> dict[str, float]:
+def run(case: Case, solver: str) -> dict[str, float]:
     ng.SetNumThreads(2)
     ng.SetHeapSize(200_000_000)
     with ng.TaskManager():
         mesh = mesh_of(case)
         start = time.perf_counter()
-        error, unknowns = answer(case, mesh, variant)
+        error, unknowns = answer(case, mesh, solver)
         return {"seconds": time.perf_counter() - start, "error": error, "unknowns": unknowns}

@@ -44,10 +44,12 @@ def conjugate_gradients(
     *,
     scale: float = 0.0,
     limit: int = 1000,
+    floor: float = 0.0,
 ) -> Solved:
     """Solve `A x = b` until `√(r·Pr)`, close to the error's energy norm, falls by `tolerance`.
 
-    The fall counts from its first value, or from `scale` if that is larger.
+    The fall counts from its first value, or from `scale` if that is larger. If A is singular, the
+    error in `b` makes the residual turn and grow; its least value then need only be below `floor`.
     """
     x, largest = np.zeros_like(b), np.abs(b).max(initial=0)
     if largest == 0:
@@ -58,10 +60,16 @@ def conjugate_gradients(
         product = r @ direction
         first = max(np.sqrt(abs(product)), scale / largest)
         history = [float(np.sqrt(abs(product)) / first)]
+        least, best = history[0], Solved(np.zeros(len(b)), history.copy())
         while not history[-1] <= tolerance:
+            if history[-1] < least:
+                least = history[-1]
+                best = Solved(x * largest, history.copy()) if least <= floor else best
+            if least <= floor and history[-1] > 100 * least:
+                return best
             image = apply(direction)
             curvature = direction @ image
-            if len(history) > limit or not curvature > 0:
+            if len(history) > limit or not curvature > 0 or history[-1] > 1e8 * least:
                 raise not_converged(history, tolerance)
             x, r = (
                 daxpy(direction, x, a=product / curvature),

@@ -20,6 +20,7 @@ from mimetic_engine.linalg.multigrid import Correction, coarse_correction, smoot
 from mimetic_engine.linalg.rows import times
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.problems.stiffness import anchors
 
 
 class Subgrid:
@@ -40,7 +41,8 @@ class Subgrid:
             return smoothed(matrix, self._laplacian(matrix) if plain else coarse_correction(matrix))
         free = ~complex_.subdivision.mask(k, self._facets)
         corners, vectors = complex_.cell_nodes(k), cell_vectors(complex_, k) * free
-        if plain:
+        # The shared hierarchy holds constants weakly, and would amplify a harmonic error in a load.
+        if plain and not complex_.betti_number(k, self._facets):
             nodal = self._laplacian()
         else:
             squares = np.square(vectors).mean(axis=0)
@@ -74,7 +76,14 @@ def stencil(
         delta.data[fixed.take(delta.indices)] = 0
         delta.eliminate_zeros()
     matrix = times(delta.T.tocsr(), delta, upper)
-    return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
+    if lower is not None:
+        return matrix + sparse.diags_array(np.where(fixed, 0, lower))
+    if k == 0:
+        # Multigrid would amplify round-off along a free constant without bound, so hold it.
+        for node in anchors(complex_, facets, matrix.diagonal):
+            row = slice(*matrix.indptr[node : node + 2])
+            matrix.data[row][matrix.indices[row] == node] *= 2
+    return matrix
 
 
 def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:

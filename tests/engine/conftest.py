@@ -1,6 +1,6 @@
 import pytest
 
-from mimetic_engine.linalg import direct
+from mimetic_engine.linalg import direct, tensors, weights
 from mimetic_engine.problems import stiffness
 
 
@@ -10,6 +10,9 @@ def solver(request, monkeypatch):
     monkeypatch.setattr(direct, "SMALL_ENTRIES", 1e12 if request.param == "superlu" else 0)
     monkeypatch.setattr(direct, "SINGLE_ENTRIES", 0)
     monkeypatch.setattr(stiffness, "ITERATION_FLOPS", 1e12)
+    if request.param != "superlu":
+        monkeypatch.setattr(weights, "PACKED_POINTS", 0)
+        monkeypatch.setattr(tensors, "LARGE_NODES", 0)
     if request.param == "iterative":
         monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
     return request.param

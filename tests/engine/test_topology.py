@@ -7,10 +7,12 @@ from scipy import sparse
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import annulus, box
+from mimetic_engine.problems.hodge import Hodge
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.gluing import glue
-from mimetic_engine.topology.homology import Homology, homology
+from mimetic_engine.topology.homology import Homology, betti_numbers, homology
 from mimetic_engine.topology.subdivision import Subdivision
+from mimetic_engine.topology.tree import CellTree
 from tests.engine.shapes import scrambled, torus, warped_box, with_cavity
 
 SHAPES = {
@@ -100,3 +102,31 @@ def test_generators_need_no_unit_pivot(matrix):
 def test_generators_of_a_degree_that_the_domain_lacks_are_refused(k):
     with pytest.raises(InputError, match="degree 0 to 2"):
         DeRhamComplex(box([(0, 1), (0, 1)], [1, 1]), 1).generators(k)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_shortcut_to_betti_numbers_agrees_with_the_reduction(seed):
+    topology = scrambled(with_cavity(3) if seed % 2 else warped_box(2, 3, 2), seed).complex
+    facets = topology.boundary_facets
+    chosen = np.random.default_rng(seed).random(len(facets)) < [0, 0.05, 0.9, 1][seed // 3]
+    found = betti_numbers(topology, facets[chosen])
+    expected = homology(topology, facets[chosen]).betti
+    assert found == (expected if expected[1] == 0 else [expected[0], None, None, expected[3]])
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("boundary", ["absolute", "relative"])
+@pytest.mark.parametrize("name", SHAPES)
+def test_the_tree_inverts_the_last_incidence(name, boundary, order):
+    complex_ = DeRhamComplex(SHAPES[name][0](), order)
+    n, facets = complex_.mesh.dimension, complex_.relative_facets(boundary)
+    hodge, walls = Hodge(complex_, facets), complex_.subdivision.mask(n - 1, facets)
+    roots = np.array([cells[0] // order**n for cells in hodge.enclosed], dtype=int)
+    tree, delta = CellTree(complex_.subdivision, facets, roots), complex_.incidence(n - 1)
+    random = np.random.default_rng(0)
+    sources = delta @ (random.integers(-9, 9, len(walls)) * ~walls)
+    flux = tree.flow(sources)
+    assert np.array_equal(delta @ flux, sources)
+    assert not flux[walls].any()
+    drops = delta.T @ random.integers(-9, 9, len(sources)) * ~walls
+    assert np.array_equal(delta.T @ tree.potential(drops) * ~walls, drops)

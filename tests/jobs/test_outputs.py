@@ -7,7 +7,9 @@ from vtkmodules.vtkFiltersCore import vtkProbeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.execute import run_job
+from mimetic_worker.outputs import npz
 from mimetic_worker.specs import Limits, parse_job
 from tests.jobs.support import ANNULUS, box, example, run
 
@@ -158,3 +160,44 @@ def test_a_job_is_checked_again_once_its_file_is_read(refine, changes, pointer, 
     with pytest.raises(InputError, match=words) as caught:
         run_job(job, resolve={"file:1": tmp_path / "a.msh"}.get, limits=Limits())
     assert caught.value.pointer == pointer
+
+
+def test_the_npz_writer_agrees_with_numpy(tmp_path):
+    table = np.arange(12.0).reshape(3, 4)
+    arrays = {"n": 3, "turned": table.T, "none": np.zeros((0, 2), np.int32), "some": table[:, 1]}
+    npz.save(tmp_path / "ours.npz", arrays.items())
+    np.savez(tmp_path / "theirs.npz", **arrays)
+    with np.load(tmp_path / "ours.npz") as ours, np.load(tmp_path / "theirs.npz") as theirs:
+        assert list(ours) == list(theirs)
+        for name in arrays:
+            np.testing.assert_array_equal(ours[name], theirs[name], strict=True)
+
+
+def test_a_failure_while_writing_keeps_the_earlier_file(tmp_path):
+    def arrays():
+        yield "a", 2
+        raise InputError("no more")
+
+    npz.save(tmp_path / "arrays.npz", [("a", 1)])
+    with pytest.raises(InputError):
+        npz.save(tmp_path / "arrays.npz", arrays())
+    assert [path.name for path in tmp_path.iterdir()] == ["arrays.npz"]
+    with np.load(tmp_path / "arrays.npz") as kept:
+        assert kept["a"] == 1
+
+
+def test_a_job_large_enough_for_every_kernel(tmp_path):
+    """A gradient plus a swirl that is tangent to the walls, on 203,401 nodes."""
+    bump = "0.05*sin(2*pi*xi)*sin(2*pi*eta)"
+    mesh = {**box(2), "elements": [75, 75], "map": [f"xi + {bump}", f"eta + {bump}"]}
+    summary = run(job_of(mesh, 6, 1, ["2*sin(pi*x)*cos(pi*y)", "0"]), tmp_path)["summary"]
+    assert summary["cells"][0] >= LARGE_NODES
+    assert [summary["norms"][part] for part in ("exact", "coexact")] == pytest.approx(
+        [0.5**0.5] * 2, abs=1e-13
+    )
+    with np.load(tmp_path / "arrays.npz") as arrays:
+        x, y = np.pi * arrays["points"].T
+        assert np.abs(arrays["exact_potential"] + np.cos(x) * np.cos(y) / np.pi).max() < 1e-12
+        x, y = np.pi * arrays["element_points"].T
+        swirl = np.array([np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y)]).T
+        assert np.abs(arrays["coexact_values"] - swirl).max() < 1e-9

@@ -1,0 +1,61 @@
+"""What large problems meet, on meshes small enough to be quick."""
+
+import numpy as np
+import pytest
+
+from mimetic_engine import DeRhamComplex, box, decompose, solve
+from mimetic_engine.linalg import direct
+from mimetic_engine.problems import stiffness
+from tests.engine.shapes import warped_box
+
+
+@pytest.fixture
+def iterating(monkeypatch):
+    monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
+
+
+@pytest.mark.parametrize("height", [1.0, 1e-2, 1e-4])
+@pytest.mark.parametrize("length", [1e-25, 1.0, 1e12])
+def test_single_precision_factors_leave_round_off(height, length, monkeypatch):
+    """On thin elements they fail, and the solver must notice, though the residual hides it."""
+    monkeypatch.setattr(direct, "SMALL_ENTRIES", 0)
+    monkeypatch.setattr(direct, "SINGLE_ENTRIES", 0)
+    complex_ = DeRhamComplex(box([(0, length), (0, height * length)], [12, 12]), 4)
+    found = solve(complex_, 0, lambda x, y: 2 / length**2, boundary={"xmin": "relative"})
+    x = complex_.node_points()[:, 0] / length
+    assert np.abs(found.solution.cochain - x * (2 - x)).max() < (1e-12 if height > 1e-3 else 1e-9)
+
+
+def test_iterations_stay_flat_in_size_and_order(iterating):
+    def steps(elements, order):
+        complex_ = DeRhamComplex(warped_box(*[elements] * 3), order)
+        return solve(complex_, 0, lambda x, y, z: np.exp(x * y + z), boundary="relative").iterations
+
+    counts = [steps(*size) for size in ((6, 3), (12, 3), (3, 12))]
+    assert max(counts) <= 1.3 * min(counts) <= 40
+
+
+@pytest.mark.parametrize("sides", [(1, 1, 0.01), (100, 1, 1)])
+def test_a_free_constant_does_not_stall_the_iteration(sides, iterating):
+    complex_ = DeRhamComplex(box([(0, side) for side in sides], [5] * 3), 4)
+    waves = complex_.reduce(0, lambda *x: sum(np.cos(c / s) for c, s in zip(x, sides, strict=True)))
+    parts = decompose(waves.d())
+    assert parts.coexact.norm() < 1e-9 * parts.form.norm()
+    assert parts.hodge.iterations < 45
+
+
+def test_potentials_beside_harmonic_forms(iterating):
+    complex_ = DeRhamComplex(warped_box(4, 4, 4, periodic=[True] * 3), 4)
+    parts = decompose(complex_.reduce(1, lambda x, y, z: [1 + np.sin(2 * np.pi * y), 2.0, 0.0]))
+    gap = parts.coexact_potential.adjoint_codiff() - parts.coexact
+    assert gap.norm() < 1e-7 * parts.coexact.norm()
+
+
+def test_an_iteration_that_its_load_stops_short_gives_its_best(monkeypatch):
+    def flux():
+        complex_ = DeRhamComplex(box([(0, 1), (0, 1), (0, 0.01)], [3] * 3), 4)
+        return solve(complex_, 2, lambda x, y, z: [y, np.cos(6 * x), z], reaction=0.5).solution
+
+    expected = flux()
+    monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
+    assert expected.with_cochain(flux().cochain).distance(expected) < 1e-7 * expected.norm()
