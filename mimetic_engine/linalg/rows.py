@@ -12,7 +12,7 @@ from mimetic_engine.linalg.lanes import entry, pointer, set_entry
 from mimetic_engine.linalg.threads import map_threads, thread_count
 
 # Handing work to a thread takes as long as this many entries do.
-THREAD_ENTRIES = 80_000
+THREAD_ENTRIES = 120_000
 
 
 class Rows(NamedTuple):

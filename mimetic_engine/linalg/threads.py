@@ -3,9 +3,10 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -37,7 +38,7 @@ def _mark_pool_thread() -> None:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), "mimetic", initializer=_mark_pool_thread)
+    return ThreadPoolExecutor(max(thread_count() - 1, 1), "mimetic", initializer=_mark_pool_thread)
 
 
 os.register_at_fork(after_in_child=_pool.cache_clear)
@@ -85,7 +86,37 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     with blas_threads():
         if len(items) < 2 or thread_count() == 1 or getattr(_state, "in_pool", False):
             return [function(item) for item in items]
-        return list(_pool().map(function, items))
+        return _shared(function, items)
+
+
+def _shared(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The caller takes items too: a thread needs as long to wake as a small item does to finish."""
+    waiting, results = deque(range(len(items))), dict[int, R]()
+    errors: dict[int, Exception] = {}
+
+    def work() -> None:
+        with suppress(IndexError):
+            while True:
+                i = waiting.popleft()
+                try:
+                    results[i] = function(items[i])
+                except Exception as error:
+                    errors[i] = error
+                    waiting.clear()
+
+    helpers = [_pool().submit(work) for _ in range(min(thread_count(), len(items)) - 1)]
+    _state.in_pool = True
+    try:
+        work()
+    finally:
+        _state.in_pool = False
+        waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results[i] for i in range(len(items))]
 
 
 def beside(main: Callable[[], T], other: Callable[[], R]) -> tuple[T, R]:

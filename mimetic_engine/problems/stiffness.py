@@ -8,7 +8,6 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import ConvergenceError
-from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.mass import Mass
 from mimetic_engine.linalg.direct import ACCEPTED, DirectSolver
 from mimetic_engine.linalg.elements import Term
@@ -23,17 +22,6 @@ USUAL_ITERATIONS = 40
 MOST_ITERATIONS = 1500
 LARGEST_FACTORISED_IN_3D = 1_500_000
 LARGEST_FACTORS = 2**31
-
-
-def anchors(complex_: DeRhamComplex, facets: Index, diagonal: Callable[[], Array]) -> Index:
-    """A node to hold in each body where a constant is free: a stiff one, which disturbs least."""
-    topology, corners = complex_.mesh.complex, complex_.numbering(0).cells[:, 0]
-    floating = ~topology.bodies_touching(facets)
-    if not floating.any():
-        return np.zeros(0, dtype=int)
-    stiffest = diagonal()[corners].argsort()[::-1]
-    firsts = np.unique(topology.bodies[stiffest], return_index=True)[1]
-    return corners[stiffest[firsts[floating]]]
 
 
 class Stiffness:
@@ -85,11 +73,16 @@ class Stiffness:
     @cached_property
     def _direct(self) -> DirectSolver:
         mesh, fixed = self.complex.mesh, self._fixed.copy()
+        cells = self.complex.numbering(self.degree).cells
         singular = self.degree > 0
-        if self.degree == 0 and self._reaction:
-            singular = not mesh.complex.bodies_touching(self._facets).all()
-        elif self.degree == 0:
-            fixed[anchors(self.complex, self._facets, lambda: self.diagonal)] = True
+        if self.degree == 0:
+            floating = ~mesh.complex.bodies_touching(self._facets)
+            singular = bool(self._reaction and floating.any())
+            if floating.any() and not self._reaction:
+                # Where only a constant is free, hold the stiffest node: it disturbs the least.
+                stiffest = self.diagonal[cells[:, 0]].argsort()[::-1]
+                firsts = np.unique(mesh.complex.bodies[stiffest], return_index=True)[1]
+                fixed[cells[stiffest[firsts[floating]], 0]] = True
         system = self.complex.system(self.complex.numbering(self.degree), fixed, self._terms)
         return DirectSolver(
             system,

@@ -16,11 +16,16 @@ from mimetic_engine.geometry.frames import cartesian_axes, minor
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.corners import through_corners
 from mimetic_engine.linalg.krylov import Operator
-from mimetic_engine.linalg.multigrid import Correction, coarse_correction, smoothed, through
+from mimetic_engine.linalg.multigrid import (
+    Correction,
+    algebraic_multigrid,
+    coarse_correction,
+    smoothed,
+    through,
+)
 from mimetic_engine.linalg.rows import times
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import lobatto
-from mimetic_engine.problems.stiffness import anchors
 
 
 class Subgrid:
@@ -36,13 +41,18 @@ class Subgrid:
 
     def _cycle(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
         complex_ = self._complex
+        if k == 0 and plain:
+            matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
+            return smoothed(matrix, self._laplacian(matrix))
         if k == 0:
             matrix = stencil(complex_, 0, self._facets, upper, lower)
-            return smoothed(matrix, self._laplacian(matrix) if plain else coarse_correction(matrix))
+            if not complex_.mesh.complex.bodies_touching(self._facets).all():
+                # Multigrid would amplify round-off along a free constant without bound.
+                matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
+            return algebraic_multigrid(matrix)
         free = ~complex_.subdivision.mask(k, self._facets)
         corners, vectors = complex_.cell_nodes(k), cell_vectors(complex_, k) * free
-        # The shared hierarchy holds constants weakly, and would amplify a harmonic error in a load.
-        if plain and not complex_.betti_number(k, self._facets):
+        if plain:
             nodal = self._laplacian()
         else:
             squares = np.square(vectors).mean(axis=0)
@@ -61,7 +71,7 @@ class Subgrid:
         if self._plain is None:
             if matrix is None:
                 weights = self._complex.mass(1).diagonal
-                matrix = stencil(self._complex, 0, self._facets, weights, None)
+                matrix = _nodal_matrix(self._complex, 0, self._facets, weights, 0.0)
             self._plain = coarse_correction(matrix)
         return self._plain
 
@@ -76,14 +86,7 @@ def stencil(
         delta.data[fixed.take(delta.indices)] = 0
         delta.eliminate_zeros()
     matrix = times(delta.T.tocsr(), delta, upper)
-    if lower is not None:
-        return matrix + sparse.diags_array(np.where(fixed, 0, lower))
-    if k == 0:
-        # Multigrid would amplify round-off along a free constant without bound, so hold it.
-        for node in anchors(complex_, facets, matrix.diagonal):
-            row = slice(*matrix.indptr[node : node + 2])
-            matrix.data[row][matrix.indices[row] == node] *= 2
-    return matrix
+    return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
 
 
 def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
