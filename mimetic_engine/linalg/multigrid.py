@@ -10,6 +10,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.coarsening import interpolation
+from mimetic_engine.linalg.factored import FactoredSweeps
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.rows import add_product, galerkin, rows_of
 from mimetic_engine.linalg.sweeps import Sweeps
@@ -23,9 +24,8 @@ COARSEST = 200
 CHEAP = 1 / 3
 
 
-def smoothed(matrix: sparse.csr_array, *corrections: Correction) -> Operator:
-    """Sweep forward, correct, sweep back. Rows with no diagonal stay zero."""
-    sweeps = Sweeps(matrix)
+def smoothed(sweeps: Sweeps | FactoredSweeps, *corrections: Correction) -> Operator:
+    """Sweep forward, correct, sweep back."""
 
     def cycle(b: Array) -> Array:
         b = np.ascontiguousarray(b, dtype=float)
@@ -50,7 +50,8 @@ def algebraic_multigrid(matrix: sparse.csr_array) -> Operator:
     """One cycle of classical multigrid for a weighted graph Laplacian; empty rows stay zero."""
     if matrix.shape[0] <= COARSEST:
         return _dense_inverse(matrix)
-    return smoothed(matrix, coarse_correction(matrix))
+    correction = coarse_correction(matrix)
+    return smoothed(Sweeps(matrix), correction)
 
 
 def coarse_correction(matrix: sparse.csr_array) -> Correction:

@@ -29,6 +29,13 @@ def parts_of(matrix: Rows, count: int) -> Index:
     return parts
 
 
+def in_order(parts: Index, count: int) -> tuple[Index, list[tuple[int, int]], tuple[int, int]]:
+    """The rows sorted by part, each part's range in that order, and the separator's."""
+    ends = np.cumsum(np.bincount(parts, minlength=count + 1)).tolist()
+    *ranges, separator = pairwise([0, *ends])
+    return np.argsort(parts, kind="stable").astype(np.int32), ranges, separator
+
+
 class Sweeps:
     """For a symmetric matrix, and one column or `lanes.ROW`. Rows with no diagonal stay zero."""
 
@@ -36,10 +43,7 @@ class Sweeps:
         rows, size = rows_of(matrix), matrix.shape[0]
         ranges = shares(rows.starts)
         count = min(len(ranges), MOST_PARTS)
-        parts = parts_of(rows, count)
-        self.order = np.argsort(parts, kind="stable").astype(np.int32)
-        ends = np.cumsum(np.bincount(parts, minlength=count + 1)).tolist()
-        *self._parts, self._separator = pairwise([0, *ends])
+        self.order, self._parts, self._separator = in_order(parts_of(rows, count), count)
 
         rank, starts = np.empty(size, np.int32), np.zeros((2, size + 1), dtype=np.int64)
         rank[self.order] = np.arange(size, dtype=np.int32)

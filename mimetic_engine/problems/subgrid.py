@@ -15,6 +15,7 @@ from mimetic_engine.forms.mass import Mass
 from mimetic_engine.geometry.frames import cartesian_axes, minor
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.corners import through_corners
+from mimetic_engine.linalg.factored import FactoredSweeps
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.multigrid import (
     Correction,
@@ -24,7 +25,8 @@ from mimetic_engine.linalg.multigrid import (
     through,
 )
 from mimetic_engine.linalg.rows import times
-from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.sweeps import Sweeps
+from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.polynomials import lobatto
 
 
@@ -43,15 +45,20 @@ class Subgrid:
         complex_ = self._complex
         if k == 0 and plain:
             matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
-            return smoothed(matrix, self._laplacian(matrix))
+            correction = self._laplacian(matrix)
+            return smoothed(Sweeps(matrix), correction)
         if k == 0:
             matrix = stencil(complex_, 0, self._facets, upper, lower)
             if not complex_.mesh.complex.bodies_touching(self._facets).all():
                 # Multigrid would amplify round-off along a free constant without bound.
                 matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
             return algebraic_multigrid(matrix)
-        free = ~complex_.subdivision.mask(k, self._facets)
-        corners, vectors = complex_.cell_nodes(k), cell_vectors(complex_, k) * free
+        fixed, delta = complex_.subdivision.mask(k, self._facets), complex_.incidence(k)
+        corners = complex_.cell_nodes(k)
+        vectors, sweeps = beside(
+            lambda: cell_vectors(complex_, k) * ~fixed,
+            lambda: FactoredSweeps(delta, upper, lower, fixed),
+        )
         if plain:
             nodal = self._laplacian()
         else:
@@ -64,7 +71,7 @@ class Subgrid:
         if lower is not None:
             closed = self._cycle(k - 1, lower, None, plain=False)
             corrections.append(through(complex_.incidence(k - 1), closed))
-        return smoothed(stencil(complex_, k, self._facets, upper, lower), *corrections)
+        return smoothed(sweeps, *corrections)
 
     def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
         """With no coefficient and no reaction, all degrees share one hierarchy."""

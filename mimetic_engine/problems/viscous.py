@@ -13,6 +13,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.multigrid import algebraic_multigrid, smoothed
+from mimetic_engine.linalg.sweeps import Sweeps
 from mimetic_engine.linalg.threads import map_threads
 from mimetic_engine.problems.hodge import Hodge
 from mimetic_engine.problems.layers import layer_correction
@@ -43,7 +44,7 @@ class ViscousBlocks:
         stencil = self._stencil(spinning)
         self.diagonal: Array = stencil.diagonal()
         """Close to that of the velocity's operator, and zero on the walls."""
-        self._sweeps = smoothed(stencil)
+        self._sweeps = smoothed(Sweeps(stencil))
         del stencil
         self._layers = layer_correction(
             complex_, areas, self.diagonal, cells.mask(1, boundary) & spinning

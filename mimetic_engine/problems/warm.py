@@ -4,7 +4,7 @@ import numpy as np
 
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import box
-from mimetic_engine.linalg import rows, sweeps, thin
+from mimetic_engine.linalg import factored, rows, sweeps, thin
 from mimetic_engine.linalg.dissection import dissect
 from mimetic_engine.linalg.multifrontal import Multifrontal
 from mimetic_engine.linalg.weights import PACKED_POINTS, WIDTH
@@ -22,7 +22,9 @@ def warm_kernels() -> None:
     subgrid = Subgrid(complex_, complex_.relative_facets("relative"))
     for k in (0, 1):
         subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
-    sweeps.parts_of(rows.rows_of(system.assembled()), 2)
+    matrix = rows.rows_of(system.assembled())
+    sweeps.parts_of(matrix, 2)
+    factored.slabs_of(matrix, matrix, 2)
 
     large = DeRhamComplex(box([(0, 1)], [PACKED_POINTS // 10 + 1]), 9)
     large.mass(0) @ np.ones(large.cells[0])

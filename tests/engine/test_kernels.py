@@ -17,6 +17,7 @@ from mimetic_engine.linalg.coarsening import interpolation
 from mimetic_engine.linalg.corners import through_corners
 from mimetic_engine.linalg.dissection import dissect
 from mimetic_engine.linalg.elements import element_entries
+from mimetic_engine.linalg.factored import FactoredSweeps
 from mimetic_engine.linalg.multifrontal import Multifrontal
 from mimetic_engine.linalg.multigrid import algebraic_multigrid
 from mimetic_engine.linalg.sweeps import Sweeps
@@ -116,20 +117,44 @@ def test_sparse_products(random):
         assert close(rows.add_product(rows.rows_of(left), own, ones), 1 + left @ own)
 
 
+def check_gauss_seidel(sweeps, matrix, b, free):
+    order = sweeps.order[free[sweeps.order]]
+    turned = matrix[order][:, order]
+    x, r = sweeps.down(b)
+    assert close(x[order], spsolve_triangular(sparse.tril(turned, format="csr"), b[order]))
+    assert close(r[free], (b - matrix @ x)[free])
+    assert not r[~free].any()
+    change = spsolve_triangular(sparse.triu(turned, format="csr"), r[order], lower=False)
+    expected = x[order] + change
+    x[~free] = 1
+    sweeps.up(b, x)
+    assert close(x[order], expected)
+    assert not x[~free].any()
+
+
 @pytest.mark.parametrize("k", [0, 1])
 @pytest.mark.parametrize("columns", [(), (4,)])
 def test_sweeps_are_gauss_seidel_in_their_order(k, columns, random):
     matrix = laplacian(k, "absolute")
-    sweeps, b = Sweeps(matrix), random.normal(size=(matrix.shape[0], *columns))
-    order = sweeps.order
-    turned = matrix[order][:, order]
-    x, r = sweeps.down(b)
-    assert close(x[order], spsolve_triangular(sparse.tril(turned, format="csr"), b[order]))
-    assert close(r, b - matrix @ x)
-    change = spsolve_triangular(sparse.triu(turned, format="csr"), r[order], lower=False)
-    expected = x[order] + change
-    sweeps.up(b, x)
-    assert close(x[order], expected)
+    b = random.normal(size=(matrix.shape[0], *columns))
+    check_gauss_seidel(Sweeps(matrix), matrix, b, np.ones(len(b), dtype=bool))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize("bodies", [1, 3])
+@pytest.mark.parametrize("reaction", [False, True])
+def test_factored_sweeps_are_those_of_the_product(k, bodies, reaction, random):
+    complex_ = DeRhamComplex(scrambled(warped_box(3, 2, 2), 3), 3)
+    delta = sparse.block_diag([complex_.incidence(k)] * bodies, format="csr")
+    upper, lower = (random.uniform(0.1, 1, size) for size in delta.shape)
+    fixed = random.random(len(lower)) < 0.2
+    sweeps = FactoredSweeps(delta, upper, lower if reaction else None, fixed)
+    matrix = delta.T @ sparse.diags_array(upper) @ delta + reaction * sparse.diags_array(lower)
+    check_gauss_seidel(sweeps, matrix.tocsr(), random.normal(size=len(lower)), ~fixed)
+
+    parts = [sweeps.order[slice(*part)] for part in sweeps._parts]
+    assert sum(np.diff(delta[:, part].indptr) > 0 for part in parts).max() == 1
+    assert all(len(part) for part in parts)
 
 
 def test_interpolation_keeps_constants_and_skips_held_rows(random):
