@@ -12,6 +12,8 @@ from mimetic_engine.geometry.frames import minor
 from mimetic_engine.geometry.maps import Elements, Matrix, Vector
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import dot
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.polynomials import gauss
 
 CoefficientLike = float | Field | Mapping[str, float | Field]
 
@@ -38,6 +40,17 @@ class Coefficient:
     def times(self, elements: Elements, axes: Sequence[Array], vector: Vector) -> Vector:
         scale, tensor = self(elements, axes)
         return [scale * v for v in vector] if tensor is None else [dot(r, vector) for r in tensor]
+
+    def contrast(self) -> float:
+        """The largest diagonal entry over the least, at 2ⁿ points of each element."""
+        axes = [gauss(2)[0]] * self._geometry.dimension
+
+        def work(part: slice) -> tuple[float, float]:
+            diagonal = self._by_region(part, axes)[:: self._size + 1]
+            return min(map(np.min, diagonal)), max(map(np.max, diagonal))
+
+        found = map_chunks(work, len(self._region), 2 ** len(axes))
+        return float(np.max(found)) / float(np.min(found))
 
     def _rows(self, values: Vector) -> Matrix:
         return [values[i * self._size : (i + 1) * self._size] for i in range(self._size)]

@@ -17,6 +17,7 @@ from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import (
     Operator,
     Solved,
+    conjugate_gradients,
     minimal_residuals,
     not_converged,
     weighted_norm,
@@ -32,8 +33,11 @@ SMALL_ENTRIES = 1_500_000
 SINGLE_ENTRIES = 2_000_000
 SLOWEST_RATE = 0.02
 REFINED = 1e-13
+POLISHED = 1e-15
 SHIFT = 1e-12
 ACCEPTED = 1e-9
+# Where the diagonal varies by more than this, a small residual no longer proves a small error.
+EVEN = 1e5
 
 
 class DirectSolver:
@@ -133,7 +137,19 @@ class DirectSolver:
             if solved := self._refined(self._rough_inverse, b, scale):
                 return solved
             self._rough_inverse = None
-        return self._minimised(b, scale)
+        solved = self._minimised(b, scale)
+        if self._nodal and self._diagonal.max() > EVEN * self._diagonal.min():
+            return self._polished(solved, b, scale)
+        return solved
+
+    def _polished(self, solved: Solved, b: Array, scale: float) -> Solved:
+        """Rounding in the factors ties a stiff inclusion to zero. Only the energy shows that."""
+        x, history = solved
+        scale = max(scale, np.sqrt(abs(np.sum(x * b))))
+        change, more = conjugate_gradients(
+            self._apply, self._inverse, b - self._apply(x), POLISHED, scale=scale, limit=200
+        )
+        return Solved(x + change, history + more[1:])
 
     def _floor(self, x: Array) -> float:
         """Rounding in A·x alone leaves a residual of about this size."""

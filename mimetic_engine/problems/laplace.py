@@ -91,6 +91,7 @@ def solve(
         size = complex_.components(1, "cartesian") if top or not k else complex_.components(k + 1)
         material, degree = Coefficient(mesh, coefficient, size), k - 1 if top else k + 1
         masses[degree] = Mass(complex_, degree, material, resist=top)
+        _warn_of_contrast(material, k)
     conditions = Boundaries(complex_, k, boundary, material)
     data, natural = conditions.data(mixed=k > 0 and not curl_curl), conditions.natural()
 
@@ -202,6 +203,15 @@ def _varying_reaction(
         if len(history) > 400:
             raise not_converged(history, 1e-12)
     raise InputError("the reaction is minus an eigenvalue, so there is no solution")
+
+
+def _warn_of_contrast(material: Coefficient, k: int) -> None:
+    contrast, safe = material.contrast(), 1e8 if k else 1e20
+    if contrast > 2 * safe:
+        warn(
+            f"the coefficient varies by a factor of {contrast:.0e}. At degree {k}, rounding can "
+            f"spoil the solution beyond {safe:.0e}; compare it with one at a smaller contrast"
+        )
 
 
 def _warn_of_kernel(laplacian: Laplacian, dropped: Array, load: Array, data: BoundaryData) -> None:

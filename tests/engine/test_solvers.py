@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mimetic_engine import DeRhamComplex, box, decompose, solve
+from mimetic_engine import Condition, DeRhamComplex, MimeticWarning, box, decompose, solve
 from mimetic_engine.linalg import direct
 from mimetic_engine.problems import stiffness
 from tests.engine.shapes import warped_box
@@ -24,6 +24,41 @@ def test_single_precision_factors_leave_round_off(height, length, monkeypatch):
     found = solve(complex_, 0, lambda x, y: 2 / length**2, boundary={"xmin": "relative"})
     x = complex_.node_points()[:, 0] / length
     assert np.abs(found.solution.cochain - x * (2 - x)).max() < (1e-12 if height > 1e-3 else 1e-9)
+
+
+def three_layers(n, contrast):
+    """The middle layer has the coefficient `contrast`. Gives the error; the flux is constant."""
+
+    def exact(x, *_):
+        middle = np.clip(x, 0.25, 0.75)
+        return (x - middle + 0.25 + (middle - 0.25) / contrast) / (0.5 + 0.5 / contrast)
+
+    walls = {"xmin": "relative", "xmax": Condition("relative", exact)}
+    return solve(
+        DeRhamComplex(box([(0, 1)] * n, [4] * n), 3),
+        0,
+        boundary=walls,
+        coefficient=lambda x, *_: np.where(abs(x - 0.5) < 0.25, contrast, 1.0),
+    ).solution.distance(exact)
+
+
+@pytest.mark.parametrize("contrast", [1e-12, 1e6, 1e10, 1e12, 1e15, 1e20])
+@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("limits", [(), ("SMALL_ENTRIES",), ("SMALL_ENTRIES", "SINGLE_ENTRIES")])
+def test_a_stiff_inclusion_floats_at_its_level(contrast, n, limits, monkeypatch):
+    for name in limits:
+        monkeypatch.setattr(direct, name, 0)
+    assert three_layers(n, contrast) < 1e-10
+
+
+@pytest.mark.parametrize(("k", "contrast"), [(0, 1e-22), (1, 1e10), (2, 1e-10)])
+def test_a_contrast_beyond_double_precision_warns(k, contrast):
+    with pytest.warns(MimeticWarning, match=f"varies by a factor of .* At degree {k}"):
+        solve(
+            DeRhamComplex(box([(0, 1)] * 2, [2, 2]), 2),
+            k,
+            coefficient=lambda x, y: np.where(x > 0.5, contrast, 1.0),
+        )
 
 
 def test_iterations_stay_flat_in_size_and_order(iterating):
