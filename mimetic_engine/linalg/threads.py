@@ -20,6 +20,10 @@ CHUNK_VALUES = 100_000
 
 _state = threading.local()
 
+# glibc keeps freed memory only up to twice the largest block that it has freed (see mallopt(3)).
+# Without this untouched one, each chunk's arrays go back to the system and are faulted in again.
+bytes(31 * 2**20)
+
 
 @cache
 def thread_count() -> int:
