@@ -94,6 +94,8 @@ def test_an_interrupt_cancels_the_job(service, client, tmp_path):
         "--url",
         service.url,
     ]
+    # A shell's background job ignores SIGINT, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with service.frozen(), subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         [job] = until(lambda: client.jobs(status="running"))
         process.send_signal(signal.SIGINT)
