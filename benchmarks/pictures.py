@@ -12,9 +12,9 @@ import numpy as np
 
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import box
-from mimetic_engine.io.plots.fields import draw_fields
-from mimetic_engine.io.plots.page import save
-from mimetic_engine.io.plots.panels import Panel
+from mimetic_engine.plots.fields import draw_fields
+from mimetic_engine.plots.page import save
+from mimetic_engine.plots.panels import Panel
 
 
 def main(cells: float = 1e6) -> None:

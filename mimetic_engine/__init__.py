@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mimetic_engine.forms.complex import DeRhamComplex as DeRhamComplex
     from mimetic_engine.forms.form import Form as Form
     from mimetic_engine.forms.pullback import DomainMap as DomainMap
+    from mimetic_engine.formula.field import formula_field as formula_field
     from mimetic_engine.geometry.builders import Grading as Grading
     from mimetic_engine.geometry.builders import annulus as annulus
     from mimetic_engine.geometry.builders import box as box
@@ -24,11 +25,9 @@ if TYPE_CHECKING:
     from mimetic_engine.geometry.shapes import shell as shell
     from mimetic_engine.geometry.shapes import sphere as sphere
     from mimetic_engine.geometry.shapes import torus as torus
-    from mimetic_engine.io.formula.field import formula_field as formula_field
+    from mimetic_engine.io.fields.reader import read_samples as read_samples
     from mimetic_engine.io.meshes import mesh_from_cells as mesh_from_cells
     from mimetic_engine.io.meshes import read_mesh as read_mesh
-    from mimetic_engine.io.samples.field import SampledField as SampledField
-    from mimetic_engine.io.samples.reader import read_samples as read_samples
     from mimetic_engine.io.vtu import write_vtu as write_vtu
     from mimetic_engine.problems.combinatorial import (
         combinatorial_harmonics as combinatorial_harmonics,
@@ -47,6 +46,7 @@ if TYPE_CHECKING:
     from mimetic_engine.problems.spectrum import poincare_constant as poincare_constant
     from mimetic_engine.problems.stokes import Wall as Wall
     from mimetic_engine.problems.stokes import stokes as stokes
+    from mimetic_engine.samples.field import SampledField as SampledField
 
 _NAMES = {
     "errors": ["ConvergenceError", "InputError", "MeshError", "MimeticError", "MimeticWarning"],
@@ -56,10 +56,10 @@ _NAMES = {
     "geometry.builders": ["Grading", "annulus", "box"],
     "geometry.mesh": ["Mesh"],
     "geometry.shapes": ["ball", "disk", "shell", "sphere", "torus"],
-    "io.formula.field": ["formula_field"],
+    "formula.field": ["formula_field"],
     "io.meshes": ["mesh_from_cells", "read_mesh"],
-    "io.samples.field": ["SampledField"],
-    "io.samples.reader": ["read_samples"],
+    "samples.field": ["SampledField"],
+    "io.fields.reader": ["read_samples"],
     "io.vtu": ["write_vtu"],
     "problems.combinatorial": ["combinatorial_harmonics", "decompose_combinatorial"],
     "problems.conditions": ["Condition"],

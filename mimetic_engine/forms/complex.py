@@ -13,15 +13,15 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Field, Index, Mask
 from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.mass import Mass
-from mimetic_engine.forms.reduction import reduce_on_elements
-from mimetic_engine.forms.spaces import Space
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import BoxMap, as_components
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.elements import ElementSystem, Term
 from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.spaces.reduction import reduce_on_elements
+from mimetic_engine.spaces.space import Space
 from mimetic_engine.topology.dual import DualComplex
 from mimetic_engine.topology.homology import Generators, Homology, betti_numbers, homology
 from mimetic_engine.topology.subdivision import Numbering, Subdivision

@@ -11,11 +11,11 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.form import Form, GridName, Orientation
-from mimetic_engine.forms.grids import grid_of, rebase, reduce_values
-from mimetic_engine.forms.hodge import reduction_of_stars, star_at, star_sign, unstar_elements
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.tensors import dot
+from mimetic_engine.spaces.grids import grid_of, rebase, reduce_values
+from mimetic_engine.spaces.star import reduction_of_stars, star_at, star_sign, unstar_elements
 
 if TYPE_CHECKING:
     from mimetic_engine.forms.complex import DeRhamComplex

@@ -12,13 +12,13 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.errors import InputError
-from mimetic_engine.forms.fields import evaluate
-from mimetic_engine.forms.spaces import bases_at
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.fields import evaluate
+from mimetic_engine.spaces.space import bases_at
 
 if TYPE_CHECKING:
     from mimetic_engine.forms.complex import Boundary, DeRhamComplex, Part

@@ -10,13 +10,13 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.dual import DualForm, Starred
 from mimetic_engine.forms.form import Form, Orientation
-from mimetic_engine.forms.grids import Reduction, grid_of, metric_points, reduce_values
-from mimetic_engine.forms.hodge import reduction_of_stars
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.grids import Reduction, grid_of, metric_points, reduce_values
+from mimetic_engine.spaces.star import reduction_of_stars
 from mimetic_engine.topology import cube
 
 

@@ -9,16 +9,16 @@ from mimetic_engine.arrays import Array, Field
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.dual import DualForm
-from mimetic_engine.forms.fields import evaluate
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.grids import GridKind, grid_of, rebase, reduce_values
-from mimetic_engine.forms.hodge import reduction_of_stars, star_sign
-from mimetic_engine.forms.reduction import reduce_on_elements
-from mimetic_engine.forms.spaces import bases_at
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.fields import evaluate
+from mimetic_engine.spaces.grids import GridKind, grid_of, rebase, reduce_values
+from mimetic_engine.spaces.reduction import reduce_on_elements
+from mimetic_engine.spaces.space import bases_at
+from mimetic_engine.spaces.star import reduction_of_stars, star_sign
 
 Projection = Literal[
     "primal",

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import InputError, MimeticWarning
+from mimetic_engine.io.fields.reader import describe_samples
 from mimetic_engine.io.meshes.reader import UnknownFormatError, is_mesh_only
 from mimetic_engine.io.meshes.report import describe_mesh
-from mimetic_engine.io.samples.reader import describe_samples
 
 
 def describe_file(

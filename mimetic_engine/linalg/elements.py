@@ -78,7 +78,7 @@ def element_entries(terms: Sequence[Term], floats: Any = float, *, compiled: boo
         left = np.concatenate(list(partial.values()), axis=1)
         right = np.concatenate(list(last.values()))
         if compiled and right.shape[1] >= WIDTH:
-            from mimetic_engine.linalg.thin import by_element
+            from mimetic_engine.linalg.jit.small_products import by_element
 
             by_element(left, right, entries, end - size)
         else:

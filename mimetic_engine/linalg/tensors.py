@@ -20,7 +20,7 @@ def contract(values: Array, matrices: Sequence[Array | None], *, compiled: bool 
     """
     multiply: Any = np.matmul
     if compiled:
-        from mimetic_engine.linalg.thin import matmul as multiply
+        from mimetic_engine.linalg.jit.small_products import matmul as multiply
     for axis, matrix in enumerate(matrices):
         if matrix is None:
             continue

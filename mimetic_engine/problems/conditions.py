@@ -8,13 +8,13 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import InputError
-from mimetic_engine.forms import loads
-from mimetic_engine.forms.coefficients import Coefficient
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.loads import Values
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
-from mimetic_engine.problems.laplacian import BoundaryData
+from mimetic_engine.solvers.mixed import BoundaryData
+from mimetic_engine.spaces import loads
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.loads import Values
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from mimetic_engine.forms.codifferential import codifferential_sign
 from mimetic_engine.forms.complex import Boundary, DeRhamComplex
 from mimetic_engine.forms.dual import DualForm, Starred
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.grids import grid_of, rebase
-from mimetic_engine.forms.hodge import star_sign, unstar
 from mimetic_engine.problems.combinatorial import decompose_combinatorial
 from mimetic_engine.problems.decomposition import Decomposition, decompose
+from mimetic_engine.spaces.grids import grid_of, rebase
+from mimetic_engine.spaces.star import star_sign, unstar
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import Boundary
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.mass import Mass
-from mimetic_engine.problems.hodge import Hodge
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.spaces.mass import Mass
 
 
 def _orthogonality(mass: Mass, form: Form, parts: Sequence[Form]) -> float:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.forms import loads
-from mimetic_engine.forms.coefficients import Coefficient
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.reduction import integrate_cells, largest
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.spaces import loads
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.reduction import integrate_cells, largest
 from mimetic_engine.topology import cube
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.complex import Boundary, DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.problems.hodge import Hodge
+from mimetic_engine.solvers.hodge import Hodge
 
 
 @dataclass(frozen=True)

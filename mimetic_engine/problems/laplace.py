@@ -9,19 +9,19 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.errors import InputError, warn
-from mimetic_engine.forms import loads
-from mimetic_engine.forms.coefficients import Coefficient, CoefficientLike
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.mass import Mass
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.krylov import minimal_residuals, not_converged
 from mimetic_engine.linalg.threads import blas_threads, map_chunks
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.problems import fluxes
 from mimetic_engine.problems.conditions import Boundaries, Conditions, totals_by_name
-from mimetic_engine.problems.hodge import Hodge
-from mimetic_engine.problems.laplacian import BoundaryData, Laplacian
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.mixed import BoundaryData, Laplacian
+from mimetic_engine.spaces import loads
+from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
+from mimetic_engine.spaces.mass import Mass
 
 LARGEST_RESIDUAL = 1e-6
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import InputError, warn
-from mimetic_engine.forms import loads
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Proxy
@@ -19,7 +18,8 @@ from mimetic_engine.polynomials import lobatto
 from mimetic_engine.problems.conditions import totals_by_name
 from mimetic_engine.problems.decomposition import decompose
 from mimetic_engine.problems.fluxes import vector_fluxes
-from mimetic_engine.problems.vorticity import StokesOperator
+from mimetic_engine.solvers.streamfunction import StokesOperator
+from mimetic_engine.spaces import loads
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.formula.calculus import Calculus, cross, dot, level_set
+from mimetic_engine.formula.field import FormulaField, formula_field
+from mimetic_engine.formula.graph import ONE, ZERO
+from mimetic_engine.formula.scope import SPACE, Scope
 from mimetic_engine.geometry.assembly import assemble_mesh
 from mimetic_engine.geometry.builders import box
 from mimetic_engine.geometry.maps import NodalMap
-from mimetic_engine.io.formula.calculus import Calculus, cross, dot, level_set
-from mimetic_engine.io.formula.field import FormulaField, formula_field
-from mimetic_engine.io.formula.graph import ONE, ZERO
-from mimetic_engine.io.formula.scope import SPACE, Scope
 
 MAPS = {
     "line": (1, ["x + 0.2*x^2"]),

@@ -5,9 +5,9 @@ import pytest
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.hodge import unstar
 from mimetic_engine.forms.matrices import codifferential_matrix, hodge_matrix
 from mimetic_engine.geometry.builders import box
+from mimetic_engine.spaces.star import unstar
 from tests.calculus.support import (
     FLAT,
     MAPS,

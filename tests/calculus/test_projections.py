@@ -5,14 +5,14 @@ import pytest
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.grids import grid_of, rebase
 from mimetic_engine.forms.pullback import DomainMap
+from mimetic_engine.formula.calculus import cross, dot
+from mimetic_engine.formula.derivative import derivative
+from mimetic_engine.formula.field import formula_field
+from mimetic_engine.formula.graph import ONE, ZERO, apply
 from mimetic_engine.geometry.builders import box
-from mimetic_engine.io.formula.calculus import cross, dot
-from mimetic_engine.io.formula.derivative import derivative
-from mimetic_engine.io.formula.field import formula_field
-from mimetic_engine.io.formula.graph import ONE, ZERO, apply
 from mimetic_engine.polynomials import edge, gauss, nodal, nodal_derivative
+from mimetic_engine.spaces.grids import grid_of, rebase
 from tests.calculus.support import (
     FLAT,
     MAPS,

@@ -1,7 +1,8 @@
 import pytest
 
-from mimetic_engine.linalg import direct, tensors, weights
-from mimetic_engine.problems import stiffness
+from mimetic_engine.linalg import tensors, weights
+from mimetic_engine.linalg.direct import solver as direct
+from mimetic_engine.solvers import stiffness
 
 
 @pytest.fixture(params=["superlu", "multifrontal", "iterative"])

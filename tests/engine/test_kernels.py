@@ -9,20 +9,22 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 
 from mimetic_engine import DeRhamComplex, InputError, box
-from mimetic_engine.forms.coefficients import Coefficient
-from mimetic_engine.forms.mass import Mass
-from mimetic_engine.io.formula.trigonometry import COMPILED
-from mimetic_engine.linalg import rows, thin, threads, weights
-from mimetic_engine.linalg.coarsening import interpolation
-from mimetic_engine.linalg.corners import through_corners
-from mimetic_engine.linalg.dissection import dissect
+from mimetic_engine.linalg import threads, weights
+from mimetic_engine.linalg.amg import csr as rows
+from mimetic_engine.linalg.amg.coarsening import interpolation
+from mimetic_engine.linalg.amg.cycles import algebraic_multigrid
+from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
+from mimetic_engine.linalg.amg.nodal_transfer import through_corners
+from mimetic_engine.linalg.amg.unassembled import FactoredSweeps
+from mimetic_engine.linalg.direct.dissection import dissect
+from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 from mimetic_engine.linalg.elements import element_entries
-from mimetic_engine.linalg.factored import FactoredSweeps
-from mimetic_engine.linalg.multifrontal import Multifrontal
-from mimetic_engine.linalg.multigrid import algebraic_multigrid
-from mimetic_engine.linalg.sweeps import Sweeps
-from mimetic_engine.problems.hodge import Hodge
-from mimetic_engine.problems.subgrid import stencil
+from mimetic_engine.linalg.jit import small_products as thin
+from mimetic_engine.linalg.jit.trigonometry import COMPILED
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.preconditioners.low_order import stencil
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.mass import Mass
 from mimetic_worker.execute import warm
 from tests.engine.shapes import scrambled, torus, warped_box
 

@@ -6,9 +6,9 @@ from mimetic_engine.errors import ConvergenceError, InputError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import Grading, annulus, box
 from mimetic_engine.linalg.krylov import conjugate_gradients
-from mimetic_engine.problems import stiffness
 from mimetic_engine.problems.conditions import Condition
 from mimetic_engine.problems.laplace import solve
+from mimetic_engine.solvers import stiffness
 from tests.engine.shapes import scrambled, warped_box, wave
 
 DEGREES = [(n, k) for n in (1, 2, 3) for k in range(n + 1)]

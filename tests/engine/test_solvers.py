@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mimetic_engine import Condition, DeRhamComplex, MimeticWarning, box, decompose, solve
-from mimetic_engine.linalg import direct
-from mimetic_engine.problems import stiffness
+from mimetic_engine.linalg.direct import solver as direct
+from mimetic_engine.solvers import stiffness
 from tests.engine.shapes import warped_box
 
 

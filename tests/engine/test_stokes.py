@@ -5,8 +5,8 @@ from numpy import cos, pi, sin
 from mimetic_engine.errors import InputError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import Grading, annulus, box
-from mimetic_engine.problems import vorticity
 from mimetic_engine.problems.stokes import Wall, stokes
+from mimetic_engine.solvers import streamfunction as vorticity
 from tests.engine.shapes import scrambled, warped_box, with_cavity
 
 

@@ -8,15 +8,15 @@ from numpy import cos, pi, sin
 
 from mimetic_engine.errors import ConvergenceError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.loads import wedge_load
 from mimetic_engine.geometry.builders import Grading, box
 from mimetic_engine.geometry.shapes import ball, shell
 from mimetic_engine.io.meshes.cells import mesh_from_cells
 from mimetic_engine.linalg.chebyshev import chebyshev_inverse
 from mimetic_engine.linalg.gmres import gmres_cycle
-from mimetic_engine.problems import vorticity
 from mimetic_engine.problems.spectrum import eigenmodes
 from mimetic_engine.problems.stokes import Wall, operator_for, stokes, walls_of
+from mimetic_engine.solvers import streamfunction as vorticity
+from mimetic_engine.spaces.loads import wedge_load
 from tests.engine.shapes import scrambled, warped_box, with_cavity
 
 CUBE = [(0, 1)] * 3

@@ -7,7 +7,7 @@ from scipy import sparse
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import annulus, box
-from mimetic_engine.problems.hodge import Hodge
+from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.gluing import glue
 from mimetic_engine.topology.homology import Homology, betti_numbers, homology

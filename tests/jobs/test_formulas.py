@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.formula.calculus import Calculus, level_set, parametrised
-from mimetic_engine.io.formula.derivative import without_round_off
-from mimetic_engine.io.formula.field import FormulaField, formula_field
-from mimetic_engine.io.formula.graph import ordered
-from mimetic_engine.io.formula.scope import BOX, SPACE, Scope
+from mimetic_engine.formula.calculus import Calculus, level_set, parametrised
+from mimetic_engine.formula.derivative import without_round_off
+from mimetic_engine.formula.field import FormulaField, formula_field
+from mimetic_engine.formula.graph import ordered
+from mimetic_engine.formula.scope import BOX, SPACE, Scope
 
 X, Y, Z = POINT = 0.3, 0.7, 1.9
 

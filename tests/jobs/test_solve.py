@@ -6,9 +6,9 @@ import pytest
 
 from mimetic_engine.errors import ConvergenceError, InputError
 from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.formula.field import formula_field
+from mimetic_engine.formula.scope import BOX
 from mimetic_engine.geometry import builders
-from mimetic_engine.io.formula.field import formula_field
-from mimetic_engine.io.formula.scope import BOX
 from tests.jobs.support import ANNULUS, box, example, run, summary, warped, wavy
 
 DEGREES = [(n, k) for n in (1, 2, 3) for k in range(n + 1)]

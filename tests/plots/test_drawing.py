@@ -8,12 +8,12 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import annulus, box
 from mimetic_engine.geometry.maps import BoxMap
 from mimetic_engine.geometry.shapes import ball, shell, sphere, torus
-from mimetic_engine.io.plots.cycles import cycle_lines, generators
-from mimetic_engine.io.plots.page import number, ticks
-from mimetic_engine.io.plots.raster import rasterize
-from mimetic_engine.io.plots.scales import scale_for
-from mimetic_engine.io.plots.streamlines import streamlines
-from mimetic_engine.io.plots.views import slices, whole
+from mimetic_engine.plots.cycles import cycle_lines, generators
+from mimetic_engine.plots.page import number, ticks
+from mimetic_engine.plots.raster import rasterize
+from mimetic_engine.plots.scales import scale_for
+from mimetic_engine.plots.streamlines import streamlines
+from mimetic_engine.plots.views import slices, whole
 
 
 def pixel_centres(view):

@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 from PIL import Image
 
-from mimetic_engine.io.plots.page import save, styled
+from mimetic_engine.plots.page import save, styled
 from mimetic_worker.execute import run_job
 from mimetic_worker.outputs import plot
 from mimetic_worker.specs import KINDS, examples, parse_job

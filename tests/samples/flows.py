@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mimetic_engine.io.samples.field import SampledField
-from mimetic_engine.io.samples.reader import Samples
+from mimetic_engine.io.fields.reader import Samples
+from mimetic_engine.samples.field import SampledField
 
 
 def lattice(*axes):

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.io.samples.grid import find_grid
+from mimetic_engine.geometry.rectilinear import find_grid
 from tests.samples.flows import lattice, sampled, square
 
 

@@ -8,8 +8,8 @@ import pytest
 from mimetic_engine.errors import InputError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import annulus, box
-from mimetic_engine.io.samples.field import SampledField
-from mimetic_engine.io.samples.reader import Samples
+from mimetic_engine.io.fields.reader import Samples
+from mimetic_engine.samples.field import SampledField
 from tests.samples.flows import cylinder, lattice, sampled, square, values_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:only .* lie in the mesh")

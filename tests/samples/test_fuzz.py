@@ -9,7 +9,7 @@ import warnings
 import pytest
 
 from mimetic_engine.errors import InputError, MimeticWarning
-from mimetic_engine.io.samples.reader import describe_samples
+from mimetic_engine.io.fields.reader import describe_samples
 from tests.samples.files import COMPLETE, MASKED, write
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "12"))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mimetic_engine.io.samples.reader import describe_samples
+from mimetic_engine.io.fields.reader import describe_samples
 from mimetic_server.cli import main
 
 DATA = Path(__file__).parents[3] / "shared/data"

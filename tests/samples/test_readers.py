@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mimetic_engine.errors import InputError, MimeticWarning
-from mimetic_engine.io.samples.csv_rows import csv_rows
-from mimetic_engine.io.samples.reader import describe_samples, read_samples
+from mimetic_engine.io.fields.csv_rows import csv_rows
+from mimetic_engine.io.fields.reader import describe_samples, read_samples
 from tests.samples import files
 from tests.samples.files import (
     BAD,

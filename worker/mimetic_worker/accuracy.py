@@ -2,7 +2,7 @@
 
 from mimetic_engine.forms.dual import Starred
 from mimetic_engine.forms.form import Form
-from mimetic_engine.io.formula.field import FormulaField
+from mimetic_engine.formula.field import FormulaField
 from mimetic_worker.blame import blaming
 from mimetic_worker.derived import Deriver
 from mimetic_worker.setting import Setting

@@ -9,14 +9,14 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import InputError
+from mimetic_engine.formula.calculus import Calculus, level_set, parametrised
+from mimetic_engine.formula.derivative import without_round_off
+from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.formula.graph import Node
+from mimetic_engine.formula.scope import BOX, Scope
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.io.formula.calculus import Calculus, level_set, parametrised
-from mimetic_engine.io.formula.derivative import without_round_off
-from mimetic_engine.io.formula.field import FormulaField
-from mimetic_engine.io.formula.graph import Node
-from mimetic_engine.io.formula.scope import BOX, Scope
 from mimetic_worker.meshing import box_map
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs import meshes

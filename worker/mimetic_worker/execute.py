@@ -74,8 +74,8 @@ def combine(job: Job, results: list[dict[str, Any]], *, out: Path | None) -> dic
 
 def warm() -> None:
     """Import every handler and load the compiled kernels, so that the first job is quick."""
-    from mimetic_engine.io.formula.trigonometry import COMPILED
-    from mimetic_engine.problems.warm import warm_kernels
+    from mimetic_engine.linalg.jit.trigonometry import COMPILED
+    from mimetic_engine.solvers.warming import warm_kernels
 
     for kind in KINDS:
         import_module(f"mimetic_worker.kinds.{kind}")
@@ -105,7 +105,7 @@ def _run_single(
     progress: Progress,
     limits: Limits,
 ) -> dict[str, Any]:
-    from mimetic_engine.linalg.loading import LOADING
+    from mimetic_engine.linalg.jit.clock import LOADING
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
     from mimetic_worker.outputs.probes import probe

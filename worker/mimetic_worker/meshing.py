@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.formula.scope import BOX, SPACE, Scope
 from mimetic_engine.geometry import builders
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.io.formula.field import FormulaField
-from mimetic_engine.io.formula.scope import BOX, SPACE, Scope
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.specs import meshes
 

@@ -9,9 +9,9 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.io.samples.cloud import gather
-from mimetic_engine.io.samples.field import SampledField
-from mimetic_engine.io.samples.reader import Samples, read_samples
+from mimetic_engine.io.fields.reader import Samples, read_samples
+from mimetic_engine.samples.cloud import gather
+from mimetic_engine.samples.field import SampledField
 from mimetic_worker.specs.samples import SampleSource
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
+from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.formula.scope import SPACE, Scope
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.io.formula.field import FormulaField
-from mimetic_engine.io.formula.scope import SPACE, Scope
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain

@@ -1,7 +1,7 @@
 """The kind `potential`."""
 
 from mimetic_engine.errors import warn
-from mimetic_engine.io.formula.graph import ordered
+from mimetic_engine.formula.graph import ordered
 from mimetic_engine.problems.potential import TOLERANCE, potential
 from mimetic_worker.blame import blaming
 from mimetic_worker.conditions import words

@@ -7,8 +7,8 @@ from typing import Any
 from mimetic_engine.arrays import Field
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.form import Form
-from mimetic_engine.io.formula.field import FormulaField
-from mimetic_engine.io.formula.graph import ONE
+from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.formula.graph import ONE
 from mimetic_engine.problems import conditions, laplace
 from mimetic_worker.derived import Deriver, by_element, of_points
 from mimetic_worker.outcome import Outcome

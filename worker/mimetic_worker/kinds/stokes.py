@@ -8,9 +8,9 @@ import numpy as np
 from mimetic_engine.arrays import Field
 from mimetic_engine.errors import place, warn
 from mimetic_engine.forms.form import Form
-from mimetic_engine.forms.loads import volume_load
-from mimetic_engine.io.formula.field import FormulaField
+from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.problems import stokes
+from mimetic_engine.spaces.loads import volume_load
 from mimetic_worker.derived import Deriver, of_points
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting

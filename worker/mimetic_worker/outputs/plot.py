@@ -9,11 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mimetic_engine.forms.form import Form
-from mimetic_engine.io.plots.convergence import draw_convergence
-from mimetic_engine.io.plots.fields import draw_fields
-from mimetic_engine.io.plots.meshes import draw_mesh
-from mimetic_engine.io.plots.page import Names, number, save, tidy
-from mimetic_engine.io.plots.panels import Panel
+from mimetic_engine.plots.convergence import draw_convergence
+from mimetic_engine.plots.fields import draw_fields
+from mimetic_engine.plots.meshes import draw_mesh
+from mimetic_engine.plots.page import Names, number, save, tidy
+from mimetic_engine.plots.panels import Panel
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer

@@ -13,7 +13,7 @@ from mimetic_worker.service.processes import follow_parent
 def main() -> None:
     follow_parent()
     os.nice(19)
-    from mimetic_engine.linalg.compiled import cache_marker
+    from mimetic_engine.linalg.jit.compiler import cache_marker
 
     if (marker := cache_marker()) is None:
         return

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import comb, isfinite
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.formula.graph import Node
-from mimetic_engine.io.formula.scope import SPACE, DefinitionError, Scope
+from mimetic_engine.formula.graph import Node
+from mimetic_engine.formula.scope import SPACE, DefinitionError, Scope
 from mimetic_worker.specs.base import MOST_ERRORS, SpecError, pointer, unknown
 from mimetic_worker.specs.limits import Limits
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.formula.parser import FUNCTIONS, NAME
-from mimetic_engine.io.formula.scope import Scope
+from mimetic_engine.formula.parser import FUNCTIONS, NAME
+from mimetic_engine.formula.scope import Scope
 from mimetic_worker.specs.base import unknown
 
 OPERATORS = (

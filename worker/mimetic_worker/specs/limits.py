@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mimetic_engine.io.formula.parser import MAX_DEPTH, MAX_LENGTH
+from mimetic_engine.formula.parser import MAX_DEPTH, MAX_LENGTH
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from mimetic_engine.io.formula.scope import BOX, SPACE
+from mimetic_engine.formula.scope import BOX, SPACE
 from mimetic_worker.specs.base import (
     Count,
     Flag,

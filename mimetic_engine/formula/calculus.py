@@ -1,0 +1,127 @@
+"""The exterior derivative and the codifferential of forms that are given by formulas.
+
+A form is the list of its Cartesian components, or of its density for the top degree. On a curve
+or a surface every derivative is taken along it, so the formulas' values off it do not matter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mimetic_engine.formula.derivative import derivative
+from mimetic_engine.formula.graph import ONE, ZERO, Node, apply, total
+from mimetic_engine.formula.scope import BOX, SPACE
+
+Vector = Sequence[Node]
+
+
+def dot(a: Vector, b: Vector) -> Node:
+    return total(x * y for x, y in zip(a, b, strict=True))
+
+
+def cross(a: Vector, b: Vector) -> list[Node]:
+    return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
+
+
+def unit(vector: Vector) -> list[Node]:
+    length = apply("sqrt", dot(vector, vector))
+    return [component / length for component in vector]
+
+
+@dataclass(frozen=True)
+class Calculus:
+    """A domain of `dimension` in a space of `space` dimensions.
+
+    `orientation` is a curve's unit tangent or a surface's unit normal. It may depend on the
+    parameters xi and eta, whose gradients along the domain are then `parameter_gradients`.
+    """
+
+    dimension: int
+    space: int
+    orientation: Vector = ()
+    parameter_gradients: Sequence[Vector] = ()
+
+    def tangential(self, vector: Vector) -> list[Node]:
+        if not self.orientation:
+            return list(vector)
+        along = [dot(vector, self.orientation) * axis for axis in self.orientation]
+        return along if self.dimension == 1 else [v - a for v, a in zip(vector, along, strict=True)]
+
+    def gradient(self, scalar: Node) -> list[Node]:
+        result = self.tangential([derivative(scalar, name) for name in SPACE[: self.space]])
+        for name, gradient in zip(BOX, self.parameter_gradients, strict=False):
+            slope = derivative(scalar, name)
+            result = [r + slope * g for r, g in zip(result, gradient, strict=True)]
+        return result
+
+    def divergence(self, vector: Vector) -> Node:
+        return total(self.gradient(v)[i] for i, v in enumerate(self.tangential(vector)))
+
+    def curl(self, vector: Vector) -> list[Node]:
+        """A vector in 3D; in the plane and on a surface, its normal component alone."""
+        slopes = [self.gradient(v) for v in self.tangential(vector)]
+        if self.space == 2:
+            return [slopes[1][0] - slopes[0][1]]
+        curl = [slopes[i - 1][i - 2] - slopes[i - 2][i - 1] for i in range(3)]
+        return [dot(curl, self.orientation)] if self.orientation else curl
+
+    def pulled_back(self, degree: int, form: Vector) -> list[Node]:
+        """A form without its normal part. A vector along a curve becomes a density."""
+        if degree == 0 or len(form) == 1:
+            return list(form)
+        return [dot(form, self.orientation)] if self.dimension == 1 else self.tangential(form)
+
+    def d(self, degree: int, form: Vector) -> list[Node]:
+        """The derivative of a form whose degree is below the top one."""
+        if degree == 0:
+            return self.pulled_back(1, self.gradient(form[0]))
+        return self.curl(form) if degree == 1 else [self.divergence(form)]
+
+    def codifferential(self, degree: int, form: Vector) -> list[Node]:
+        """d*, the formal adjoint of d, of a form of degree 1 or more: −div for a 1-form."""
+        if degree < self.dimension:
+            return [-self.divergence(form)] if degree == 1 else self.curl(form)
+        slope = self.gradient(self.pulled_back(degree, form)[0])
+        if degree == 2:
+            normal = self.orientation or (ZERO, ZERO, ONE)
+            return cross([*slope, ZERO][:3], normal)[: self.space]
+        return self.pulled_back(degree, [-component for component in slope])
+
+    def laplacian(
+        self, degree: int, form: Vector, coefficient: Vector = (ONE,), *, curl_curl: bool = False
+    ) -> list[Node]:
+        """`dd*u + d*(K du)`, or `−div(K grad u)` for the two scalar degrees.
+
+        K is one node, or a matrix row by row. `curl_curl` leaves out `dd*u`.
+        """
+        form = self.pulled_back(degree, form)
+        if degree in (0, self.dimension):
+            return [-self.divergence(_times(coefficient, self.gradient(form[0])))]
+        result = self.codifferential(degree + 1, _times(coefficient, self.d(degree, form)))
+        if curl_curl:
+            return result
+        other = self.d(degree - 1, self.codifferential(degree, form))
+        return [a + b for a, b in zip(result, other, strict=True)]
+
+
+def parametrised(mapping: Vector, dimension: int) -> Calculus:
+    """The curve or surface that `mapping`, in xi and eta, traces. They orient it."""
+    tangents = [[derivative(x, name) for x in mapping] for name in BOX[:dimension]]
+    if dimension == 1:
+        (t,) = tangents
+        return Calculus(1, len(mapping), unit(t), [[x / dot(t, t) for x in t]])
+    a, b = tangents
+    normal = cross(a, b)
+    duals = cross(b, normal), cross(normal, a)
+    return Calculus(2, 3, unit(normal), [[x / dot(normal, normal) for x in v] for v in duals])
+
+
+def level_set(function: Node) -> Calculus:
+    """A surface on which `function` is constant. Its gradient orients it."""
+    return Calculus(2, 3, unit([derivative(function, name) for name in SPACE]))
+
+
+def _times(coefficient: Vector, vector: Vector) -> list[Node]:
+    size = len(vector)
+    if len(coefficient) == 1:
+        return [coefficient[0] * component for component in vector]
+    return [dot(coefficient[i * size : (i + 1) * size], vector) for i in range(size)]

@@ -1,0 +1,146 @@
+"""Formulas as fields: functions of coordinate arrays, as the engine takes them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.errors import InputError, place
+from mimetic_engine.formula.derivative import derivative
+from mimetic_engine.formula.graph import OPERATIONS, Node, ordered
+from mimetic_engine.formula.scope import SPACE, Scope
+
+_LARGEST_PRODUCT = 16
+"""Integer powers up to this one are multiplied out, which is several times faster than `pow`."""
+
+
+class FormulaField:
+    """One formula for each component. A call returns a list of arrays and numbers that broadcast.
+
+    A value that is not finite raises an InputError that says where, with the component's entry of
+    `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines
+    and cosines come from a kernel, which repays its loading on a large mesh.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Node],
+        coordinates: Sequence[str] = SPACE,
+        *,
+        pointers: Sequence[str | None] | None = None,
+        what: str = "the formula",
+        compiled: bool = False,
+    ) -> None:
+        self.components = tuple(components)
+        self.coordinates = tuple(coordinates)
+        self._pointers = tuple(pointers or [None] * len(self.components))
+        self._what, self._compiled = what, compiled
+        nodes = ordered(self.components)
+        slot = {node: index for index, node in enumerate(nodes)}
+        last_use = {argument: node for node in nodes for argument in node.arguments}
+        self._constants = [node.number for node in nodes]
+        self._inputs = [
+            (slot[node], self.coordinates.index(node.value))
+            for node in nodes
+            if node.operation == "variable"
+        ]
+        self._outputs = [slot[node] for node in self.components]
+        self._steps = [
+            (
+                slot[node],
+                _function(node, compiled),
+                [slot[a] for a in node.arguments],
+                [slot[a] for a in node.arguments if last_use[a] is node and a not in components],
+            )
+            for node in nodes
+            if node.arguments
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, FormulaField):
+            return NotImplemented
+        return (self.components, self.coordinates) == (other.components, other.coordinates)
+
+    def __hash__(self) -> int:
+        return hash((self.components, self.coordinates))
+
+    def __call__(self, *coordinates: Any) -> list[Any]:
+        results = self.unchecked(*coordinates)
+        for result, pointer in zip(results, self._pointers, strict=True):
+            if not np.isfinite(result).all():
+                self._refuse(result, coordinates, pointer)
+        return results
+
+    def unchecked(self, *coordinates: Any) -> list[Any]:
+        """The values, finite or not."""
+        values: list[Any] = list(self._constants)
+        for target, axis in self._inputs:
+            if axis >= len(coordinates):
+                raise InputError(
+                    f"{self._what} depends on {self.coordinates[axis]}, "
+                    f"but the space has {len(coordinates)} dimension(s)",
+                    self._pointers[0],
+                )
+            values[target] = np.asarray(coordinates[axis], dtype=float)
+        with np.errstate(all="ignore"):
+            for target, function, arguments, spent in self._steps:
+                values[target] = function(*[values[a] for a in arguments])
+                for a in spent:
+                    values[a] = None
+        return [values[a] for a in self._outputs]
+
+    def jacobian(self, *coordinates: Any) -> list[list[Any]]:
+        """`[i][j]` is the derivative of component i along coordinate j."""
+        values, count = self._slopes(*coordinates), len(self.coordinates)
+        return [values[i : i + count][: len(coordinates)] for i in range(0, len(values), count)]
+
+    @cached_property
+    def _slopes(self) -> "FormulaField":
+        return FormulaField(
+            [derivative(node, name) for node in self.components for name in self.coordinates],
+            self.coordinates,
+            pointers=[pointer for pointer in self._pointers for _ in self.coordinates],
+            what=f"the derivative of {self._what}",
+            compiled=self._compiled,
+        )
+
+    def _refuse(self, result: Any, coordinates: Sequence[Any], pointer: str | None) -> None:
+        values, *points = (array.ravel() for array in np.broadcast_arrays(result, *coordinates))
+        for first in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise InputError(
+                f"{self._what} is not finite at {place(axis[first] for axis in points)}: it gives "
+                f"{values[first]}; keep singular points out of the domain, or guard them with "
+                "where(c, a, b)",
+                pointer,
+            )
+
+
+def formula_field(
+    *formulas: str | float,
+    define: Mapping[str, str | float] | None = None,
+    coordinates: Sequence[str] = SPACE,
+) -> FormulaField:
+    """The field with these components: `formula_field("-y/r^2", "x/r^2")`."""
+    scope = Scope(define)
+    return FormulaField([scope.parse(formula, coordinates) for formula in formulas], coordinates)
+
+
+def _function(node: Node, compiled: bool) -> Callable[..., Any]:
+    if compiled and node.operation in ("sin", "cos"):
+        from mimetic_engine.linalg.jit.trigonometry import COMPILED
+
+        return COMPILED[node.operation]
+    exponent = node.arguments[1].number if node.operation == "^" else None
+    if exponent is not None and exponent.is_integer() and abs(exponent) <= _LARGEST_PRODUCT:
+        return partial(_integer_power, int(exponent))
+    return OPERATIONS[node.operation]
+
+
+def _integer_power(exponent: int, base: Any, _: Any = None) -> Any:
+    if exponent < 0:
+        return 1 / _integer_power(-exponent, base)
+    if exponent == 1:
+        return base
+    half = _integer_power(exponent // 2, base)
+    return half * half * base if exponent % 2 else half * half

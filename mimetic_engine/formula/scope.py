@@ -1,0 +1,88 @@
+"""The names that formulas may use: coordinates, `pi` and the user's definitions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from mimetic_engine.errors import InputError
+from mimetic_engine.formula.graph import Node, apply, constant, variable
+from mimetic_engine.formula.parser import KEYWORDS, MAX_DEPTH, MAX_LENGTH, NAME, parse, tokenize
+
+SPACE = ("x", "y", "z")
+BOX = ("xi", "eta", "zeta")
+
+_BUILT_IN = {
+    **{name: variable(name) for name in SPACE + BOX},
+    "pi": constant(math.pi),
+    "r": apply("hypot", variable("x"), variable("y")),
+    "theta": apply("atan2", variable("y"), variable("x")),
+}
+
+
+class DefinitionError(InputError):
+    """A fault in the definition called `name`."""
+
+    def __init__(self, message: str, name: str) -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class Scope:
+    """Parses formulas that may use the definitions, which may use one another in any order."""
+
+    def __init__(
+        self,
+        define: Mapping[str, str | float] | None = None,
+        *,
+        max_depth: int = MAX_DEPTH,
+        max_length: int = MAX_LENGTH,
+    ) -> None:
+        self._limits = max_depth, max_length
+        self._names = dict(_BUILT_IN)
+        define = define or {}
+        for name in _in_order_of_use(define):
+            try:
+                self._names[name] = self.parse(define[name], SPACE + BOX)
+            except InputError as error:
+                raise DefinitionError(str(error), name) from None
+
+    def parse(self, formula: str | float, coordinates: Sequence[str] = SPACE) -> Node:
+        """The graph of a formula that may depend on these coordinates alone."""
+        if not isinstance(formula, str):
+            return constant(formula)
+        node = parse(formula, self._names, *self._limits)
+        foreign = sorted(node.variables - set(coordinates))
+        if foreign:
+            allowed = (
+                f"the coordinates here are {', '.join(coordinates)}"
+                if coordinates
+                else "a constant is needed here"
+            )
+            raise InputError(f"the formula depends on {', '.join(foreign)}, but {allowed}")
+        return node
+
+
+def _in_order_of_use(define: Mapping[str, str | float]) -> list[str]:
+    uses: dict[str, list[str]] = {}
+    for name, formula in define.items():
+        if not NAME.fullmatch(name):
+            raise DefinitionError(
+                f"{name[:40]!r} is not a name; use letters, digits and _, with no digit first", name
+            )
+        if name in SPACE + KEYWORDS:
+            raise DefinitionError(f"'{name}' is built in; choose another name", name)
+        tokens = tokenize(formula) if isinstance(formula, str) else []
+        uses[name] = [
+            token.text
+            for token, following in pairwise(tokens)
+            if token.kind == "name" and token.text in define and following.text != "("
+        ]
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        path = " -> ".join(cycle if len(cycle) < 9 else [*cycle[:6], "…", cycle[-1]])
+        raise DefinitionError(
+            f"the definitions form a cycle ({path}); none may depend on itself", cycle[0]
+        ) from None

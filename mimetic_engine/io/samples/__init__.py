@@ -1,1 +1,0 @@
-"""Fields given by their values at points: reading them, meshing them and fitting forms to them."""

@@ -1,0 +1,1 @@
+"""The sparse direct solver: nested dissection and multifrontal Cholesky factorisation."""

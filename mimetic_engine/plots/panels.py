@@ -1,0 +1,58 @@
+"""What a panel shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Field
+from mimetic_engine.forms.form import Form
+from mimetic_engine.geometry.frames import Frame
+from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.plots.patches import on_lattice
+from mimetic_engine.plots.scales import amount, peak
+from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.fields import evaluate
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    form: Form
+    note: str = ""
+    natural: float = 0.0
+    """The size that the values would have if nothing cancelled. It tells round-off from signal."""
+    reference: Field | None = None
+    """A known field, with the components of `form`."""
+    weights: tuple[float, float] = (1, 0)
+    """The panel shows this combination of the form and the reference."""
+
+    def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+        form, mesh = self.form, self.form.complex.mesh
+        if not mesh.orientable:
+            form = form.with_proxy("cartesian")
+        if self.reference is None or not self.weights[1]:
+            return form.values(elements, axes)
+        # Off round positions, where a formula such as sin(x)/x has no value.
+        axes = [xi * (1 - 1e-5) + 2.7e-6 * (a + 1) for a, xi in enumerate(axes)]
+        own = form.values(elements, axes)
+        known = evaluate(self.reference, mesh.geometry.position(elements, axes), len(own))
+        if 0 < mesh.dimension < mesh.space_dimension:
+            frame = Frame(mesh.geometry.jacobian(elements, axes))
+            known = frame.push(form.degree, form.proxy, frame.pull(form.degree, form.proxy, known))
+        return [self.weights[0] * a + self.weights[1] * b for a, b in zip(own, known, strict=True)]
+
+    def typical(self) -> float:
+        """About the largest value."""
+        return peak(self._some())
+
+    def variation(self) -> float:
+        """About how much the values differ, as a fraction of the largest."""
+        values = self._some()
+        return peak(values - values.flat[0]) / (peak(values) or 1)
+
+    def _some(self) -> Array:
+        """At a few points of a few elements, placed so that no symmetry hides anything."""
+        mesh = self.form.complex.mesh
+        elements = np.unique(np.linspace(0, mesh.element_count - 1, 200).astype(int))
+        return amount(on_lattice(self.values, elements, 0.9 * gauss(4)[0] + 0.03, mesh.dimension))

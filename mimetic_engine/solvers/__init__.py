@@ -1,0 +1,1 @@
+"""Operators on cochains that are prepared once and then solved for many right-hand sides."""

@@ -1,0 +1,188 @@
+"""The de Rham complex with boundary conditions: the steps from which every solver is built.
+
+A *load* is a linear functional on cochains, such as `M u`.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Index
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.memo import memo
+from mimetic_engine.solvers.stiffness import Stiffness
+from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.topology.tree import CellTree
+
+if TYPE_CHECKING:
+    from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+
+ROUNDING = 1e-3
+"""A solve's `scale` that only has to cover rounding is this share of the terms that cancel."""
+
+
+class Hodge:
+    """The forms whose trace vanishes on `facets`; `masses` replaces the inner product by degree."""
+
+    def __init__(
+        self,
+        complex_: DeRhamComplex,
+        facets: Index,
+        masses: Mapping[int, Mass] | None = None,
+        solves: int = 1,
+    ) -> None:
+        self.complex, self.facets = complex_, facets
+        self._masses, self._solves = masses or {}, solves
+        self._n = complex_.mesh.dimension
+        self._generators: dict[int, int] = {}
+        self._operators: dict[tuple[int, float], Stiffness] = {}
+
+    def mass(self, k: int) -> Mass:
+        return self._masses.get(k) or self.complex.mass(k)
+
+    def d(self, k: int, cochain: Array) -> Array:
+        return self.complex.incidence(k) @ cochain
+
+    def d_transposed(self, k: int, load: Array) -> Array:
+        """From a load on (k+1)-cochains, the load `v ↦ load(δv)` on k-cochains."""
+        return self.complex.incidence(k).T @ load
+
+    def stiffness(self, k: int, reaction: float = 0.0) -> Stiffness:
+        if (k, reaction) not in self._operators:
+            solves = self._solves + self._generators.get(k + 1, 0)
+            self._operators[k, reaction] = Stiffness(
+                self.mass(k + 1), self.mass(k), self.facets, self.subgrid, reaction, solves
+            )
+        return self._operators[k, reaction]
+
+    @memo
+    def subgrid(self) -> "Subgrid":
+        from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+
+        return Subgrid(self.complex, self.facets)
+
+    def release(self) -> None:
+        """Free the solvers' memory for what follows."""
+        for operator in self._operators.values():
+            operator.release()
+
+    @property
+    def iterations(self) -> int:
+        return sum(operator.iterations for operator in self._operators.values())
+
+    @cached_property
+    def enclosed(self) -> list[Index]:
+        """The n-cells of each orientable body that no flux can leave."""
+        topology = self.complex.mesh.complex
+        open_ = topology.bodies_touching(np.setdiff1d(topology.boundary_facets, self.facets))
+        cells = self.complex.numbering(self._n).cells
+        bodies = np.flatnonzero(~open_ & topology.orientation[1])
+        return [cells[topology.bodies == body].ravel() for body in bodies]
+
+    @cached_property
+    def _forest(self) -> CellTree:
+        n = self._n
+        self.complex.mesh.require_orientation(f"relating {n - 1}-forms to {n}-forms")
+        roots = np.array([cells[0] for cells in self.enclosed], dtype=int) // self.complex.order**n
+        return CellTree(self.complex.subdivision, self.facets, roots)
+
+    def with_divergence(self, flux: Array, sources: Array) -> Array:
+        """Change an (n−1)-cochain, off the facets, so that its δ is `sources` to round-off."""
+        gap = sources - self.d(self._n - 1, flux)
+        if self.enclosed:
+            # What cannot leave is round-off, so each cell keeps a share by the size of its terms.
+            sizes = abs(self.complex.incidence(self._n - 1)) @ np.abs(flux) + np.abs(sources)
+            for cells in self.enclosed:
+                gap[cells] -= gap[cells].sum() * (sizes[cells] / (sizes[cells].sum() or 1))
+        return flux + self._forest.flow(gap)
+
+    @memo
+    def harmonics(self, k: int) -> Array:
+        """An orthonormal basis of the harmonic k-cochains, one a row."""
+        complex_, mass = self.complex, self.mass(k)
+        if k == 0:
+            topology, nodes = complex_.mesh.complex, complex_.numbering(0).cells
+            floating = np.flatnonzero(~topology.bodies_touching(self.facets))
+            basis = _indicators([nodes[topology.bodies == b] for b in floating], complex_.cells[0])
+        elif k == self._n:
+            basis = _indicators(self.enclosed, complex_.cells[k])
+            for row in basis:
+                row[:] = mass.solve(row)
+        else:
+            basis = complex_.generators(k, self.facets).cochains.toarray()
+            self._generators[k] = len(basis)
+            for row in basis:
+                row[:] = self.without_exact_part(k, row)
+        for _ in range(2 if len(basis) > 1 else len(basis)):
+            gram = np.array([basis @ (mass @ row) for row in basis])
+            basis = np.linalg.inv(np.linalg.cholesky(gram)) @ basis
+        return basis
+
+    def harmonic_part(self, k: int, load: Array) -> Array:
+        """The harmonic h with `(h, v) = load(v)` for all harmonic v."""
+        return self.harmonics(k) @ load @ self.harmonics(k)
+
+    def closed_part(self, k: int, load: Array) -> Array:
+        """The closed z with `(z, v) = load(v)` for all closed v."""
+        harmonic = self.harmonic_part(k, load)
+        if k == 0:
+            return harmonic
+        lower, scale = self.d_transposed(k - 1, load), self.mass(k).size_of(load)
+        return harmonic + self.derivative_for(k - 1, lower, scale)
+
+    def derivative_for(self, k: int, load: Array, scale: float = 0.0) -> Array:
+        """The exact β with `(β, dv) = load(v)` for all v. `load` must vanish on closed v."""
+        if k < self._n - 1:
+            return self.d(k, self.stiffness(k).solve(load, scale))
+        dual = self._forest.potential(load)
+        return self.mass(k + 1).solve(dual) - self.harmonic_part(k + 1, dual)
+
+    def solve(self, k: int, load: Array, scale: float = 0.0, reaction: float = 0.0) -> Array:
+        """A u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""
+        if k < self._n - 1 or reaction:
+            return self.stiffness(k, reaction).solve(load, scale)
+        return self.with_divergence(np.zeros(len(load)), self.derivative_for(k, load))
+
+    def size_of(self, k: int, load: Array, reaction: float = 0.0) -> float:
+        """The `scale` for a load that is what is left of `load` after cancellation."""
+        return self.stiffness(k, reaction).size_of(load) if k < self._n - 1 or reaction else 0.0
+
+    def without_exact_part(
+        self, k: int, cochain: Array, load: Array | float = 0.0, scale: float = 0.0
+    ) -> Array:
+        """Add the exact cochain that makes `(u, dτ) = load(τ)` for all τ."""
+        if k == 0:
+            return cochain
+        mass, before = self.mass(k), np.inf
+        # Where most of the cochain goes, what stays is less accurate, and a second pass mends it.
+        for _ in range(3):
+            weighted = mass @ cochain
+            size = max(np.sqrt(abs(np.sum(weighted * cochain))), scale)
+            if size >= before / 10:
+                break
+            gap = load - self.d_transposed(k - 1, weighted)
+            cochain, before = cochain + self.derivative_for(k - 1, gap, size), size
+        return cochain
+
+    def without_closed_part(self, k: int, cochain: Array, load: Array | None = None) -> Array:
+        """Add the closed cochain that makes `(u, v) = load(v)`, or 0, for all closed v."""
+        if load is None or k == 0:
+            return self.with_harmonic_part(k, self.without_exact_part(k, cochain), load)
+        lower, scale = self.d_transposed(k - 1, load), ROUNDING * self.mass(k).size_of(load)
+        return self.with_harmonic_part(k, self.without_exact_part(k, cochain, lower, scale), load)
+
+    def with_harmonic_part(self, k: int, cochain: Array, load: Array | None = None) -> Array:
+        """Add the harmonic cochain that makes `(u, v) = load(v)`, or 0, for all harmonic v."""
+        if not len(self.harmonics(k)):
+            return cochain
+        gap = -(self.mass(k) @ cochain)
+        return cochain + self.harmonic_part(k, gap if load is None else gap + load)
+
+
+def _indicators(groups: list[Index], size: int) -> Array:
+    rows = np.zeros((len(groups), size))
+    for row, cells in zip(rows, groups, strict=True):
+        row[cells] = 1
+    return rows

@@ -1,0 +1,1 @@
+"""Preconditioners from the low-order complex on the Gauss–Lobatto subgrid."""

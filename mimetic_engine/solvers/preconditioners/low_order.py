@@ -1,0 +1,144 @@
+"""A preconditioner for `δᵀMδ + cM` from the order-1 complex on the elements' own subgrid.
+
+The mimetic mass matrices are spectrally equivalent to their diagonals, whatever the order and the
+degree. With those, the operator becomes a sparse stencil. For 0-forms, algebraic multigrid inverts
+it. Higher degrees go through auxiliary spaces (Hiptmair and Xu): vectors of 0-forms take the
+smooth part, and (k−1)-forms take the closed part.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mimetic_engine.arrays import Array, Index
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.geometry.frames import cartesian_axes, minor
+from mimetic_engine.geometry.maps import stacked
+from mimetic_engine.linalg.amg.csr import times
+from mimetic_engine.linalg.amg.cycles import (
+    Correction,
+    algebraic_multigrid,
+    coarse_correction,
+    smoothed,
+    through,
+)
+from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
+from mimetic_engine.linalg.amg.nodal_transfer import through_corners
+from mimetic_engine.linalg.amg.unassembled import FactoredSweeps
+from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.linalg.threads import beside, map_chunks
+from mimetic_engine.polynomials import lobatto
+from mimetic_engine.spaces.mass import Mass
+
+
+class Subgrid:
+    """For the cochains that vanish on `facets`."""
+
+    def __init__(self, complex_: DeRhamComplex, facets: Index) -> None:
+        self._complex, self._facets = complex_, facets
+        self._plain: Correction | None = None
+
+    def preconditioner(self, k: int, mass: Mass, lower: Array | None) -> Operator:
+        """For `δᵀ mass δ + diag(lower)` on k-cochains."""
+        return self._cycle(k, mass.diagonal, lower, plain=mass.plain and lower is None)
+
+    def _cycle(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
+        complex_ = self._complex
+        if k == 0 and plain:
+            matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
+            correction = self._laplacian(matrix)
+            return smoothed(Sweeps(matrix), correction)
+        if k == 0:
+            matrix = stencil(complex_, 0, self._facets, upper, lower)
+            if not complex_.mesh.complex.bodies_touching(self._facets).all():
+                # Multigrid would amplify round-off along a free constant without bound.
+                matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
+            return algebraic_multigrid(matrix)
+        fixed, delta = complex_.subdivision.mask(k, self._facets), complex_.incidence(k)
+        corners = complex_.cell_nodes(k)
+        vectors, sweeps = beside(
+            lambda: cell_vectors(complex_, k) * ~fixed,
+            lambda: FactoredSweeps(delta, upper, lower, fixed),
+        )
+        if plain:
+            nodal = self._laplacian()
+        else:
+            squares = np.square(vectors).mean(axis=0)
+            reaction = 0.0 if lower is None else _spread(corners, lower * squares)
+            nodal = coarse_correction(_nodal_matrix(complex_, k, self._facets, upper, reaction))
+        # The sweeps over the cells do the work of those over the finest nodes.
+        corrections = [through_corners(corners, vectors / 2**k, complex_.cells[0], nodal)]
+        del vectors
+        if lower is not None:
+            closed = self._cycle(k - 1, lower, None, plain=False)
+            corrections.append(through(complex_.incidence(k - 1), closed))
+        return smoothed(sweeps, *corrections)
+
+    def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
+        """With no coefficient and no reaction, all degrees share one hierarchy."""
+        if self._plain is None:
+            if matrix is None:
+                weights = self._complex.mass(1).diagonal
+                matrix = _nodal_matrix(self._complex, 0, self._facets, weights, 0.0)
+            self._plain = coarse_correction(matrix)
+        return self._plain
+
+
+def stencil(
+    complex_: DeRhamComplex, k: int, facets: Index, upper: Array, lower: Array | None
+) -> sparse.csr_array:
+    """`δᵀ diag(upper) δ + diag(lower)`, with empty rows and columns for the cells on `facets`."""
+    delta, fixed = complex_.incidence(k), complex_.subdivision.mask(k, facets)
+    if fixed.any():
+        delta = delta.copy()
+        delta.data[fixed.take(delta.indices)] = 0
+        delta.eliminate_zeros()
+    matrix = times(delta.T.tocsr(), delta, upper)
+    return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
+
+
+def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
+    """`(component, k-cell)`: the integrals of the constant k-forms, from the cells' corners."""
+    mesh, space = complex_.mesh, complex_.space(k)
+    n, m = mesh.dimension, mesh.space_dimension
+    nodes = [lobatto(complex_.order)] * n
+    local = np.empty((len(cartesian_axes(m, k)), mesh.element_count, space.local_size))
+
+    def work(part: slice) -> None:
+        count = part.stop - part.start
+        grid = stacked(mesh.geometry.position(part, nodes), nodes, count)
+        grid = grid.reshape(m, *map(len, nodes), count)
+        for axes, rows, _ in space.blocks:
+            sides = []
+            for a in axes:
+                side = np.diff(grid, axis=1 + a)
+                for b in set(axes) - {a}:
+                    side = np.delete(side, 0, 1 + b) / 2 + np.delete(side, -1, 1 + b) / 2
+                sides.append(side)
+            spans = [[side[i] for side in sides] for i in range(m)]
+            for c, coordinates in enumerate(cartesian_axes(m, k)):
+                local[c, part, rows] = minor(spans, coordinates, range(k)).reshape(-1, count).T
+
+    map_chunks(work, mesh.element_count, len(nodes[0]) ** n)
+    places = complex_.subdivision.places(k)
+    signs = complex_.numbering(k).signs.take(places)
+    return local.reshape(len(local), -1).take(places, axis=1) * signs
+
+
+def _spread(corners: Index, values: Array) -> Array:
+    """Each cell's value, shared evenly among its corners and added up at the nodes."""
+    count = corners.shape[1]
+    return np.bincount(corners.ravel(), np.repeat(values / count, count))
+
+
+def _nodal_matrix(
+    complex_: DeRhamComplex, k: int, facets: Index, upper: Array, reaction: Array | float
+) -> sparse.csr_array:
+    """The Laplacian, with the same coefficient, for one Cartesian component."""
+    weights, volumes = complex_.mass(1).diagonal, complex_.mass(0).diagonal
+    if upper is not (plain := complex_.mass(k + 1).diagonal):
+        corners = complex_.cell_nodes(k + 1)
+        material = _spread(corners, upper) / _spread(corners, plain)
+        weights = weights * material.take(complex_.cell_nodes(1).T).mean(axis=0)
+        volumes = volumes * material
+    # Constants are held by the size of the domain, where nothing else holds them.
+    return stencil(complex_, 0, facets, weights, reaction + volumes / complex_.mesh.diameter**2)

@@ -1,0 +1,174 @@
+"""Approximate inverses for the velocity and the pressure of Stokes flow in 3D, on the subgrid.
+
+The velocity's operator is `curl curl − grad div`. On smooth fields that is the Laplacian of each
+Cartesian component, which multigrid inverts at the nodes; Gauss–Seidel sweeps take the rest.
+The two are added. One cannot follow the other, because the stencil with diagonal masses has the
+right size on rough fields only.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.linalg.amg.cycles import algebraic_multigrid, smoothed
+from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
+from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.linalg.threads import map_threads
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.preconditioners.low_order import cell_vectors
+from mimetic_engine.solvers.preconditioners.thin_cells import layer_correction
+
+# Each part's share of the sum, as measured to give the fewest iterations.
+SWEEP_WEIGHT = 0.5
+LAYER_WEIGHT = 0.7
+LOCAL_PRESSURE_WEIGHT = 0.6
+SEEPAGE_WEIGHT = 1.5
+CREASE = 0.05
+"""The mean square sine between a node's walls and a direction, below which it runs along them."""
+
+
+class ViscousBlocks:
+    """No flux crosses the facets of `hodge`. Along `slip`, a part of them, the flow is free."""
+
+    def __init__(self, hodge: Hodge, slip: Index) -> None:
+        self._complex = complex_ = hodge.complex
+        cells, boundary = complex_.subdivision, complex_.mesh.complex.boundary_facets
+        self._open, spinning = ~cells.mask(2, hodge.facets), ~cells.mask(1, slip)
+        self._means = _corner_means(complex_)
+        areas = cell_vectors(complex_, 2)
+        sizes = np.linalg.norm(areas, axis=0)
+        normals = areas / np.where(sizes > 0, sizes, 1)
+        self._areas = areas * self._open
+
+        stencil = self._stencil(spinning)
+        self.diagonal: Array = stencil.diagonal()
+        """Close to that of the velocity's operator, and zero on the walls."""
+        self._sweeps = smoothed(Sweeps(stencil))
+        del stencil
+        self._layers = layer_correction(
+            complex_, areas, self.diagonal, cells.mask(1, boundary) & spinning
+        )
+
+        rim, allowed = self._freedom(normals, slip)
+        self._cycles: dict[bytes, Operator] = {}
+        free = np.einsum("nii->ni", allowed) > 1 - 1e-6
+        self._components = [self._cycle(rim[~own]) for own in free.T]
+        oblique = allowed * ~free[:, None] * ~free[:, :, None]
+        self._oblique = self._along_walls(rim, oblique) if (oblique > 0.1).any() else None
+        self._seepage = self._darcy(normals, hodge.enclosed)
+
+    def velocity(self, load: Array) -> Array:
+        """About the u with `curl curl u − grad div u = load`."""
+        vectors = self._nodal(np.array([self._means.T @ (area * load) for area in self._areas]))
+        flux = SWEEP_WEIGHT * self._sweeps(load)
+        if self._layers:
+            self._layers(LAYER_WEIGHT * load, flux)
+        for area, component in zip(self._areas, vectors, strict=True):
+            flux += area * (self._means @ component)
+        return flux
+
+    def pressure(self, sources: Array, weighted: Array) -> Array:
+        """About the q whose load `δᵀq` drives a flow with `δu = sources`; `weighted` is M of those.
+
+        Over short distances that is `weighted`. Along a pipe or a gap, Darcy's law holds instead.
+        """
+        return LOCAL_PRESSURE_WEIGHT * weighted + SEEPAGE_WEIGHT * self._seepage(sources)
+
+    def _nodal(self, loads: Array) -> Array:
+        """About the inverse Laplacian of nodal vectors, `(component, node)`."""
+        vectors = np.array(map_threads(lambda i: self._components[i](loads[i]), range(3)))
+        return vectors + self._oblique(loads) if self._oblique else vectors
+
+    def _stencil(self, spinning: Mask) -> sparse.csr_array:
+        """The velocity's operator, with each mass matrix replaced by its diagonal."""
+        complex_ = self._complex
+        edges, faces, cells = (complex_.mass(k).diagonal for k in (1, 2, 3))
+        curl = _scaled(faces * self._open, complex_.incidence(1), spinning / np.sqrt(edges))
+        div = _scaled(np.sqrt(cells), complex_.incidence(2), 1.0 * self._open)
+        both = sparse.hstack([curl, div.T.tocsr()], format="csr")
+        return both @ both.T
+
+    def _freedom(self, normals: Array, slip: Index) -> tuple[Index, Array]:
+        """The boundary's nodes, and `(node, 3, 3)` projectors on the velocities each allows."""
+        cells = self._complex.subdivision
+        faces = np.flatnonzero(cells.mask(2, self._complex.mesh.complex.boundary_facets))
+        across = np.einsum("if,jf->fij", normals[:, faces], normals[:, faces])
+        sliding = cells.mask(2, slip)[faces, None, None]
+        held = np.where(sliding, across, np.eye(3) - across * self._open[faces, None, None])
+        means = self._means[faces].T.tocsr()
+        shares = means.sum(axis=1)
+        rim = np.flatnonzero(shares)
+        held = means[rim] @ held.reshape(-1, 9) / shares[rim, None]
+        values, vectors = np.linalg.eigh(held.reshape(-1, 3, 3))
+        return rim, np.einsum("nik,nk,njk->nij", vectors, values < CREASE, vectors)
+
+    def _laplacian(self, held: Index, reaction: Array | float = 0.0) -> sparse.csr_array:
+        """For nodal values that vanish on `held`."""
+        complex_ = self._complex
+        free = np.ones(complex_.cells[0])
+        free[held] = 0
+        slopes = _scaled(np.sqrt(complex_.mass(1).diagonal), complex_.incidence(0), free)
+        # Constants are held by the size of the domain, where nothing else holds them.
+        reaction = reaction + complex_.mass(0).diagonal / complex_.mesh.diameter**2
+        return (slopes.T @ slopes + sparse.diags_array(free * reaction)).tocsr()
+
+    def _cycle(self, held: Index) -> Operator:
+        if held.tobytes() not in self._cycles:
+            self._cycles[held.tobytes()] = algebraic_multigrid(self._laplacian(held))
+        return self._cycles[held.tobytes()]
+
+    def _along_walls(self, rim: Index, allowed: Array) -> Operator:
+        """Nodal vectors for what the boundary allows in directions other than the axes.
+
+        They are `T w`, where w is free there, and T extends the projectors `allowed` smoothly.
+        """
+        complex_ = self._complex
+        whole, inside = self._laplacian(rim[:0]), self._cycle(rim)
+        field = np.zeros((3, 3, complex_.cells[0]))
+        field[..., rim] = allowed.T
+        for i, j in zip(*np.triu_indices(3), strict=True):
+            for _ in range(3):
+                field[i, j] -= inside(whole @ field[i, j])
+            field[j, i] = field[i, j]
+        # An even w has the energy of T's slopes, shared by three components and an edge's two ends.
+        delta = complex_.incidence(0)
+        slopes = sum((delta @ entry) ** 2 for entry in field.reshape(9, -1))
+        reaction = abs(delta).T @ (complex_.mass(1).diagonal * slopes) / 6
+        held = rim[~(allowed > 0.1).any(axis=(1, 2))]
+        cycle = algebraic_multigrid(self._laplacian(held, reaction))
+
+        def solve(loads: Array) -> Array:
+            amounts = map_threads(cycle, list(np.einsum("ijn,jn->in", field, loads)))
+            return np.einsum("ijn,jn->in", field, amounts)
+
+        return solve
+
+    def _darcy(self, normals: Array, enclosed: list[Index]) -> Operator:
+        """Darcy's law on the cells. The permeability is the speed that a unit force gives."""
+        complex_ = self._complex
+        volumes, delta = complex_.mass(0).diagonal, complex_.incidence(2)
+        permeability = np.zeros(complex_.cells[2])
+        for normal, axis in zip(normals, np.eye(3), strict=True):
+            speeds = self._means @ self._nodal(np.outer(axis, volumes)).T
+            permeability += normal * np.einsum("if,fi->f", normals, speeds)
+        conductance = np.abs(permeability) * self._open / complex_.mass(2).diagonal
+        # A face with all its corners on walls still lets some flow through.
+        conductance += 1 / np.where(self.diagonal > 0, self.diagonal, np.inf)
+        matrix = delta @ sparse.diags_array(conductance) @ delta.T
+        diagonal, anchors = matrix.diagonal(), np.zeros(complex_.cells[3])
+        for cells in enclosed:
+            anchors[cells[diagonal[cells].argmax()]] = diagonal[cells].max()
+        return algebraic_multigrid((matrix + sparse.diags_array(anchors)).tocsr())
+
+
+def _corner_means(complex_: DeRhamComplex) -> sparse.csr_array:
+    """From values at the nodes to their mean on each face."""
+    corners = complex_.cell_nodes(2)
+    starts = np.arange(0, corners.size + 1, 4, dtype=np.int32)
+    entries = np.full(corners.size, 0.25), corners.flatten(), starts
+    return sparse.csr_array(entries, shape=(len(corners), complex_.cells[0]))
+
+
+def _scaled(rows: Array, matrix: sparse.csr_array, columns: Array) -> sparse.csr_array:
+    return sparse.diags_array(rows, format="csr") @ matrix @ sparse.diags_array(columns)

@@ -1,0 +1,33 @@
+"""Load the compiled kernels, and compile them if no earlier process has."""
+
+import numpy as np
+
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.geometry.builders import box
+from mimetic_engine.linalg.amg import csr, gauss_seidel, unassembled
+from mimetic_engine.linalg.direct.dissection import dissect
+from mimetic_engine.linalg.direct.multifrontal import Multifrontal
+from mimetic_engine.linalg.jit import small_products
+from mimetic_engine.linalg.weights import PACKED_POINTS, WIDTH
+from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+
+
+def warm_kernels() -> None:
+    """Run each solver once, on a mesh just large enough to take every path."""
+    mass = DeRhamComplex(box([(0, 1)] * 2, [3, 3]), 2).mass(0)
+    system, ones = mass.system(), np.ones(mass.space.size)
+    for row_sums in (None, mass @ ones):
+        Multifrontal(system, dissect(system), None, row_sums)(ones)
+
+    complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
+    subgrid = Subgrid(complex_, complex_.relative_facets("relative"))
+    for k in (0, 1):
+        subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
+    matrix = csr.rows_of(system.assembled())
+    gauss_seidel.parts_of(matrix, 2)
+    unassembled.slabs_of(matrix, matrix, 2)
+
+    large = DeRhamComplex(box([(0, 1)], [PACKED_POINTS // 10 + 1]), 9)
+    large.mass(0) @ np.ones(large.cells[0])
+    for floats in (np.float32, np.float64):
+        small_products.matmul(np.ones((1, 1), floats), np.ones((1, 1, WIDTH), floats))

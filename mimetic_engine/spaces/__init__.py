@@ -1,0 +1,1 @@
+"""The discrete spaces Λᵏ and their operators. Arrays go in and arrays come out."""

@@ -1,0 +1,190 @@
+"""Integrals of fields against the basis forms, over the domain and over its boundary."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Field, Index
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.form import Form
+from mimetic_engine.geometry.frames import Frame, Proxy, transposed
+from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.linalg.tensors import dot, outer
+from mimetic_engine.linalg.threads import chunks
+from mimetic_engine.polynomials import gauss, lobatto
+from mimetic_engine.spaces.fields import evaluate, refuse_poles
+from mimetic_engine.spaces.reduction import Integrals, integrate_cells, largest
+from mimetic_engine.spaces.space import bases_at
+from mimetic_engine.topology import cube
+
+Values = Callable[[Elements, Sequence[Array]], Vector]
+"""Physical components on a reference grid of some elements, as `Form.values` gives them."""
+
+
+def values_of(complex_: DeRhamComplex, field: Field, count: int) -> Values:
+    geometry = complex_.mesh.geometry
+    return lambda elements, axes: evaluate(field, geometry.position(elements, axes), count)
+
+
+def _against(frame: Frame, k: int, proxy: Proxy, values: Vector, weight: Array) -> Vector:
+    """What multiplies each reference component of v in `weight · (values, v) vol`."""
+    weight = weight * frame.volume
+    return [dot([dot(q, values)], [weight]) for q in transposed(frame.pushforward(k, proxy))]
+
+
+def values_load(complex_: DeRhamComplex, k: int, source: Values, proxy: Proxy) -> Array:
+    """`v ↦ (source, v)`."""
+    mesh, space = complex_.mesh, complex_.space(k)
+    points, weights = gauss(complex_.fine_gauss_points)
+    axes, weight = [points] * mesh.dimension, outer([weights] * mesh.dimension)
+    bases = bases_at(complex_.order, axes)
+
+    def work(part: slice) -> Array:
+        frame = Frame(mesh.geometry.jacobian(part, axes))
+        values = _against(frame, k, proxy, source(part, axes), weight)
+        return space.test(values, bases, part.stop - part.start)
+
+    return space.assemble(work, weight.size)
+
+
+def volume_load(complex_: DeRhamComplex, k: int, field: Field, proxy: Proxy | None = None) -> Array:
+    """`v ↦ (field, v)`. The field may have a mild pole."""
+    proxy = proxy or complex_.proxy_of(k, field)
+    source = values_of(complex_, field, complex_.components(k, proxy))
+    peaks = np.empty(complex_.mesh.element_count)
+
+    def watched(elements: Elements, axes: Sequence[Array]) -> Vector:
+        values = source(elements, axes)
+        peaks[elements] = largest(values)
+        return values
+
+    load = values_load(complex_, k, watched, proxy)
+    refuse_poles(field, complex_.mesh.geometry, np.argsort(-peaks)[:16], mild=True)
+    return load
+
+
+def wedge_load(form: Form) -> Array:
+    """`v ↦ ∫ form ∧ v`, on the forms of the complementary degree. It needs no metric."""
+    complex_, n = form.complex, form.complex.mesh.dimension
+    points, weights = gauss(complex_.order + 1)
+    axes, weight = [points] * n, outer([weights] * n)
+    space, bases = complex_.space(n - form.degree), bases_at(complex_.order, axes)
+    signs = [cube.complement_sign(n, a) for a in cube.components(n, form.degree)]
+
+    def work(part: slice) -> Array:
+        values = [
+            s * weight * v for s, v in zip(signs, form.reference_values(part, axes), strict=True)
+        ]
+        return space.test(values[::-1], bases, part.stop - part.start)
+
+    return space.assemble(work, weight.size)
+
+
+def _by_side(complex_: DeRhamComplex, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
+    """For each side of the cube: its axis, its end ±1, which facets it is, their elements."""
+    elements, sides = np.divmod(facets, 2 * complex_.mesh.dimension)
+    for side in np.unique(sides):
+        which = np.flatnonzero(sides == side)
+        yield int(side // 2), 2.0 * (side % 2) - 1, which, elements[which]
+
+
+def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
+    """The outward normal on a grid that lies in a side of the cube: one axis holds just ±1."""
+    axis = next(a for a, xi in enumerate(axes) if len(xi) == 1 and abs(xi[0]) == 1)
+    gradient = [row[axis] for row in frame.gradients]
+    scale = axes[axis][0] / np.sqrt(dot(gradient, gradient))
+    return [dot([g], [scale]) for g in gradient]
+
+
+def along_normal(complex_: DeRhamComplex, size: Values) -> Values:
+    """On the boundary, the vector with a given outward component and no other."""
+
+    def values(elements: Elements, axes: Sequence[Array]) -> Vector:
+        normal = unit_normal(Frame(complex_.mesh.geometry.jacobian(elements, axes)), axes)
+        return [dot(size(elements, axes), [component]) for component in normal]
+
+    return values
+
+
+def facet_loads(
+    complex_: DeRhamComplex, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
+) -> Array:
+    """`v ↦ ∫ tr v ∧ tr ⋆data` for k-forms v and a (k+1)-form, as `(facet, cell of the facet)`."""
+    mesh, space, n = complex_.mesh, complex_.space(k), complex_.mesh.dimension
+    points, weights = gauss(complex_.fine_gauss_points)
+    on_side = cube.facet_cells(n, k, complex_.order)
+    result = np.empty((len(facets), on_side.shape[1]))
+    for axis, end, which, elements in _by_side(complex_, facets):
+        axes = [np.array([end]) if a == axis else points for a in range(n)]
+        weight = outer([np.array([end]) if a == axis else weights for a in range(n)])
+        bases, rows = bases_at(complex_.order, axes), on_side[2 * axis + (end > 0)]
+
+        for part in chunks(len(elements), weight.size):
+            own = elements[part]
+            frame = Frame(mesh.geometry.jacobian(own, axes))
+            upper = _against(frame, k + 1, proxy, data(own, axes), weight)
+            values = [
+                0.0
+                if axis in c
+                else cube.parity((axis, *c))
+                * upper[cube.components(n, k + 1).index(tuple(sorted((axis, *c))))]
+                for c in cube.components(n, k)
+            ]
+            result[which[part]] = space.test(values, bases, len(own))[rows].T
+    return result
+
+
+def boundary_load(complex_: DeRhamComplex, k: int, pieces: Sequence[tuple[Index, Array]]) -> Array:
+    """The sum of `facet_loads`, each given with its facets."""
+    total = np.zeros(complex_.cells[k])
+    for facets, values in pieces:
+        cells, signs = complex_.subdivision.on_facets(k, facets)
+        np.add.at(total, cells.ravel(), (values * signs).ravel())
+    return total
+
+
+def facet_integrals(
+    complex_: DeRhamComplex, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
+) -> Integrals:
+    """The reduction of a k-form on each facet: values `(cell of the facet, facet)`."""
+    geometry, n, nodes = complex_.mesh.geometry, complex_.mesh.dimension, lobatto(complex_.order)
+
+    def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Array, Array]:
+        index = cube.components(n, k).index(component)
+        column = [row[index] for row in Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)]
+        values = data(elements, axes)
+        return dot(column, values), largest(column) * largest(values)
+
+    count = cube.cell_count(n - 1, k, complex_.order)
+    result = Integrals(np.empty((count, len(facets))), *np.empty((2, len(facets))))
+    for axis, end, which, elements in _by_side(complex_, facets):
+        points = [np.array([end]) if a == axis else nodes for a in range(n)]
+        tangential = [c for c in cube.components(n, k) if axis not in c]
+        for whole, part in zip(
+            result, integrate_cells(sample, elements, tangential, nodes, points), strict=True
+        ):
+            whole[..., which] = part
+    return result
+
+
+def boundary_cochain(
+    complex_: DeRhamComplex, k: int, pieces: Sequence[tuple[Index, Array]]
+) -> Array:
+    """The cochain with the given `facet_integrals`, averaged where they meet; zero elsewhere."""
+    cells = [complex_.subdivision.on_facets(k, facets).cells.ravel() for facets, _ in pieces]
+    count = np.bincount(np.concatenate(cells), minlength=complex_.cells[k])
+    return boundary_load(complex_, k, [(f, values.T) for f, values in pieces]) / np.maximum(
+        count, 1
+    )
+
+
+def outward_signs(complex_: DeRhamComplex, facets: Index) -> Index:
+    """+1 for each facet whose own axes orient it as the boundary of its element, else −1."""
+    signs = cube.facet_signs(complex_.mesh.dimension)
+    return signs[facets % len(signs)]
+
+
+def facet_totals(complex_: DeRhamComplex, cochain: Array, facets: Index) -> Array:
+    """The integral of an (n−1)-cochain over each facet, oriented outward."""
+    cells, signs = complex_.subdivision.on_facets(complex_.mesh.dimension - 1, facets)
+    return (cochain[cells] * signs).sum(axis=1) * outward_signs(complex_, facets)

@@ -1,0 +1,269 @@
+"""The L² inner product of k-forms, as an operator that is applied without being assembled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from mimetic_engine.arrays import Array, Index
+from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
+from mimetic_engine.geometry.frames import Frame, inverse
+from mimetic_engine.geometry.maps import Elements, Matrix, stacked
+from mimetic_engine.linalg.direct.solver import DirectSolver
+from mimetic_engine.linalg.elements import ElementSystem, Side, Term
+from mimetic_engine.linalg.krylov import conjugate_gradients
+from mimetic_engine.linalg.tensors import contract, dot, is_zero, outer
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.weights import PackedWeights, Weights, weights_for
+from mimetic_engine.polynomials import gauss, lobatto, nodal_derivative
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.space import bases_at
+from mimetic_engine.topology import cube
+
+if TYPE_CHECKING:
+    from mimetic_engine.forms.complex import DeRhamComplex
+
+Expansion = list[list[tuple[int, Side]]]
+"""Per reference component, the signed tensor bases that add up to it."""
+
+
+class Mass:
+    """`(a, K b)` for k-forms, by Gauss quadrature. `mass @ cochain` applies its matrix M.
+
+    With `resist`, K belongs to the (n−k)-forms, and this is `(⋆a, K⁻¹ ⋆b)`: Darcy's resistance.
+    """
+
+    def __init__(
+        self,
+        complex_: DeRhamComplex,
+        k: int,
+        coefficient: Coefficient | None = None,
+        *,
+        resist: bool = False,
+    ) -> None:
+        self.complex, self.degree, self.space = complex_, k, complex_.space(k)
+        self._coefficient, self._resist = coefficient, resist
+        self.plain = coefficient is None
+        self._factors: DirectSolver | None = None
+        self._n = n = complex_.mesh.dimension
+        points, weights = gauss(complex_.gauss_points)
+        self._axes, self._quadrature = [points] * n, outer([weights] * n)
+        self._bases = bases_at(complex_.order, [points]) * n
+        self._slopes = nodal_derivative(lobatto(complex_.order), points)
+
+    def metric(self, elements: Elements, axes: Sequence[Array], scale: Array | float) -> Matrix:
+        """`scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` in reference components."""
+        geometry, n = self.complex.mesh.geometry, self._n
+        frame = Frame(geometry.jacobian(elements, axes))
+        if not np.all(frame.volume > 0):
+            good, *at = np.broadcast_arrays(frame.volume > 0, *geometry.position(elements, axes))
+            where = place(x.flat[good.argmin()] for x in at)
+            raise MeshError(f"an element is tangled near {where}: its Jacobian changes sign")
+        factor, tensor = self._coefficient(elements, axes) if self._coefficient else (1.0, None)
+        k = n - self.degree if self._resist else self.degree
+        proxy = self.complex.proxy(k) if tensor is None else "cartesian"
+        if not self._resist:
+            return frame.inner_product(k, proxy, factor * scale, tensor)
+        # ⋆ takes each component to the one on the other axes, which reverses their order.
+        signs = [cube.complement_sign(n, a) for a in cube.components(n, k)][::-1]
+        rows = inverse(frame.inner_product(k, proxy, factor / scale, tensor))[::-1]
+        return [
+            [s * t * w for t, w in zip(signs, row[::-1], strict=True)]
+            for s, row in zip(signs, rows, strict=True)
+        ]
+
+    @cached_property
+    def _weights(self) -> Weights:
+        shape = (*self._quadrature.shape[:-1], self.space.element_count)
+        return weights_for(shape, lambda part: self.metric(part, self._axes, self._quadrature))
+
+    def _times(self, local: Array, weights: Matrix) -> Array:
+        values = self.space.interpolate(local, self._bases)
+        return self.space.test([dot(row, values) for row in weights], self._bases, local.shape[1])
+
+    def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
+        """The product with a cochain of this degree, or with δ of one of the degree below."""
+        from mimetic_engine.linalg.jit import sum_factorisation as products
+
+        if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
+            raise InputError(f"an array of shape {cochain.shape} is no {k}-cochain of this mesh")
+        faces = None
+        if k < self.degree:
+            faces = cube.cell_boundaries(self._n, self.degree, self.complex.order)
+        axes = [[a in own for a in range(self._n)] for own, _, _ in self.space.blocks]
+        reference = products.reference_for(self._bases[0], axes, weights.pairs, faces)
+        return products.product(reference, weights.array, *self.complex.numbering(k), cochain)
+
+    def __matmul__(self, cochain: Array) -> Array:
+        space, weights = self.space, self._weights
+        if isinstance(weights, PackedWeights):
+            return self._compiled(weights, self.degree, cochain)
+        return space.assemble(
+            lambda part: self._times(space.gather(cochain, part), weights.of(part)),
+            self._quadrature.size,
+        )
+
+    def stiffness(self, cochain: Array) -> Array:
+        """`δᵀ M δ` applied to a (k−1)-cochain."""
+        lower, weights = self.complex.space(self.degree - 1), self._weights
+        if isinstance(weights, PackedWeights):
+            return self._compiled(weights, self.degree - 1, cochain)
+
+        def work(part: slice) -> Array:
+            derivative = lower.coboundary(lower.gather(cochain, part), self.space)
+            return lower.boundary(self._times(derivative, weights.of(part)), self.space)
+
+        return lower.assemble(work, self._quadrature.size)
+
+    def inner(self, a: Array, b: Array) -> float:
+        if not (a.any() and b.any()):
+            return 0.0
+        space, weights = self.space, self._weights
+        if isinstance(weights, PackedWeights) and space.large:
+            image = self @ b
+            return float(np.multiply(image, a, out=image).sum())
+
+        def work(part: slice) -> float:
+            left = space.interpolate(space.gather(a, part), self._bases)
+            right = left if a is b else space.interpolate(space.gather(b, part), self._bases)
+            return float(np.sum(dot(left, [dot(row, right) for row in weights.of(part)])))
+
+        return sum(map_chunks(work, space.element_count, self._quadrature.size))
+
+    def norm(self, cochain: Array) -> float:
+        return float(np.sqrt(max(self.inner(cochain, cochain), 0)))
+
+    def size_of(self, load: Array) -> float:
+        """About the norm of `M⁻¹ load`."""
+        return float(np.sqrt(np.sum(load**2 / self.diagonal)))
+
+    def expansion(self, *, derivative: bool = False, offset: int = 0) -> Expansion:
+        """The k-forms' bases at the Gauss points, or those of d of the (k−1)-forms."""
+        n, pair = self._n, self._bases[0]
+        if not derivative:
+            return [
+                [(1, Side(offset + rows.start, tuple(pair[a in axes] for a in range(n))))]
+                for axes, rows, _ in self.space.blocks
+            ]
+        starts = {axes: rows.start for axes, rows, _ in self.complex.space(self.degree - 1).blocks}
+        return [
+            [
+                (
+                    (-1) ** j,
+                    Side(
+                        offset + starts[axes[:j] + axes[j + 1 :]],
+                        tuple(self._slopes if a == along else pair[a in axes] for a in range(n)),
+                    ),
+                )
+                for j, along in enumerate(axes)
+            ]
+            for axes, _, _ in self.space.blocks
+        ]
+
+    def terms(
+        self, elements: Index, rows: Expansion, columns: Expansion, scale: float = 1.0
+    ) -> list[Term]:
+        """The terms of the element matrices of `scale · (row function, column function)`."""
+        shape = (*self._quadrature.shape[:-1], len(elements))
+        metric = self._weights.of(elements)
+
+        def times(factor: float, weight: Array) -> Array:
+            weight = weight if factor == 1 else factor * weight
+            return weight if np.shape(weight) == shape else np.broadcast_to(weight, shape)
+
+        return [
+            Term(row, column, times(s * t * scale, weight))
+            for left, weights in zip(rows, metric, strict=True)
+            for right, weight in zip(columns, weights, strict=True)
+            if not is_zero(weight)
+            for s, row in left
+            for t, column in right
+        ]
+
+    @cached_property
+    def diagonal(self) -> Array:
+        squares, weights = [(a**2, b**2) for a, b in self._bases], self._weights
+        signs = self.complex.numbering(self.degree).signs.T
+
+        def work(part: slice) -> Array:
+            own = weights.diagonal(part)
+            return self.space.test(own, squares, part.stop - part.start) * signs[:, part]
+
+        return self.space.assemble(work, self._quadrature.size)
+
+    def stiffness_diagonal(self) -> Array:
+        """The diagonal of `δᵀ M δ`, less the terms that couple two components."""
+        lower, weights = self.complex.space(self.degree - 1), self._weights
+        signs = self.complex.numbering(self.degree - 1).signs.T
+        expansion = self.expansion(derivative=True)
+
+        def work(part: slice) -> Array:
+            count = part.stop - part.start
+            local, shape = (
+                np.zeros((lower.local_size, count)),
+                (*self._quadrature.shape[:-1], count),
+            )
+            for sides, entry in zip(expansion, weights.diagonal(part), strict=True):
+                weight = np.broadcast_to(entry, shape)
+                for _, (start, bases) in sides:
+                    squares = [basis.T**2 for basis in bases]
+                    own = contract(weight, squares, compiled=lower.large).reshape(-1, count)
+                    local[start : start + len(own)] += own
+            return local * signs[:, part]
+
+        return lower.assemble(work, self._quadrature.size)
+
+    def system(self) -> ElementSystem:
+        basis = self.expansion()
+        return self.complex.system(
+            self.complex.numbering(self.degree),
+            np.zeros(self.space.size, dtype=bool),
+            lambda elements: self.terms(elements, basis, basis),
+        )
+
+    def matrix(self) -> sparse.csr_array:
+        return self.system().assembled()
+
+    def solve(self, load: Array) -> Array:
+        """`M⁻¹ load`."""
+        if self._factors is None:
+            top = self.degree == self._n
+            precondition = self._collocated if top else lambda r: r / self.diagonal
+            try:
+                limit = 60 if top else 400
+                return conjugate_gradients(
+                    self.__matmul__, precondition, load, 1e-15, limit=limit
+                ).x
+            except ConvergenceError:
+                # A coefficient that jumps inside an element, or a sliver, defeats the iteration.
+                self._factors = DirectSolver(
+                    self.system(), self.__matmul__, self.diagonal, singular=False
+                )
+        return self._factors.solve(load).x
+
+    @cached_property
+    def _collocation(self) -> tuple[Array, Array]:
+        points, weights = gauss(self.complex.order)
+        axes, weight = [points] * self._n, outer([weights] * self._n)
+        parts = map_chunks(
+            lambda part: stacked(self.metric(part, axes, weight)[0], axes, part.stop - part.start),
+            self.space.element_count,
+            weight.size,
+        )
+        unedge = np.linalg.inv(bases_at(self.complex.order, [points])[0][1])
+        return unedge, np.concatenate(parts, axis=-1).reshape(*weight.shape[:-1], -1)
+
+    def _collocated(self, load: Array) -> Array:
+        """At top degree, the inverse of the mass matrix with as many Gauss points as cells."""
+        (unedge, weights), space = self._collocation, self.space
+        forth = [(unedge.T, unedge.T)] * self._n
+
+        def work(part: slice) -> Array:
+            values = space.interpolate(space.gather(load, part), forth)[0]
+            return space.test([values / weights[..., part]], forth, part.stop - part.start)
+
+        return space.assemble(work, space.local_size)

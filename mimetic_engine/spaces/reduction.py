@@ -1,0 +1,150 @@
+"""The reduction R: the integrals of a form over cells, to round-off where the form is smooth."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from mimetic_engine.arrays import Array, Field, Index
+from mimetic_engine.errors import place, warn
+from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.maps import ElementMap
+from mimetic_engine.linalg.tensors import contract, dot
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.polynomials import composite_gauss, gauss, nodal
+from mimetic_engine.spaces.fields import evaluate, refuse_poles
+from mimetic_engine.topology import cube
+
+Sampler = Callable[[Index, Sequence[Array], cube.Axes], tuple[Any, Any]]
+"""`(elements, axes, component)` → that reference component on the grid, and a scale for it."""
+
+RESOLVED = 1e-12
+MOST_POINTS = 160
+POINT_BUDGET = 2e7
+
+
+class Integrals(NamedTuple):
+    values: Array
+    """`(cell, element)`: one component after another, each in C order."""
+    scale: Array
+    """Per element, the size of the integrand."""
+    roughness: Array
+    """Per element, the integrand's last Legendre coefficients, over its size."""
+
+
+def pulled_back(geometry: ElementMap, k: int, proxy: Proxy, field: Field) -> Sampler:
+    """The sampler of `Φ*field`."""
+
+    def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Any, Any]:
+        column: list[Any] = [1.0]
+        if k or proxy != "cartesian":
+            index = cube.components(geometry.dimension, k).index(component)
+            column = [
+                row[index] for row in Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)
+            ]
+        values = evaluate(field, geometry.position(elements, axes), len(column))
+        return dot(column, values), largest(column) * largest(values)
+
+    return sample
+
+
+def largest(values: Sequence[Any]) -> Any:
+    """The largest magnitude in each element."""
+    result: Any = 0.0
+    for value in map(np.atleast_1d, values):
+        result = np.maximum(result, np.abs(value).reshape(-1, value.shape[-1]).max(axis=0))
+    return result
+
+
+@lru_cache(maxsize=256)
+def _rule(breaks: bytes, count: int) -> tuple[Array, Array, Array]:
+    """Gauss points; and from values there, the interpolant's integrals and last coefficients."""
+    xi, weights = gauss(count)
+    fine, sums = composite_gauss(np.frombuffer(breaks), count // 2 + 1)
+    tail = (legendre.legvander(xi, count - 1)[:, -2:] * weights[:, None]).T * count
+    return xi, sums @ nodal(xi, fine), tail
+
+
+def integrate_cells(
+    sample: Sampler,
+    elements: Index,
+    components: Sequence[cube.Axes],
+    breaks: Array,
+    points: Sequence[Array],
+) -> Integrals:
+    """Integrate each component between `breaks` along its axes, at `points[a]` along the others.
+
+    The integrand is interpolated at Gauss points across the whole element. Their number grows,
+    element by element, until the interpolant's last Legendre coefficients are negligible.
+    """
+    k, across = len(components[0]), max((len(p) for p in points), default=1)
+    lines = across ** (len(points) - k) * len(components)
+    spare = (1e5 / (len(elements) * lines)) ** (1 / max(k, 1))
+    count = int(np.clip(spare, len(breaks) + 3, 2 * len(breaks) + 20))
+
+    def attempt(chosen: Index) -> list[Array]:
+        xi, integral, tail = _rule(np.asarray(breaks, dtype=float).tobytes(), count)
+
+        def work(part: slice) -> tuple[Array, Array, Array]:
+            own = elements[chosen[part]]
+            cells, scale, last = [], np.zeros(len(own)), np.zeros(len(own))
+            for axes in components:
+                grid = [xi if a in axes else p for a, p in enumerate(points)]
+                values, size = sample(own, grid, axes)
+                values = np.broadcast_to(values, (*map(len, grid), len(own)))
+                scale = np.maximum(scale, size)
+                for a in axes:
+                    last = np.maximum(last, largest([contract(values, [*[None] * a, tail])]))
+                summed = contract(
+                    values, [integral if a in axes else None for a in range(len(grid))]
+                )
+                cells.append(summed.reshape(-1, len(own)))
+            return np.concatenate(cells), scale, last
+
+        parts = map_chunks(work, len(chosen), count**k * lines // len(components))
+        return [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
+
+    active = np.arange(len(elements))
+    values, scale, last = attempt(active)
+    budget = max(POINT_BUDGET, 8.0 * len(elements) * lines * count**k)
+    floor = np.maximum(scale, max(1e-3 * scale.max(), 1e-300))
+    while len(active := active[last[active] > RESOLVED * floor[active]]):
+        count = count * 3 // 2
+        budget -= len(active) * lines * count**k
+        if count > max(MOST_POINTS, 4 * len(breaks)) or budget < 0:
+            break
+        values[:, active], _, last[active] = attempt(active)
+    return Integrals(values, scale, last / floor)
+
+
+def reduce_on_elements(
+    geometry: ElementMap,
+    k: int,
+    proxy: Proxy,
+    field: Field,
+    breaks: Array,
+    points: Array,
+    *,
+    singular: bool = False,
+) -> Array:
+    """`∫ Φ*field` over every element's k-cells: `(cell, element)`.
+
+    A field that is not finite on the domain is refused. With `singular`, a mild pole may stay.
+    """
+    n, elements = geometry.dimension, np.arange(geometry.element_count)
+    sample = pulled_back(geometry, k, proxy, field)
+    values, scale, roughness = integrate_cells(
+        sample, elements, cube.components(n, k), breaks, [points] * n
+    )
+    suspects = np.union1d(np.argsort(-scale)[:16], np.argsort(-roughness)[:16])
+    if n:
+        refuse_poles(field, geometry, suspects, mild=singular)
+    if roughness.max() > 1e-6:
+        centre = geometry.point(int(roughness.argmax()))
+        warn(
+            f"the field is not smooth in the element at {place(centre)}, "
+            "so its integrals there are approximate; refine, or let the mesh follow the feature"
+        )
+    return values

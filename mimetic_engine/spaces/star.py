@@ -1,0 +1,152 @@
+"""The Hodge star: at points, and as the map `H = R̃ ⋆ I` from primal to dual cochains."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.geometry.frames import Frame
+from mimetic_engine.geometry.maps import Elements, Matrix
+from mimetic_engine.linalg.residuals import conjugate_residuals
+from mimetic_engine.linalg.tensors import contract, dot, is_zero
+from mimetic_engine.linalg.threads import chunks, map_chunks, map_threads
+from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.grids import (
+    Grid,
+    Reduction,
+    grid_of,
+    metric_points,
+    stacked_cells,
+)
+from mimetic_engine.topology import cube
+
+if TYPE_CHECKING:
+    from mimetic_engine.forms.complex import DeRhamComplex
+
+_TOLERANCE = 1e-15
+
+
+def star_sign(n: int, k: int) -> int:
+    """`⋆⋆` on k-forms."""
+    return -1 if k * (n - k) % 2 else 1
+
+
+def star_at(complex_: DeRhamComplex, k: int, elements: Elements, axes: Sequence[Array]) -> Matrix:
+    """The star transformed to the reference cube, `Φ* ⋆ (Φ*)⁻¹`: `[component of ⋆a][of a]`."""
+    mesh, n = complex_.mesh, complex_.mesh.dimension
+    if mesh.signs is not None:
+        return [[mesh.signs[elements]]]
+    with np.errstate(all="ignore"):
+        frame = Frame(mesh.geometry.jacobian(elements, axes))
+        metric = frame.inner_product(k, complex_.proxy(k), 1.0, None)
+    # Taking complements reverses the order of the components.
+    return [
+        row if cube.complement_sign(n, own) > 0 else [-w for w in row]
+        for own, row in zip(cube.components(n, k), metric, strict=True)
+    ][::-1]
+
+
+def reduction_of_stars(complex_: DeRhamComplex, grid: Grid, count: int = 0) -> Reduction:
+    """The rule for integrands that hold the metric, with at least `count` Gauss points."""
+    mesh = complex_.mesh
+    return Reduction(mesh.dimension, grid, max(count, metric_points(complex_)), mesh.degenerate)
+
+
+class ElementStars:
+    """H within some elements: from their primal k-cells to the (n−k)-cells of a dual grid."""
+
+    def __init__(self, complex_: DeRhamComplex, k: int, part: slice, rule: Reduction) -> None:
+        self._complex, self._k, self._part, self._rule = complex_, k, part, rule
+        self._n = n = complex_.mesh.dimension
+        self._primal = grid_of("primal", complex_.order)
+        self._rows = [
+            (
+                axes,
+                star_at(complex_, k, part, rule.points(axes))[index],
+                [self._primal.bases(own, rule.points(axes)) for own in cube.components(n, k)],
+            )
+            for index, axes in enumerate(cube.components(n, n - k))
+        ]
+
+    def __call__(self, local: Array) -> Array:
+        blocks = [block for _, block in self._primal.split(self._n, self._k, local)]
+        images = []
+        for axes, weights, bases in self._rows:
+            values = [
+                0.0 if is_zero(weight) else contract(block, basis)
+                for weight, block, basis in zip(weights, blocks, bases, strict=True)
+            ]
+            images.append(self._rule(axes, dot(weights, values), local.shape[1]))
+        return stacked_cells(images)
+
+    def matrices(self) -> Array:
+        """`(element, dual cell, primal cell)`."""
+        count, n = self._part.stop - self._part.start, self._n
+
+        def block(axes: cube.Axes, weight: Array, bases: list[Array]) -> Array:
+            pairs = list(zip(self._rule.matrices(axes), bases, strict=True))
+            products = [(r[:, None, :] * b.T).reshape(-1, len(b)) for r, b in pairs]
+            entries = contract(np.broadcast_to(weight, (*map(len, bases), count)), products)
+            entries = entries.reshape(*(s for r, b in pairs for s in (len(r), b.shape[1])), count)
+            entries = entries.transpose(2 * n, *range(0, 2 * n, 2), *range(1, 2 * n, 2))
+            return entries.reshape(count, prod(len(r) for r, _ in pairs), -1)
+
+        return np.block(
+            [
+                [block(axes, *pair) for pair in zip(weights, bases, strict=True)]
+                for axes, weights, bases in self._rows
+            ]
+        )
+
+    def solve(self, interior: Array) -> Array:
+        """H⁻¹ on the dual's interior. Its diagonal blocks are inverted by collocation, which is
+        exact on rectangles; the iteration makes up for skew and curvature."""
+        n, k, order = self._n, self._k, self._complex.order
+        dual, steps = grid_of("dual", order), []
+        for index, axes in enumerate(cube.components(n, k)):
+            at = [gauss(order + (a not in axes))[0] for a in range(n)]
+            weight = star_at(self._complex, k, self._part, at)[-1 - index][index]
+            back = [np.linalg.inv(basis) for basis in self._primal.bases(axes, at)]
+            steps.append((dual.bases(cube.complement(n, axes), at), weight, back))
+
+        def collocate(residual: Array) -> Array:
+            blocks = zip(dual.split(n, n - k, residual)[::-1], steps, strict=True)
+            return stacked_cells(
+                [contract(contract(b, forth) / w, back) for (_, b), (forth, w, back) in blocks]
+            )
+
+        return conjugate_residuals(self, collocate, interior, _TOLERANCE)
+
+
+def unstar_elements(complex_: DeRhamComplex, k: int, interior: Array) -> Array:
+    """Element by element, the primal k-cochain whose H is `interior`."""
+    rule = reduction_of_stars(complex_, grid_of("dual", complex_.order))
+
+    def work(part: slice) -> Array:
+        return ElementStars(complex_, k, part, rule).solve(interior[:, part])
+
+    size = max(rule.size(complex_.mesh.dimension - k), len(interior))
+    return np.concatenate(map_chunks(work, complex_.mesh.element_count, size), axis=1)
+
+
+def unstar(complex_: DeRhamComplex, k: int, cochain: Array) -> Array:
+    """The primal k-cochain whose H is `cochain` on the interior of the whole dual complex."""
+    n, space = complex_.mesh.dimension, complex_.space(k)
+    rule = reduction_of_stars(complex_, grid_of("extended", complex_.order))
+    parts = chunks(space.element_count, rule.size(n - k))
+    stars = map_threads(lambda part: (part, ElementStars(complex_, k, part, rule)), parts)
+    # Scaled by the diagonal of the mass matrix, H is near the identity in any units.
+    scale = np.sqrt(complex_.mass(k).diagonal)
+
+    def apply(x: Array) -> Array:
+        values = x[:, 0] / scale
+        images = map_threads(lambda pair: pair[1](space.gather(values, pair[0])), stars)
+        image = complex_.dual.cochain(n - k, np.concatenate(images, axis=1))
+        return (image[: space.size] / scale)[:, None]
+
+    solved = conjugate_residuals(apply, lambda r: r, (cochain / scale)[:, None], _TOLERANCE)
+    return solved[:, 0] / scale
