@@ -2,6 +2,8 @@
 
 import json
 import re
+import tomllib
+from math import log, pi
 from pathlib import Path
 
 import pytest
@@ -51,7 +53,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -70,3 +72,21 @@ def test_every_exported_name_exists_and_is_in_the_manual():
     for name in mimetic_engine.__all__:
         assert getattr(mimetic_engine, name).__name__ == name
         assert re.search(rf"`[\w.]*\b{name}\b", manual), name
+
+
+def test_the_period_and_the_circulations_of_a_rigid_rotation_are_as_the_concepts_say():
+    # The harmonic part is the L² projection onto dθ: (r² dθ, dθ) / (dθ, dθ) = 3π / (2π ln 2).
+    complex_ = mimetic_engine.DeRhamComplex(mimetic_engine.annulus((1, 2)), 8)
+    form = complex_.reduce(1, lambda x, y: (-y, x))
+    periods = mimetic_engine.decompose(form).periods
+    assert abs(periods) == pytest.approx([3 * pi / log(2)])
+    loops = mimetic_engine.boundary_loops(form)
+    assert [loop.circulation for loop in loops] == pytest.approx([8 * pi, 2 * pi])
+
+
+def test_the_client_has_the_bounds_of_the_whole():
+    whole, client = (
+        tomllib.loads((folder / "pyproject.toml").read_text())["project"]["dependencies"]
+        for folder in (ROOT, ROOT / "client")
+    )
+    assert set(client) <= set(whole)

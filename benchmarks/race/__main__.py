@@ -8,9 +8,9 @@ from benchmarks.race.cases import CASES, Case
 from benchmarks.race.measure import measure
 
 HEADER = """\
-| problem | mesh | elements, order | unknowns | NGSolve s | ours s | ratio | target | \
+| problem | mesh | elements, order | unknowns | NGSolve s | ours s | ratio | \
 NGSolve MB | ours MB | NGSolve error | our error |
-|---|---|---|---|---|---|---|---|---|---|---|---|"""
+|---|---|---|---|---|---|---|---|---|---|---|"""
 
 
 def fastest_solver(case: Case, solvers: list[str]) -> Any:
@@ -45,7 +45,6 @@ def row(case: Case, peer: Any, ours: Any) -> str:
         f"{peer['seconds']:.1f} ({peer['solver']})",
         f"{ours['seconds']:.1f}",
         f"{peer['seconds'] / ours['seconds']:.2f}",
-        f"{case.target:g}",
         *(f"{run['megabytes']:.0f}" for run in (peer, ours)),
         *(f"{run['error']:.0e}" for run in (peer, ours)),
     ]

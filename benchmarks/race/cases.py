@@ -16,7 +16,6 @@ class Case:
     elements: int
     """Along each axis; on the unstructured mesh, about as many in all."""
     order: int
-    target: float | None = None
     mesh: str = "warped"
     """`warped` has the exact map. `shuffled` and `unstructured` have straight sides."""
 
@@ -26,18 +25,18 @@ class Case:
 
 
 CASES = [
-    Case("poisson", 2, 256, 4, 1.2),
-    Case("poisson", 2, 128, 8, 1.2),
-    Case("poisson", 2, 32, 16, 3),
-    Case("poisson", 2, 128, 8, 1.2, "shuffled"),
-    Case("poisson", 2, 128, 8, 1.2, "unstructured"),
-    Case("decompose", 2, 128, 8, 1.2),
-    Case("mixed", 2, 64, 8, 3),
-    Case("poisson", 3, 16, 4, 1.5),
-    Case("poisson", 3, 16, 4, 1.5, "shuffled"),
-    Case("poisson", 3, 8, 8, 10),
-    Case("decompose", 3, 8, 8, 10),
-    Case("curl_curl", 3, 8, 4, 1),
+    Case("poisson", 2, 256, 4),
+    Case("poisson", 2, 128, 8),
+    Case("poisson", 2, 32, 16),
+    Case("poisson", 2, 128, 8, "shuffled"),
+    Case("poisson", 2, 128, 8, "unstructured"),
+    Case("decompose", 2, 128, 8),
+    Case("mixed", 2, 64, 8),
+    Case("poisson", 3, 16, 4),
+    Case("poisson", 3, 16, 4, "shuffled"),
+    Case("poisson", 3, 8, 8),
+    Case("decompose", 3, 8, 8),
+    Case("curl_curl", 3, 8, 4),
 ]
 
 VTK_CORNERS = {2: [0, 2, 3, 1], 3: [0, 4, 6, 2, 1, 5, 7, 3]}
