@@ -1,6 +1,9 @@
 """Mimetic spectral elements: exterior calculus on curved meshes, at any order.
 
-The names here are the library's interface. Each is imported when it is first used.
+The engine implements J. Kreeft, A. Palha and M. Gerritsma, *Mimetic framework on curvilinear
+quadrilaterals of arbitrary order* (2011), arXiv:1111.4304.
+
+The names in `__all__` are the library's interface. Each is imported when it is first used.
 """
 
 from importlib import import_module

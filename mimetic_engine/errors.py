@@ -10,7 +10,12 @@ class MimeticError(Exception):
 
 
 class InputError(MimeticError, ValueError):
-    """The input is at fault. `pointer` is the JSON pointer of the job's field, where known."""
+    """An error in the input, whose message names the cause and the remedy.
+
+    Args:
+        message: What is wrong, and where.
+        pointer: The JSON pointer of the job's field that is at fault, where it is known.
+    """
 
     def __init__(self, message: str, pointer: str | None = None) -> None:
         super().__init__(message)
@@ -22,7 +27,12 @@ class MeshError(InputError):
 
 
 class ConvergenceError(MimeticError):
-    """An iteration that missed its tolerance. `history` holds its relative residuals."""
+    """An iteration that did not reach its tolerance.
+
+    Args:
+        message: Which iteration failed, and by how much.
+        history: The relative residuals of its steps.
+    """
 
     def __init__(self, message: str, history: Sequence[float] = ()) -> None:
         super().__init__(message)
@@ -34,11 +44,12 @@ class MimeticWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a `MimeticWarning`, attributed to the caller of the function that warns."""
     warnings.warn(message, MimeticWarning, stacklevel=3)
 
 
 def place(point: Iterable[float]) -> str:
-    """A point as messages print it: `(0.31, 0.2)`."""
+    """Format a point for a message, as `(0.31, 0.2)`. Rounding noise is printed as 0."""
     values = [float(x) for x in point]
     noise = 1e-13 * max(map(abs, values), default=0)
     return "(" + ", ".join("0" if abs(x) <= noise < inf else f"{x:.6g}" for x in values) + ")"

@@ -1,4 +1,4 @@
-"""Points, quadrature and the two bases on the reference interval [−1, 1]."""
+"""Points, quadrature, and the nodal and edge bases on the reference interval [−1, 1]."""
 
 from functools import cache
 
@@ -15,14 +15,38 @@ def _frozen(values: Array) -> Array:
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
-    """The Gauss–Legendre points and weights, exact to degree `2·count − 1`."""
+    """Return the Gauss–Legendre quadrature rule, which is exact to degree `2·count − 1`.
+
+    Args:
+        count: The number of points.
+
+    Returns:
+        The points in rising order, and their weights. Both arrays are read-only.
+
+    Examples:
+        >>> points, weights = gauss(3)
+        >>> print(f"{weights @ points**4:.12f}")  # the integral of x⁴ is 2/5
+        0.400000000000
+    """
     points, weights = legendre.leggauss(count)
     return _frozen(points), _frozen(weights)
 
 
 @cache
 def lobatto(order: int) -> Array:
-    """The `order + 1` Gauss–Lobatto points: ±1 and the zeros of L'ₙ."""
+    """Return the Gauss–Lobatto points, which are the nodes of the primal grid.
+
+    Args:
+        order: The polynomial order N.
+
+    Returns:
+        A read-only array of N + 1 rising points: ±1 and the zeros of the derivative of the
+        Legendre polynomial of degree N.
+
+    Examples:
+        >>> (lobatto(3) ** 2).round(12).tolist()  # ±1 and ±1/√5
+        [1.0, 0.2, 0.2, 1.0]
+    """
     x = -np.cos(np.pi * np.arange(order + 1) / order)
     for _ in range(100):
         values = legendre.legvander(x, order)
@@ -35,12 +59,22 @@ def lobatto(order: int) -> Array:
 
 @cache
 def extended_gauss(order: int) -> Array:
-    """The `order` Gauss points, with ±1 at the ends: the nodes of the dual grid."""
+    """Return the extended Gauss points, which are the nodes of the dual grid.
+
+    Args:
+        order: The polynomial order N.
+
+    Returns:
+        A read-only array of N + 2 rising points: the N Gauss points, with ±1 at the ends.
+    """
     return _frozen(np.r_[-1, gauss(order)[0], 1])
 
 
 def composite_gauss(breaks: Array, count: int) -> tuple[Array, Array]:
-    """Points, and the matrix that takes values at them to the integral over each interval."""
+    """Return a Gauss rule of `count` points on each interval between `breaks`.
+
+    The result is the points, and the matrix that takes values at them to each interval's integral.
+    """
     points, weights = gauss(count)
     half = np.diff(breaks)[:, None] / 2
     return (breaks[:-1, None] + half * (points + 1)).ravel(), np.kron(np.diag(half[:, 0]), weights)
@@ -53,7 +87,21 @@ def _barycentric_weights(nodes: Array) -> Array:
 
 
 def nodal(nodes: Array, x: Array) -> Array:
-    """The Lagrange polynomials, `lᵢ(nodeⱼ) = δᵢⱼ`, at `x`. Shape `(*x.shape, node)`."""
+    """Evaluate the Lagrange polynomials, which have `lᵢ(nodeⱼ) = δᵢⱼ`.
+
+    It uses the barycentric formula (Berrut and Trefethen, 2004).
+
+    Args:
+        nodes: The distinct interpolation nodes.
+        x: Where to evaluate, in any shape.
+
+    Returns:
+        The values, with shape `(*x.shape, node)`.
+
+    Examples:
+        >>> nodal(lobatto(2), 0.5).round(12).tolist()  # x(x − 1)/2, 1 − x², x(x + 1)/2
+        [-0.125, 0.75, 0.375]
+    """
     gaps = np.asarray(x, dtype=float)[..., None] - nodes
     # On a node, its own term swamps the others, and the quotient is exactly 1.
     terms = _barycentric_weights(nodes) / np.where(np.abs(gaps) < 1e-200, 1e-200, gaps)
@@ -62,7 +110,7 @@ def nodal(nodes: Array, x: Array) -> Array:
 
 
 def nodal_derivative(nodes: Array, x: Array) -> Array:
-    """`dlᵢ/dξ` at `x`. Shape `(*x.shape, node)`."""
+    """Evaluate the derivatives `dlᵢ/dξ` of the Lagrange polynomials, as `(*x.shape, node)`."""
     weights = _barycentric_weights(nodes)
     identity = np.eye(len(nodes))
     at_nodes = weights / weights[:, None] / (nodes[:, None] - nodes + identity) * (1 - identity)
@@ -70,8 +118,19 @@ def nodal_derivative(nodes: Array, x: Array) -> Array:
 
 
 def edge(nodes: Array, x: Array) -> Array:
-    """The edge polynomials `eᵢ = −Σₖ₌₀…ᵢ dlₖ/dξ` at `x`. Shape `(*x.shape, interval)`.
+    """Evaluate the edge polynomials `eᵢ = −Σₖ₌₀…ᵢ dlₖ/dξ` (Gerritsma, 2011).
 
     `eᵢ` integrates to 1 between nodes i and i + 1, and to 0 between any other two neighbours.
+
+    Args:
+        nodes: The nodes, in rising order.
+        x: Where to evaluate, in any shape.
+
+    Returns:
+        The values, with shape `(*x.shape, interval)`.
+
+    Examples:
+        >>> edge(lobatto(2), 0.25).round(12).tolist()  # 1/2 − x and 1/2 + x
+        [0.25, 0.75]
     """
     return -np.cumsum(nodal_derivative(nodes, x), axis=-1)[..., :-1]

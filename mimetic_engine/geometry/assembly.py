@@ -1,4 +1,4 @@
-"""Make a mesh from elements, turning round the mirrored ones and refusing the broken ones."""
+"""Assemble a mesh from its elements, reorienting inverted ones and refusing invalid ones."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ def assemble_mesh(
     links: Sequence[Index] = (),
     numbers: Index | None = None,
 ) -> Mesh:
-    """A mesh from the vertex numbers at each element's corners, `(element, 2, …, 2)`.
+    """Build and check a mesh, from the vertex numbers at the corners, `(element, 2, …, 2)`.
 
     `boundaries` gives groups of facets by their vertices, in any order. Each of `links` pairs
     vertices with their periodic images. `numbers` are what messages call the elements.
@@ -55,7 +55,7 @@ def assemble_mesh(
 
 
 def mapped_mesh(mesh: Mesh, function: Field) -> tuple[Mesh, Mask]:
-    """The image of a mesh under a map, and the elements that had to be turned round."""
+    """Return the image of a mesh under a map, and a mask of the elements that were reoriented."""
     image = replace(mesh, geometry=ComposedMap(mesh.geometry, function))
     if not mesh.dimension <= image.space_dimension <= 3:
         raise InputError(
@@ -70,7 +70,7 @@ def mapped_mesh(mesh: Mesh, function: Field) -> tuple[Mesh, Mask]:
 
 
 class _Blame:
-    """Words an error about an element, with its number and the physical place."""
+    """Builds the error about an element, with its number and the physical place."""
 
     def __init__(self, geometry: ElementMap, numbers: Index) -> None:
         self.geometry, self.numbers = geometry, numbers
@@ -85,7 +85,7 @@ class _Blame:
 
 
 def _check_jacobians(geometry: ElementMap, blame: _Blame) -> Mask:
-    """Refuse elements that pass through themselves. Gives those whose Jacobian is negative."""
+    """Refuse tangled and degenerate elements, and return a mask of the inverted ones."""
     n, size = geometry.dimension, lattice_size(geometry)
     axes = [np.linspace(-1, 1, size)] * n
     lattice = axes[0][np.indices((size,) * n).reshape(n, -1).T]
@@ -138,7 +138,7 @@ def _check_jacobians(geometry: ElementMap, blame: _Blame) -> Mask:
 
 
 def _reversals(tangent: Array, size: int, n: int) -> Mask:
-    """Where a curve's tangent or a surface's normal turns back between neighbouring points."""
+    """Mark where a curve's tangent or a surface's normal reverses between neighbouring points."""
     norm = np.linalg.norm(tangent, axis=0)
     grid = (tangent / np.maximum(norm, 1e-7)).reshape(len(tangent), *(size,) * n, -1)
     bad = np.zeros(grid.shape[1:], dtype=bool)
@@ -149,7 +149,7 @@ def _reversals(tangent: Array, size: int, n: int) -> Mask:
 
 
 def _check_folds(complex_: CubicalComplex, mirror: Mask, blame: _Blame) -> None:
-    """With every Jacobian positive, neighbours that disagree lie on one side of their facet."""
+    """Refuse neighbours that overlap: with positive Jacobians, their orientations disagree."""
     n = complex_.dimension
     left, right = complex_.elements_of(complex_.joins)
     folded = complex_.opposed ^ mirror[left] ^ mirror[right]
@@ -163,7 +163,7 @@ def _check_folds(complex_: CubicalComplex, mirror: Mask, blame: _Blame) -> None:
 def _groups(
     complex_: CubicalComplex, corners: Index, groups: Mapping[str, Index]
 ) -> tuple[dict[str, Index], dict[str, Index]]:
-    """Each group's facets on the boundary, and its facets inside."""
+    """Return each group's facets on the boundary, and its facets inside."""
     width = 2 ** (complex_.dimension - 1)
     facets = cube.facets_of(corners).reshape(-1, width)
     lowest = reduce(np.minimum, facets.T)

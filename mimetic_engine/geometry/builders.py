@@ -16,10 +16,17 @@ from mimetic_engine.topology import cube
 
 @dataclass(frozen=True)
 class Grading:
-    """Geometric refinement toward a corner, an edge or a side of the elements.
+    """Geometric refinement of a box toward a corner, an edge or a side of its elements.
 
-    `toward` has a coordinate for each graded axis, and None for the others. Each element beside
-    that coordinate is cut `layers` times, at `ratio`, `ratio²`, … of its width.
+    Attributes:
+        toward: A coordinate of the box for each graded axis, and None for the others.
+        layers: How many times each element beside that coordinate is cut.
+        ratio: The cuts lie at `ratio`, `ratio²`, … of the element's width.
+
+    Examples:
+        >>> mesh = box([(0, 1)], [1], grading=Grading([0], layers=2, ratio=0.5))
+        >>> mesh.points([1.0]).ravel().tolist()  # the right end of each element
+        [0.25, 0.5, 1.0]
     """
 
     toward: Sequence[float | None]
@@ -27,6 +34,7 @@ class Grading:
     ratio: float = 0.15
 
     def applied(self, axis: int, breaks: Array) -> Array:
+        """Return the element edges `breaks` of one axis, with the grading's cuts added."""
         target = self.toward[axis]
         if target is None:
             return breaks
@@ -53,10 +61,32 @@ def box(
     remove: Field | None = None,
     grading: Grading | None = None,
 ) -> Mesh:
-    """A grid of elements: `bounds` with `elements`, or `breaks`, one entry per axis.
+    """Build a tensor grid of elements in 1, 2 or 3 dimensions, which a map may curve.
 
-    `map` takes the box's coordinates to physical ones. `remove` is true at the physical centres
-    of the elements to leave out. The boundaries are `xmin`, `xmax`, …, and `cut`.
+    Args:
+        bounds: `(low, high)` for each axis.
+        elements: The number of equal elements along each axis.
+        breaks: In place of `bounds` and `elements`, the element edges along each axis.
+        map: Takes the box's coordinates to physical ones. More coordinates than axes give a
+            curve or a surface. It must be analytic, or come from `formula_field`.
+        periodic: For each axis, whether its two ends are joined.
+        remove: A field that is true at the physical centres of the elements to leave out.
+        grading: Geometric refinement toward a corner, an edge or a side.
+
+    Returns:
+        The mesh. Its boundaries are `xmin`, `xmax`, `ymin` and so on, except on a periodic axis,
+        and `cut` for the sides that `remove` lays open.
+
+    Examples:
+        >>> mesh = box([(0, 2), (0, 3)], [4, 2])
+        >>> mesh.element_count, round(mesh.measure, 9)
+        (8, 6.0)
+
+        An L-shaped domain is a square less one quadrant:
+
+        >>> corner = box([(-1, 1), (-1, 1)], [2, 2], remove=lambda x, y: (x > 0) & (y > 0))
+        >>> round(corner.measure, 9), list(corner.boundaries)
+        (3.0, ['xmin', 'xmax', 'ymin', 'ymax', 'cut'])
     """
     lines = _lines(bounds, elements, breaks, grading)
     n, shape = len(lines), tuple(len(line) - 1 for line in lines)
@@ -107,7 +137,7 @@ def box(
 
 
 def _lines(bounds: Any, elements: Any, breaks: Any, grading: Grading | None) -> list[Array]:
-    """The element edges along each axis."""
+    """Return the element edges along each axis."""
     if breaks is None:
         if bounds is None or elements is None or len(bounds) != len(elements):
             raise InputError("a box needs bounds and elements, one entry per axis, or breaks")
@@ -129,12 +159,12 @@ def _lines(bounds: Any, elements: Any, breaks: Any, grading: Grading | None) -> 
 
 
 def _check_seam(function: Field, lines: list[Array], axis: int) -> None:
-    """The two ends of a periodic axis must be congruent, point for point."""
+    """Refuse a map under which the two ends of a periodic axis are not congruent."""
     along = [np.interp([0.06, 0.37, 0.81], [0, 1], line[[0, -1]]) for line in lines]
     along[axis] = lines[axis][[0, -1]]
 
     def ends(reversed_axis: int = -1) -> Array:
-        """`(end, point, coordinate)`."""
+        """Return sample points on both ends, as `(end, point, coordinate)`."""
         own = [
             lines[a][[0, -1]].sum() - x if a == reversed_axis else x for a, x in enumerate(along)
         ]
@@ -159,7 +189,20 @@ def _renamed(mesh: Mesh, names: dict[str, str]) -> Mesh:
 
 
 def annulus(radii: Sequence[float] = (1, 2), elements: Sequence[int] = (2, 8)) -> Mesh:
-    """A ring with exact circles, `inner` and `outer`. `elements` is (radial, angular)."""
+    """Build a ring between two exact circles, centred on the origin.
+
+    Args:
+        radii: The inner and the outer radius.
+        elements: The number of elements along the radius, and round the ring.
+
+    Returns:
+        The mesh, with the boundaries `inner` and `outer`.
+
+    Examples:
+        >>> from math import pi
+        >>> round(annulus(radii=(1, 2)).measure / pi, 9)  # R² − r²
+        3.0
+    """
     if not 0 < radii[0] < radii[1]:
         raise InputError(f"an annulus needs 0 < inner radius < outer radius, not {tuple(radii)}")
     mesh = box(

@@ -23,7 +23,7 @@ Proxy = Literal["cartesian", "density", "flux"]
 
 
 def minor(matrix: Matrix, rows: Sequence[int], columns: Sequence[int]) -> Any:
-    """The determinant of some rows and columns, taken in the order given."""
+    """Return the determinant of some rows and columns, taken in the order given."""
     if len(rows) < 2:
         return matrix[rows[0]][columns[0]] if rows else 1.0
     total: Any = 0.0
@@ -36,6 +36,7 @@ def minor(matrix: Matrix, rows: Sequence[int], columns: Sequence[int]) -> Any:
 
 
 def cofactors(matrix: Matrix) -> Matrix:
+    """Return the cofactor matrix of a square matrix of size 1, 2 or 3."""
     n = len(matrix)
     if n == 2:
         return [[matrix[1][1], -matrix[1][0]], [-matrix[0][1], matrix[0][0]]]
@@ -44,32 +45,34 @@ def cofactors(matrix: Matrix) -> Matrix:
 
 
 def cartesian_axes(m: int, k: int) -> list[cube.Axes]:
-    """The basis forms of a k-form's Cartesian components in m dimensions."""
+    """Return the axes of each Cartesian basis k-form in m dimensions."""
     return [(1, 2), (2, 0), (0, 1)] if (m, k) == (3, 2) else cube.components(m, k)
 
 
 def compound(matrix: Matrix, k: int) -> Matrix:
-    """The k-th compound of an m × n matrix: `[Cartesian component][reference component]`."""
+    """Return the k-th compound matrix, as `[Cartesian component][reference component]`."""
     columns = cube.components(len(matrix[0]), k)
     return [[minor(matrix, rows, c) for c in columns] for rows in cartesian_axes(len(matrix), k)]
 
 
 def transposed(matrix: Matrix) -> Matrix:
+    """Return the transpose of a matrix."""
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
 def scaled(matrix: Matrix, factor: Any) -> Matrix:
+    """Multiply each entry of a matrix by `factor`."""
     return [[dot([entry], [factor]) for entry in row] for row in matrix]
 
 
 def inverse(matrix: Matrix) -> Matrix:
-    """The inverse of a symmetric matrix."""
+    """Return the inverse of a symmetric matrix."""
     adjugate = cofactors(matrix)
     return scaled(adjugate, 1 / dot(matrix[0], adjugate[0]))
 
 
 class Frame:
-    """The Jacobian `J[i][a]` at some points, and what follows from it."""
+    """The Jacobian `J[i][a]` at some points, with the pullbacks and the metric that it induces."""
 
     def __init__(self, jacobian: Matrix) -> None:
         self.jacobian = jacobian
@@ -82,12 +85,12 @@ class Frame:
 
     @cached_property
     def volume(self) -> Any:
-        """`√det(JᵀJ)`, signed where the domain fills its space."""
+        """The volume element `√det(JᵀJ)`, signed where the domain fills its space."""
         return self.tangent[0] if self.m == self.n else np.sqrt(dot(self.tangent, self.tangent))
 
     @cached_property
     def gradients(self) -> Matrix:
-        """`∂ξₐ/∂xᵢ` as `[i][a]`: `J (JᵀJ)⁻¹`."""
+        """The gradients `∂ξₐ/∂xᵢ` of the reference coordinates, as `[i][a]`: `J (JᵀJ)⁻¹`."""
         if self.m == self.n:
             return scaled(cofactors(self.jacobian), 1 / self.volume)
         columns = transposed(self.jacobian)
@@ -102,7 +105,7 @@ class Frame:
         ]
 
     def pullback(self, k: int, proxy: Proxy) -> Matrix:
-        """P, with `reference[I] = Σ_c P[c][I] · proxy[c]`."""
+        """Return the pullback matrix P of k-forms: `reference[I] = Σ_c P[c][I] · proxy[c]`."""
         if proxy == "density":
             return [[self.volume]]
         if proxy == "flux":
@@ -111,7 +114,7 @@ class Frame:
 
     @memo
     def pushforward(self, k: int, proxy: Proxy) -> Matrix:
-        """Q, with `proxy[c] = Σ_I Q[c][I] · reference[I]`."""
+        """Return the pushforward matrix Q of k-forms: `proxy[c] = Σ_I Q[c][I] · reference[I]`."""
         if proxy == "density":
             return [[1 / self.volume]]
         if proxy == "flux" or (self.m, self.n, k) == (3, 3, 2):
@@ -119,13 +122,18 @@ class Frame:
         return compound(self.gradients, k) if k else [[1.0]]
 
     def pull(self, k: int, proxy: Proxy, values: Vector) -> Vector:
+        """Convert a k-form's proxy to its reference components."""
         return [dot(column, values) for column in transposed(self.pullback(k, proxy))]
 
     def push(self, k: int, proxy: Proxy, values: Vector) -> Vector:
+        """Convert a k-form's reference components to its proxy."""
         return [dot(row, values) for row in self.pushforward(k, proxy)]
 
     def inner_product(self, k: int, proxy: Proxy, scale: Any, tensor: Matrix | None) -> Matrix:
-        """W, with `scale · (a, tensor b) vol = Σ W[I][J] a[I] b[J] dξ¹∧…∧dξⁿ`."""
+        """Return the weights W of the inner product of k-forms, for a symmetric `tensor`.
+
+        They satisfy `scale · (a, tensor b) vol = Σ W[I][J] a[I] b[J] dξ¹∧…∧dξⁿ`.
+        """
         columns = transposed(self.pushforward(k, proxy))
         scale = scale * self.volume
         images = columns if tensor is None else [[dot(r, c) for r in tensor] for c in columns]

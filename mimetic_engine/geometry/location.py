@@ -17,7 +17,7 @@ SLACK_OFF_MANIFOLD = 1e-3
 
 
 class Locator:
-    """A binary tree of bounding boxes gives candidates; Newton's method settles them."""
+    """Point location: a bounding-volume hierarchy gives candidates, and Newton's method decides."""
 
     def __init__(self, geometry: ElementMap, lattice: Callable[[Array], Array], size: int) -> None:
         self._geometry, n = geometry, geometry.dimension
@@ -64,6 +64,7 @@ class Locator:
             self._levels.insert(0, boxes)
 
     def __call__(self, points: Array) -> tuple[Index, Array]:
+        """Return each point's element (−1 for none) and its reference coordinates there."""
         elements = np.full(len(points), -1)
         reference = np.zeros((len(points), self._geometry.dimension))
 
@@ -74,7 +75,7 @@ class Locator:
         return elements, reference
 
     def _candidates(self, points: Array) -> tuple[Index, Index]:
-        """Pairs of a point and an element whose box holds it."""
+        """Return the pairs of a point and an element whose bounding box holds it."""
         signed = np.concatenate([points, -points], axis=1).T.copy()
         which, nodes = np.arange(len(points)), np.zeros(len(points), dtype=np.intp)
         for level, boxes in enumerate(self._levels):
@@ -105,7 +106,7 @@ class Locator:
             queue = queue[best[which[queue]] > 0]
 
     def _newton(self, targets: Array, elements: Index, xi: Array) -> tuple[Array, Array]:
-        """The point of each element nearest to its target, and the distance that is left."""
+        """Return the point of each element nearest to its target, and the distance that is left."""
         distance = np.full(len(elements), np.inf)
         active = np.arange(len(elements))
         for _ in range(40):

@@ -23,11 +23,13 @@ Matrix = list[list[Any]]
 
 
 def as_components(values: Any) -> Vector:
-    """What a `Field` returned, as a list with one entry per component."""
+    """Return the values of a `Field` as a list with one entry per component."""
     return list(values) if isinstance(values, (list, tuple)) else [values]
 
 
 class ElementMap(ABC):
+    """The maps from the reference cube to all the elements of a mesh."""
+
     dimension: int
     element_count: int
     degree: int | None
@@ -35,30 +37,30 @@ class ElementMap(ABC):
 
     @abstractmethod
     def position(self, elements: Elements, axes: Sequence[Array]) -> Vector:
-        """`x[i]`, the physical coordinates."""
+        """Return the physical coordinates `x[i]` of a reference grid in `elements`."""
 
     @abstractmethod
     def jacobian(self, elements: Elements, axes: Sequence[Array]) -> Matrix:
-        """`J[i][a] = ∂xᵢ/∂ξₐ`."""
+        """Return the Jacobian `J[i][a] = ∂xᵢ/∂ξₐ` on a reference grid in `elements`."""
 
     @abstractmethod
     def parts(self, parents: Index, low: Array, high: Array) -> ElementMap:
-        """New elements, each the box from `low` to `high` in its parent's reference cube.
+        """Return the maps of sub-elements: boxes from `low` to `high` in their parents' cubes.
 
         Both are `(axis, new element)`. Where `high < low`, the axis is reversed.
         """
 
     @abstractmethod
     def facets(self, facets: Index) -> ElementMap:
-        """The facets as elements of one dimension fewer, with the other axes in order."""
+        """Return the maps of `facets`, as elements with the remaining axes in order."""
 
     def point(self, element: int, xi: Array | None = None) -> list[float]:
-        """Where one point of one element lies; by default, its centre."""
+        """Return the physical point at `xi` in one element; by default, its centre."""
         axes = [np.array([x]) for x in (np.zeros(self.dimension) if xi is None else xi)]
         return [float(np.ravel(x)[0]) for x in self.position(np.array([element]), axes)]
 
     def chart(self) -> Array:
-        """Element centres, `(coordinate, element)`, in coordinates that follow the mesh's lines."""
+        """Return the element centres, `(coordinate, element)`, before any composed map."""
         centres = self.position(slice(None), [np.zeros(1)] * self.dimension)
         return np.array([np.broadcast_to(np.ravel(x), self.element_count) for x in centres])
 
@@ -94,7 +96,7 @@ class BoxMap(ElementMap):
 
 
 def _between(low: Array, high: Array, xi: Array) -> Array:
-    """Exact at both ends, so that neighbours agree to the last bit."""
+    """Interpolate linearly, exactly at both ends, so that neighbours agree to the last bit."""
     return low * ((1 - xi) / 2) + high * ((1 + xi) / 2)
 
 
@@ -195,7 +197,7 @@ class ComposedMap(ElementMap):
 
 
 def stacked(values: Sequence[Any], axes: Sequence[Array], count: int) -> Array:
-    """Arrays that broadcast to `(*points, element)`, as one `(value, point, element)`."""
+    """Stack arrays that broadcast to `(*points, element)` into one `(value, point, element)`."""
     shape = (*(len(xi) for xi in axes), count)
     result = np.empty((len(values), *shape))
     for i, value in enumerate(values):

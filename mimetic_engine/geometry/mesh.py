@@ -26,7 +26,30 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`boundaries` and `interfaces` (inner groups) hold facets; `regions` hold elements."""
+    """A domain cut into curved segments, quadrilaterals or hexahedra, with names for its parts.
+
+    Get one from `box`, `annulus` or another shape, or from `read_mesh` or `mesh_from_cells`.
+    Facet `2n·element + 2·axis + side` is the low (0) or high (1) side of an element of dimension n.
+
+    Attributes:
+        complex: How the elements are joined.
+        geometry: The map from the reference cube [−1, 1]ⁿ to each element.
+        boundaries: The facets of each named part of the boundary.
+        regions: The elements of each named region.
+        interfaces: The facets of each named group inside the domain.
+
+    Examples:
+        >>> from mimetic_engine import box
+        >>> mesh = box([(0, 2), (0, 1)], [2, 1])
+        >>> mesh.bounds.tolist()
+        [[0.0, 2.0], [0.0, 1.0]]
+        >>> finer = mesh.refine()
+        >>> finer.element_count, round(finer.measure, 9)
+        (8, 2.0)
+        >>> elements, reference = mesh.locate([[1.75, 0.25]])
+        >>> elements.tolist(), reference.round(9).tolist()
+        ([1], [[0.5, -0.5]])
+    """
 
     complex: CubicalComplex
     geometry: ElementMap
@@ -44,21 +67,26 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
+        """The dimension of the elements: 1 for a curve, 2 for a surface, 3 for a solid."""
         return self.complex.dimension
 
     @property
     def element_count(self) -> int:
+        """The number of elements."""
         return self.complex.element_count
 
     @cached_property
     def space_dimension(self) -> int:
+        """The number of coordinates of a point."""
         return len(self.geometry.position(slice(0, 1), [np.zeros(1)] * self.dimension))
 
     @property
     def orientable(self) -> bool:
+        """Whether all elements can be oriented alike, as those of a Möbius strip cannot."""
         return bool(self.complex.orientation[1].all())
 
     def require_orientation(self, purpose: str) -> None:
+        """Raise an `InputError` that names `purpose`, unless the mesh is orientable."""
         if not self.orientable:
             raise InputError(
                 f"{purpose} needs an orientation, and this mesh is not orientable "
@@ -66,7 +94,14 @@ class Mesh:
             )
 
     def points(self, axis_points: Array) -> Array:
-        """The images of a reference tensor grid: `(element, point, coordinate)`, in C order."""
+        """Map a tensor grid of reference points to every element.
+
+        Args:
+            axis_points: The reference coordinates, in [−1, 1], that are taken along each axis.
+
+        Returns:
+            The physical points, `(element, point, coordinate)`, with each grid in C order.
+        """
         axes = [np.asarray(axis_points, dtype=float)] * self.dimension
         size = len(axis_points) ** self.dimension
         result = np.empty((self.element_count, size, self.space_dimension))
@@ -79,12 +114,13 @@ class Mesh:
 
     @cached_property
     def bounds(self) -> Array:
-        """`(coordinate, 2)`: the least and greatest value, over a lattice of points."""
+        """The bounding box of a lattice of points on each element, as `(coordinate, 2)`."""
         points = self.points(np.linspace(-1, 1, lattice_size(self.geometry)))
         return np.array([[x.min(), x.max()] for x in np.moveaxis(points, -1, 0)])
 
     @property
     def diameter(self) -> float:
+        """The length of the bounding box's diagonal."""
         return float(np.linalg.norm(np.diff(self.bounds)))
 
     @cached_property
@@ -132,7 +168,7 @@ class Mesh:
 
     @property
     def gauss_points(self) -> int:
-        """How many Gauss points per axis the elements' shapes ask for."""
+        """The number of Gauss points per axis that gives each element's measure to 8 digits."""
         return self._integrated[1]
 
     @cached_property
@@ -140,7 +176,14 @@ class Mesh:
         return Locator(self.geometry, self.points, lattice_size(self.geometry))
 
     def locate(self, points: Array) -> tuple[Index, Array]:
-        """The element that holds each point (−1 for none), and the reference coordinates there."""
+        """Find the element that holds each point, and the reference coordinates there.
+
+        Args:
+            points: Physical points, `(point, coordinate)`.
+
+        Returns:
+            Each point's element, or −1 outside the mesh, and its coordinates, `(point, axis)`.
+        """
         points = np.asarray(points, dtype=float)
         if points.ndim != 2 or points.shape[1] != self.space_dimension:
             raise InputError(
@@ -154,7 +197,14 @@ class Mesh:
         return self._locator(points)
 
     def refine(self, times: int = 1) -> Mesh:
-        """Halve every element along each axis, `times` over. The geometry does not change."""
+        """Halve every element along each axis. The geometry and the names do not change.
+
+        Args:
+            times: How often to halve.
+
+        Returns:
+            The finer mesh.
+        """
         if times <= 0:
             return self
         n, count = self.dimension, self.element_count
@@ -178,7 +228,7 @@ class Mesh:
         ).refine(times - 1)
 
     def mirrored(self, which: Mask) -> Mesh:
-        """The same mesh with the first axis of some elements reversed."""
+        """Return the same mesh with the first axis reversed in the elements that `which` marks."""
         if not which.any():
             return self
         low = -np.ones((self.dimension, self.element_count))
@@ -197,7 +247,10 @@ class Mesh:
         )
 
     def on_boundaries(self, values: Mapping[str, T], default: T) -> list[tuple[Index, T]]:
-        """Share out the boundary facets among values given by name, with `*` for the rest."""
+        """Assign values, given by boundary name, to the facets; return `(facets, value)` pairs.
+
+        The facets that are not named take the value of `*`, or else `default`.
+        """
         for name in values:
             if name in self.interfaces and name not in self.boundaries:
                 raise InputError(f"{name!r} lies inside the domain, so it takes no condition")
@@ -206,7 +259,10 @@ class Mesh:
         )
 
     def on_regions(self, values: Mapping[str, T], default: T) -> list[tuple[Index, T]]:
-        """Share out the elements among values given by region name, with `*` for the rest."""
+        """Assign values, given by region name, to the elements; return `(elements, value)` pairs.
+
+        The elements that are not named take the value of `*`, or else `default`.
+        """
         return _share_out(self.regions, np.arange(self.element_count), values, default, "region")
 
 
@@ -231,7 +287,7 @@ def _share_out(
 
 
 def lattice_size(geometry: ElementMap) -> int:
-    """How many evenly spaced points per axis show an element's shape: more on a coarse mesh."""
+    """Return how many evenly spaced points per axis resolve an element's shape."""
     if geometry.degree is not None:
         return 2 * geometry.degree + 1 + 2 * (geometry.degree > 1)
     affordable = (2e5 / geometry.element_count) ** (1 / max(geometry.dimension, 1))

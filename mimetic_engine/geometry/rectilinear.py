@@ -13,6 +13,8 @@ _SPARSEST = 10
 
 @dataclass(frozen=True)
 class Grid:
+    """A rectilinear grid, and the place of each point on it."""
+
     axes: tuple[Array, ...]
     """The coordinate of each grid line, rising."""
     sites: Index
@@ -24,7 +26,7 @@ class Grid:
 
 
 def find_grid(points: Array) -> Grid | None:
-    """The grid of the finite points (point, axis), or None if they are scattered."""
+    """Return the grid of finite points, `(point, axis)`, or None if they are scattered."""
     exact = [np.unique(x, return_inverse=True) for x in points.T]
     distinct = count_distinct(points)
     for merge in (True, False):
@@ -43,7 +45,7 @@ def find_grid(points: Array) -> Grid | None:
 
 
 def group_equal(points: Array) -> Index:
-    """A number for each point, from 0 up in the order of the coordinates; equal points share it."""
+    """Number the points from 0 in the order of their coordinates; equal points share a number."""
     order = np.lexsort(points.T)
     group = np.zeros(len(points), np.int64)
     group[order[1:]] = np.cumsum((np.diff(points[order], axis=0) != 0).any(axis=1))
@@ -51,6 +53,7 @@ def group_equal(points: Array) -> Index:
 
 
 def count_distinct(points: Array) -> int:
+    """Count the distinct points of `(point, axis)`."""
     return int(group_equal(points).max(initial=-1)) + 1
 
 

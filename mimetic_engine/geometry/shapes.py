@@ -1,7 +1,8 @@
 """Round shapes with exact geometry, centred on the origin.
 
-All but the torus are built on the surface of a cube, whose point c looks in the direction of
-tan(π c / 4). That gives the elements of a block equal angles, and each an analytic map.
+All but the torus use the equiangular cubed sphere (Ronchi, Iacono and Paolucci, 1996): the point
+c of a cube's surface is projected along tan(π c / 4). That gives the elements of a block equal
+angles, and each an analytic map.
 """
 
 from collections.abc import Sequence
@@ -22,17 +23,56 @@ _CORE = {2: 0.45, 3: 0.38}
 
 
 def disk(radius: float = 1.0, elements: int = 2) -> Mesh:
-    """A square and four blocks round it, each `elements` across. The boundary is `outer`."""
+    """Build a disk from a square and four blocks round it, centred on the origin.
+
+    Args:
+        radius: The radius of the exact circle that bounds it.
+        elements: The number n of elements along each edge of a block.
+
+    Returns:
+        A mesh of 5n² elements, with the boundary `outer`.
+
+    Examples:
+        >>> from math import pi
+        >>> round(disk(radius=2).measure / pi, 9)  # r²
+        4.0
+    """
     return _solid(2, radius, elements)
 
 
 def ball(radius: float = 1.0, elements: int = 2) -> Mesh:
-    """A cube and six blocks round it, each `elements` across. The boundary is `outer`."""
+    """Build a solid ball from a cube and six blocks round it, centred on the origin.
+
+    Args:
+        radius: The radius of the exact sphere that bounds it.
+        elements: The number n of elements along each edge of a block.
+
+    Returns:
+        A mesh of 7n³ elements, with the boundary `outer`.
+
+    Examples:
+        >>> from math import pi
+        >>> round(ball(radius=3).measure / pi, 8)  # 4r³/3
+        36.0
+    """
     return _solid(3, radius, elements)
 
 
 def sphere(radius: float = 1.0, elements: int = 2) -> Mesh:
-    """The surface, as six blocks, each `elements` across. Its normal points outward."""
+    """Build the surface of a sphere from six blocks, centred on the origin.
+
+    Args:
+        radius: The radius.
+        elements: The number n of elements along each edge of a block.
+
+    Returns:
+        A mesh of 6n² elements, with no boundary. Its normal points outward.
+
+    Examples:
+        >>> from math import pi
+        >>> round(sphere(radius=2).measure / pi, 9)  # 4r²
+        16.0
+    """
     _check("a sphere", [radius], [elements])
     corners = _skin(3, elements)
 
@@ -43,9 +83,19 @@ def sphere(radius: float = 1.0, elements: int = 2) -> Mesh:
 
 
 def shell(radii: Sequence[float] = (1.0, 2.0), elements: Sequence[int] = (1, 2)) -> Mesh:
-    """The solid between the spheres `inner` and `outer`, as six blocks.
+    """Build the solid between two spheres from six blocks, centred on the origin.
 
-    `elements` is (radial, across each block).
+    Args:
+        radii: The inner and the outer radius.
+        elements: The number k of elements along the radius, and n along each edge of a block.
+
+    Returns:
+        A mesh of 6kn² elements, with the boundaries `inner` and `outer`.
+
+    Examples:
+        >>> from math import pi
+        >>> round(shell(radii=(1, 4)).measure / pi, 8)  # 4(R³ − r³)/3
+        84.0
     """
     (inner, outer), (layers, across) = radii, elements
     _check("a shell", radii, elements)
@@ -62,9 +112,19 @@ def shell(radii: Sequence[float] = (1.0, 2.0), elements: Sequence[int] = (1, 2))
 
 
 def torus(radii: Sequence[float] = (2.0, 1.0), elements: Sequence[int] = (8, 4)) -> Mesh:
-    """The surface of a torus about the z axis. Its normal points outward.
+    """Build the surface of a torus about the z axis, centred on the origin.
 
-    `radii` are of the centre line and the tube; `elements` go round the axis and round the tube.
+    Args:
+        radii: The radius of the centre line, and that of the tube.
+        elements: The number of elements round the axis, and round the tube.
+
+    Returns:
+        The mesh, which has no boundary. Its normal points outward.
+
+    Examples:
+        >>> from math import pi
+        >>> round(torus(radii=(3, 1)).measure / pi**2, 9)  # 4Rr
+        12.0
     """
     ring, tube = radii
     _check("a torus", radii, elements)
@@ -101,13 +161,13 @@ def _direction(c: Sequence[Any]) -> list[Any]:
 
 
 def _grid(n: int, count: int) -> Array:
-    """`(element, 2, …, 2, axis)`: the integer corners of a block `count` elements across."""
+    """Return the integer corners of a block `count` elements across: `(element, 2, …, 2, axis)`."""
     first = np.indices((count,) * n).reshape(n, -1).T
     return first.reshape(-1, *(1,) * n, n) + np.moveaxis(np.indices((2,) * n), 0, -1)
 
 
 def _skin(n: int, count: int) -> Array:
-    """Likewise for the surface of that block, oriented outward."""
+    """Return the corners of that block's surface elements, oriented outward."""
     sides = []
     for axis in range(n):
         for end in (0, 1):
@@ -117,13 +177,16 @@ def _skin(n: int, count: int) -> Array:
 
 
 def _layered(skin: Array, layers: int) -> Array:
-    """The skin extruded along a new first axis, with the level as one more coordinate."""
+    """Extrude a surface along a new first axis, with the level as one more coordinate."""
     levels = np.stack([np.insert(skin, skin.shape[-1], i, axis=-1) for i in range(layers + 1)])
     return np.concatenate(np.stack([levels[:-1], levels[1:]], axis=2))
 
 
 def _assembled(corners: Array, chart: Array, position: Field, walls: dict[str, Mask]) -> Mesh:
-    """Corners with the same integer coordinates are one vertex. `walls` mark corners."""
+    """Build the mesh in which corners with the same integer coordinates are one vertex.
+
+    `walls` marks the corners on each named boundary.
+    """
     ids = corners @ (corners.max() + 1) ** np.arange(corners.shape[-1])
     ids = np.unique(ids, return_inverse=True)[1].reshape(ids.shape)
     facets = facets_of(ids).reshape(-1, 2 ** (ids.ndim - 2))

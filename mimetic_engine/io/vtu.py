@@ -31,7 +31,7 @@ _MOST_FOR_SHAPE = 8
 
 
 def lagrange_order(dimension: int, degree: int) -> Index:
-    """For each node of VTK's Lagrange cell, its index in the C-ordered tensor grid."""
+    """Return, for each node of VTK's Lagrange cell, its index in the C-ordered tensor grid."""
     if dimension == 0:
         return np.zeros(1, dtype=int)
     along = {"0": [0], "1": [degree], "*": range(1, degree)}
@@ -44,10 +44,16 @@ def lagrange_order(dimension: int, degree: int) -> Index:
 
 
 def write_vtu(path: Path | str, complex_: DeRhamComplex, forms: Mapping[str, Form]) -> None:
-    """One cell for each element, with nodes of its own, since most forms jump between elements.
+    """Write forms to a VTU file of Lagrange cells, which ParaView reads.
 
-    Vectors get three components. The cells have the complex's order, or a higher one where the
-    elements are more curved than that can show.
+    Each element is one cell with nodes of its own, since most forms jump between elements. The
+    cells have the complex's order, or a higher one where the elements are more curved than that
+    can show.
+
+    Args:
+        path: The file to write. One that exists is replaced.
+        complex_: The complex that the forms belong to.
+        forms: The forms, by the name of their point array. Vectors get three components.
     """
     mesh = complex_.mesh
     n, count = mesh.dimension, mesh.element_count

@@ -12,7 +12,7 @@ from mimetic_engine.topology.subdivision import Subdivision
 
 
 def mirrored_cells(n: int, k: int, order: int) -> tuple[Index, Index]:
-    """The image of each of a cube's k-cells when its first axis is reversed, and its sign."""
+    """Return the image and the sign of each of a cube's k-cells when its first axis is reversed."""
     positions = cube.cell_positions(n, k, order).copy()
     if n == 0:
         return np.zeros(1, dtype=int), np.ones(1, dtype=int)
@@ -32,35 +32,38 @@ class BoundaryPart:
 
     @cached_property
     def unturned(self) -> CubicalComplex:
-        """The facets, each with its element's other axes in order."""
+        """The complex of the facets before they are oriented: each has its element's other axes."""
         return self.parent.of_facets(self.facets)
 
     @cached_property
     def inward(self) -> Mask:
-        """The facets whose own axes give them the wrong orientation. A point has no axis to
-        reverse, so at a curve's ends this marks the one that counts negative."""
+        """A mask of the facets whose own axes oppose the induced orientation.
+
+        A point has no axis to reverse, so at a curve's ends this marks the one that counts as −1.
+        """
         if not self.parent.orientation[1].all():
             return self.unturned.orientation[0]
         return cube.facet_signs(self.parent.dimension)[self.sides] < 0
 
     @cached_property
     def complex(self) -> CubicalComplex:
+        """The complex of the facets, with the induced orientation."""
         return self.unturned.mirrored(self.inward) if self.unturned.dimension else self.unturned
 
     def _cells(self, k: int, order: int) -> tuple[Index, Index]:
-        """`(facet, cell)`: which of its element's k-cells each is, and with which sign."""
+        """Return each facet cell's number in its element, and its sign, as `(facet, cell)`."""
         n, inward = self.parent.dimension, self.inward[:, None]
         cells = cube.facet_cells(n, k, order)[self.sides]
         images, signs = mirrored_cells(n - 1, k, order)
         return np.where(inward, cells[:, images], cells), np.where(inward, signs, 1)
 
     def restrict(self, k: int, order: int, local: Array) -> Array:
-        """The trace of values that are held element by element, `(cell, element)`."""
+        """Return the trace of values that are held element by element, `(cell, element)`."""
         cells, signs = self._cells(k, order)
         return (local[cells, self.elements[:, None]] * signs).T
 
     def trace(self, k: int, whole: Subdivision, part: Subdivision) -> sparse.csr_array:
-        """The cochain map of the inclusion: one entry ±1 for each of the part's k-cells."""
+        """Return the trace matrix of k-cochains: one entry ±1 for each of the part's k-cells."""
         cells, signs = self._cells(k, whole.order)
         theirs, own, where = whole.numbering(k), part.numbering(k), (self.elements[:, None], cells)
         columns, values = np.empty(part.counts[k], dtype=np.int32), np.empty(part.counts[k])

@@ -14,13 +14,13 @@ from mimetic_engine.topology import cube
 
 
 def classes(count: int, left: Index, right: Index) -> Index:
-    """Label `count` things so that each `left[i]` has the label of `right[i]`."""
+    """Label the connected components of the graph on `count` nodes with edges `left`–`right`."""
     links = np.ones(left.size, dtype=bool), (left.ravel(), right.ravel())
     return connected_components(sparse.csr_array(links, shape=(count, count)), directed=False)[1]
 
 
 def compress(labels: Index) -> tuple[Index, int]:
-    """Renumber labels as 0, 1, …, keeping their order. Also gives how many there are."""
+    """Renumber labels as 0, 1, …, keeping their order. Return them, and how many there are."""
     used = np.zeros(labels.max(initial=-1) + 1, dtype=bool)
     used[labels] = True
     return (np.cumsum(used, dtype=np.int32) - 1)[labels], int(used.sum())
@@ -80,26 +80,28 @@ class CubicalComplex:
 
     @cached_property
     def boundary_facets(self) -> Index:
+        """The facets that are glued to no other."""
         numbers = self._facets[0]
         return np.flatnonzero(np.bincount(numbers)[numbers] == 1)
 
     @cached_property
     def neighbours(self) -> Index:
-        """`(element, side)`: the element across each facet, or −1."""
+        """The element across each facet, or −1, as `(element, side)`."""
         across = np.full(self.element_count * 2 * self.dimension, -1, dtype=np.int64)
         across[self.joins] = self.elements_of(self.joins[::-1])
         return across.reshape(self.element_count, 2 * self.dimension)
 
     def elements_of(self, facets: Index) -> Index:
+        """Return the element that each facet belongs to."""
         return facets // max(2 * self.dimension, 1)
 
     @cached_property
     def bodies(self) -> Index:
-        """The connected part that each element belongs to."""
+        """The connected component (body) that each element belongs to."""
         return classes(self.element_count, *self.elements_of(self.joins))
 
     def bodies_touching(self, facets: Index) -> Mask:
-        """For each body, whether one of `facets` lies on it."""
+        """Return, for each connected component, whether one of `facets` lies on it."""
         touching = self.bodies[self.elements_of(facets)]
         return np.bincount(touching, minlength=self.bodies.max(initial=-1) + 1) > 0
 
@@ -110,7 +112,7 @@ class CubicalComplex:
 
     @cached_property
     def orientation(self) -> tuple[Mask, Mask]:
-        """Which elements to mirror so that neighbours agree, and the bodies where that can be.
+        """Masks of the elements to mirror so that neighbours agree, and of the orientable bodies.
 
         Each body keeps the orientation that most of its elements have.
         """
@@ -127,19 +129,19 @@ class CubicalComplex:
         return mirror ^ (2 * np.bincount(bodies, mirror) > np.bincount(bodies))[bodies], orientable
 
     def mirrored(self, which: Mask) -> CubicalComplex:
-        """The same complex with the first axis of some elements reversed."""
+        """Return the same complex with the first axis reversed in the elements `which` marks."""
         labels = self.labels.copy()
         labels[which] = labels[which, ::-1]
         return CubicalComplex(labels)
 
     def of_facets(self, facets: Index) -> CubicalComplex:
-        """The (n−1)-complex that `facets` form, each with its element's other axes in order."""
+        """Return the (n−1)-complex of `facets`, each with its element's other axes in order."""
         elements, sides = np.divmod(facets, 2 * self.dimension)
         chosen = np.arange(len(facets)) * 2 * self.dimension + sides
         return CubicalComplex(cube.facets_of(self.labels[elements])[chosen])
 
     def halved(self, nodes: Index) -> CubicalComplex:
-        """Each element as 2ⁿ children, in C order. `nodes` numbers this complex at order 6."""
+        """Split each element into 2ⁿ children, in C order. `nodes` numbers the nodes at order 6."""
         n = self.dimension
         lattice = nodes.reshape(-1, *(7,) * n)
         children = [lattice[:, *part] for part in product((slice(0, 4), slice(3, 7)), repeat=n)]

@@ -21,27 +21,28 @@ Face = tuple[int, ...]
 
 @cache
 def components(n: int, k: int) -> list[Axes]:
-    """The k-subsets of the axes: one component of a k-form each."""
+    """Return the k-subsets of the axes, which index the components of a k-form."""
     return list(combinations(range(n), k)) if k >= 0 else []
 
 
 def complement(n: int, axes: Axes) -> Axes:
+    """Return the axes of an n-cube that are not in `axes`."""
     return tuple(a for a in range(n) if a not in axes)
 
 
 def parity(sequence: Axes) -> int:
-    """The sign of the permutation that sorts `sequence`."""
+    """Return the sign of the permutation that sorts `sequence`."""
     return (-1) ** sum(a > b for a, b in combinations(sequence, 2))
 
 
 def complement_sign(n: int, axes: Axes) -> int:
-    """The orientation of `axes` followed by the other axes."""
+    """Return the sign of the permutation that is `axes` followed by the other axes."""
     return parity(axes + complement(n, axes))
 
 
 @cache
 def blocks(n: int, k: int, order: int) -> list[tuple[Axes, slice, tuple[int, ...]]]:
-    """For each component: its axes, its range among the cube's k-cells, and its array shape."""
+    """Return each component's axes, its range among the cube's k-cells, and its array shape."""
     result, start = [], 0
     for axes in components(n, k):
         shape = tuple(order + (a not in axes) for a in range(n))
@@ -51,12 +52,13 @@ def blocks(n: int, k: int, order: int) -> list[tuple[Axes, slice, tuple[int, ...
 
 
 def cell_count(n: int, k: int, order: int) -> int:
+    """Return the number of k-cells of an n-cube at `order`."""
     return sum(prod(shape) for _, _, shape in blocks(n, k, order))
 
 
 @cache
 def cell_positions(n: int, k: int, order: int) -> Index:
-    """The lattice position of each k-cell: `(cell, axis)`."""
+    """Return the lattice position of each k-cell, as `(cell, axis)`."""
     return np.concatenate(
         [
             2 * np.indices(shape).reshape(n, prod(shape)).T + [a in axes for a in range(n)]
@@ -67,7 +69,7 @@ def cell_positions(n: int, k: int, order: int) -> Index:
 
 @cache
 def cell_lattice(n: int, k: int, order: int) -> Index:
-    """The number of the k-cell at each lattice position, and −1 where there is none."""
+    """Return the number of the k-cell at each lattice position, and −1 where there is none."""
     strides = (2 * order + 1) ** np.arange(n)[::-1]
     lattice = np.full((2 * order + 1) ** n, -1)
     lattice[cell_positions(n, k, order) @ strides] = np.arange(cell_count(n, k, order))
@@ -76,7 +78,7 @@ def cell_lattice(n: int, k: int, order: int) -> Index:
 
 @cache
 def cell_boundaries(n: int, k: int, order: int) -> tuple[Index, Index]:
-    """The 2k faces of each k-cell, and their signs: `∂ = Σⱼ (−1)ʲ (highⱼ − lowⱼ)`."""
+    """Return the 2k faces of each k-cell, and their signs: `∂ = Σⱼ (−1)ʲ (highⱼ − lowⱼ)`."""
     positions, lattice = cell_positions(n, k, order), cell_lattice(n, k - 1, order)
     steps = np.eye(n, dtype=int)[np.nonzero(positions % 2)[1].reshape(-1, k)]
     sides = np.stack([positions[:, None] - steps, positions[:, None] + steps], axis=2)
@@ -85,7 +87,7 @@ def cell_boundaries(n: int, k: int, order: int) -> tuple[Index, Index]:
 
 
 def facet_cells(n: int, k: int, order: int) -> Index:
-    """The k-cells on each of the 2n facets, `(facet, cell)`, in the order of an (n−1)-cube's."""
+    """Return the k-cells on the 2n facets, `(facet, cell)`, in the order of an (n−1)-cube's."""
     positions = cell_positions(n, k, order)
     return np.array(
         [np.flatnonzero(positions[:, a] == side) for a in range(n) for side in (0, 2 * order)]
@@ -93,12 +95,12 @@ def facet_cells(n: int, k: int, order: int) -> Index:
 
 
 def facet_signs(n: int) -> Index:
-    """+1 for each facet whose own axes give it the boundary's (outward) orientation, else −1."""
+    """Return +1 for each facet whose own axes give it the induced orientation, and else −1."""
     return np.outer((-1) ** np.arange(n), [-1, 1]).ravel()
 
 
 def facets_of(values: Any) -> Any:
-    """The sides of an array `(element, *lattice)`, as `(facet, *lattice of one axis fewer)`."""
+    """Return the sides of an array `(element, *lattice)`, as `(facet, *lattice of the facet)`."""
     n = values.ndim - 1
     sides = [values.take(side, axis=1 + a) for a in range(n) for side in (0, -1)]
     return np.stack(sides, axis=1).reshape(len(values) * 2 * n, *sides[0].shape[1:])
@@ -106,18 +108,18 @@ def facets_of(values: Any) -> Any:
 
 @cache
 def faces(n: int, d: int) -> list[Face]:
-    """The d-dimensional faces, in the order of the d-cells at order 1."""
+    """Return the d-dimensional faces of an n-cube, in the order of the d-cells at order 1."""
     return [tuple(int(p) for p in position) for position in cell_positions(n, d, 1)]
 
 
 def interior(face: Face) -> tuple[Any, ...]:
-    """The index that takes the inside of `face` from any lattice on the cube."""
+    """Return the index that takes the interior of `face` from any lattice on the cube."""
     return tuple((0, slice(1, -1), -1)[side] for side in face)
 
 
 @cache
 def symmetries(d: int) -> list[tuple[Axes, Axes]]:
-    """Each symmetry of a d-cube, as the axes that it reverses and the order it puts them in."""
+    """Return each symmetry of a d-cube, as the axes that it reverses and their permutation."""
     return [
         (tuple(a for a in range(d) if flips[a]), turn)
         for flips in product((False, True), repeat=d)
@@ -127,16 +129,16 @@ def symmetries(d: int) -> list[tuple[Axes, Axes]]:
 
 @cache
 def turned_lattices(d: int, length: int) -> Index:
-    """For each symmetry, the flat positions of a lattice in the order that it visits them."""
+    """Return, for each symmetry, the permutation of a flattened lattice `length` points across."""
     lattice = np.arange(length**d).reshape((length,) * d)
     return np.array([np.flip(lattice, f).transpose(turn).ravel() for f, turn in symmetries(d)])
 
 
 def canonical_symmetry(corners: Index) -> Index:
-    """Which symmetry turns each cube `(cube, 2ᵈ corner labels)` to its canonical frame, d ≤ 2.
+    """Return the symmetry that takes each cube `(cube, 2ᵈ corner labels)` to its canonical frame.
 
     That frame starts at the lowest label, and its axes go to that corner's neighbours in
-    ascending order. So every element that holds the cube agrees on it.
+    ascending order. So every element that holds the cube agrees on it. d is at most 2.
     """
     d = corners.shape[1].bit_length() - 1
     origin = corners.argmin(axis=1)
@@ -148,7 +150,7 @@ def canonical_symmetry(corners: Index) -> Index:
 
 @cache
 def face_cells(n: int, k: int, order: int, face: Face) -> tuple[Index, Index, Index]:
-    """The k-cells inside `face`; and, per symmetry, their canonical ranks and their signs."""
+    """Return the k-cells inside `face` and, per symmetry, their canonical ranks and signs."""
     d = face.count(1)
     inside = np.ravel(cell_lattice(n, k, order)[interior(face)])
     cells = np.sort(inside[inside >= 0])

@@ -13,7 +13,7 @@ from mimetic_engine.topology.subdivision import Subdivision
 
 @cache
 def crossing_cells(n: int, k: int, order: int) -> tuple[Index, Index]:
-    """For each of a cube's (n−k)-cells, the k-cell of the extended grid across it, and its sign.
+    """Return, for each of a cube's (n−k)-cells, its dual k-cell in the extended grid, and a sign.
 
     The extended grid has one cell more along each axis, so it is the cube at `order + 1`.
     """
@@ -27,8 +27,9 @@ def crossing_cells(n: int, k: int, order: int) -> tuple[Index, Index]:
 
 
 class DualComplex:
-    """The k-cells are the interior ones, then those of the boundary. There are no corner points.
+    """The cell complex that is dual to a primal grid, closed by the dual of its boundary.
 
+    Its k-cells are the interior ones, then those of the boundary. There are no corner points.
     Interior cell i crosses primal (n−k)-cell i, and is oriented so that the primal cell's axes
     followed by its own are positive. The boundary's cells are dual to the boundary's
     (n−1−k)-cells in the same way. Points are always positive.
@@ -55,18 +56,21 @@ class DualComplex:
 
     @property
     def interior_counts(self) -> list[int]:
+        """The number of interior dual cells of each dimension."""
         return self.primal.counts[::-1]
 
     @property
     def boundary_counts(self) -> list[int]:
+        """The number of dual cells of each dimension on the boundary."""
         return [*(self.boundary.counts if self.boundary else [0] * self.dimension), 0]
 
     @property
     def counts(self) -> list[int]:
+        """The number of all dual cells of each dimension."""
         return [a + b for a, b in zip(self.interior_counts, self.boundary_counts, strict=True)]
 
     def incidence(self, k: int) -> sparse.csr_array:
-        """The coboundary from dual k-cochains to dual (k+1)-cochains.
+        """Return the coboundary matrix from dual k-cochains to dual (k+1)-cochains.
 
         Between interior cells it is `(−1)ⁿ⁻ᵏ Eᵀ`, with E the primal one from degree n − k − 1.
         """
@@ -85,8 +89,10 @@ class DualComplex:
         return sparse.block_array(blocks, format="csr")
 
     def gathering(self, k: int) -> sparse.csr_array:
-        """Sums the elements' pieces of each dual k-cell. Its columns run over the k-cells of the
-        extended grid, element by element."""
+        """Return the assembly matrix that sums the elements' pieces of each dual k-cell.
+
+        Its columns run over the k-cells of the extended grid, element by element.
+        """
         size = cube.cell_count(self.dimension, k, self.primal.order + 1)
         places = np.arange(1, size * self.primal.coarse.element_count + 1).reshape(-1, size).T
         cells, signed = self._pieces(k, places)
@@ -94,11 +100,11 @@ class DualComplex:
         return sparse.csr_array(entries, shape=(self.counts[k], places.size))
 
     def cochain(self, k: int, local: Array) -> Array:
-        """The dual cochain of values on the extended grid, `(cell, element)`."""
+        """Assemble the dual k-cochain from values on the extended grid, `(cell, element)`."""
         return np.bincount(*self._pieces(k, local), minlength=self.counts[k])
 
     def _pieces(self, k: int, local: Array) -> tuple[Index, Array]:
-        """The dual cell that each piece belongs to, and the piece's signed value."""
+        """Return the dual cell that each piece belongs to, and the piece's signed value."""
         n, order = self.dimension, self.primal.order
         crossing, signs = crossing_cells(n, k, order)
         numbering = self.primal.numbering(n - k)

@@ -11,7 +11,7 @@ from mimetic_engine.topology.complex import CubicalComplex, classes
 
 
 class GluingError(Exception):
-    """What is wrong, and where: in the middle of `face` of `element`."""
+    """Elements that do not form a manifold. The fault is in the middle of `face` of `element`."""
 
     def __init__(self, cause: str, element: int, face: cube.Face) -> None:
         super().__init__(cause)
@@ -68,7 +68,7 @@ def glue(corners: Index, links: Sequence[Index] = ()) -> CubicalComplex:
 
 
 def match_rows(wanted: Index, rows: Index) -> Index:
-    """For each row of `wanted`, the index of an equal one in `rows`, or −1."""
+    """Return, for each row of `wanted`, the index of an equal one in `rows`, or −1."""
     labels = row_labels(np.concatenate([wanted, rows]))
     index = np.full(len(labels), -1)
     index[labels[len(wanted) :]] = np.arange(len(rows))

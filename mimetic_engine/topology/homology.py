@@ -1,7 +1,8 @@
 """Betti numbers and generators, in integers, relative to any part of the boundary.
 
-The complex is shrunk by cancelling pairs of incident cells, many at once, until no incidence is
-left. The cells that remain count the Betti numbers; undoing the steps turns them into generators.
+The chain complex is reduced by cancelling pairs of incident cells (Kaczynski, Mrozek and Ślusarek,
+1998), many at once, until no incidence is left. The cells that remain count the Betti numbers;
+undoing the steps turns them into generators.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,12 @@ from mimetic_engine.topology.subdivision import Subdivision
 
 
 class Generators(NamedTuple):
-    """Cycles and cocycles, one a row, as dual bases: `chains @ cochains.T` is the identity."""
+    """Dual bases of homology and cohomology: `chains @ cochains.T` is the identity.
+
+    Attributes:
+        chains: The cycles, `(generator, cell)`.
+        cochains: The cocycles, `(generator, cell)`.
+    """
 
     chains: sparse.csr_array
     cochains: sparse.csr_array
@@ -44,6 +50,7 @@ class Homology:
                     self._euclid(k)
 
     def generators(self, k: int) -> Generators:
+        """Return dual bases of cycles and cocycles of degree k."""
         chains = cochains = _identity(self.betti[k])
         for step in reversed(self._steps[k]):
             chains, cochains = chains @ step.chains, cochains @ step.cochains
@@ -131,7 +138,7 @@ def _unit_pivots(matrix: sparse.csr_array, random: np.random.Generator) -> tuple
 
 
 def homology(complex_: CubicalComplex, relative: Index) -> Homology:
-    """The homology of `complex_` relative to the boundary facets `relative`."""
+    """Compute the homology of `complex_` relative to the boundary facets `relative`."""
     cells = Subdivision(complex_, 1)
     degrees = range(complex_.dimension)
     return Homology(
@@ -140,9 +147,9 @@ def homology(complex_: CubicalComplex, relative: Index) -> Homology:
 
 
 def betti_numbers(complex_: CubicalComplex, relative: Index) -> list[int | None]:
-    """The Betti numbers that connectivity alone settles.
+    """Return the Betti numbers that follow from connectivity and the Euler characteristic.
 
-    In 3D the two in the middle are None, unless the first is plainly zero.
+    In 3D, b₁ and b₂ are None unless a spanning forest proves that b₁ is zero.
     """
     n = complex_.dimension
     rest = np.setdiff1d(complex_.boundary_facets, relative)

@@ -37,11 +37,12 @@ class Subdivision:
         ]
 
     def _inside(self, k: int, d: int) -> int:
-        """How many k-cells lie inside one d-face."""
+        """Return how many k-cells lie inside one d-face."""
         return len(cube.components(d, k)) * self.order**k * (self.order - 1) ** (d - k)
 
     @memo
     def numbering(self, k: int) -> Numbering:
+        """Return the local-to-global map of the k-cells, with their relative orientations."""
         n, coarse = self.dimension, self.coarse
         count, size = coarse.element_count, cube.cell_count(n, k, self.order)
         whole = Numbering(np.empty((count, size), np.int32), np.empty((count, size), np.int8))
@@ -62,7 +63,7 @@ class Subdivision:
         return whole
 
     def places(self, k: int) -> Index:
-        """For each k-cell, one of its places in the flattened `numbering`."""
+        """Return, for each k-cell, one of its places in the flattened `numbering`."""
         cells = self.numbering(k).cells
         places = np.empty(self.counts[k], dtype=np.int32 if cells.size < 2**31 else np.int64)
         for part in chunks(*cells.shape):
@@ -71,7 +72,7 @@ class Subdivision:
         return places
 
     def owners(self, k: int) -> tuple[Index, Index]:
-        """For each k-cell, one element that holds it, and its local number there."""
+        """Return, for each k-cell, one element that holds it, and its local number there."""
         return np.divmod(self.places(k).astype(np.intp), self.numbering(k).cells.shape[1])
 
     def _look_up(self, k: int, table: Index, lower: int, use: Callable[..., None]) -> None:
@@ -93,7 +94,7 @@ class Subdivision:
 
     @memo
     def incidence(self, k: int) -> sparse.csr_array:
-        """The coboundary δ from k-cochains to (k+1)-cochains. Its transpose is the boundary ∂."""
+        """Return the coboundary δ from k-cochains to (k+1)-cochains. Its transpose is ∂."""
         if not 0 <= k < self.dimension:
             counts = dict(enumerate(self.counts))
             return sparse.csr_array((counts.get(k + 1, 0), counts.get(k, 0)))
@@ -116,21 +117,21 @@ class Subdivision:
         return matrix
 
     def on_facets(self, k: int, facets: Index) -> Numbering:
-        """The k-cells on each facet, `(facet, cell)`, signed relative to the facet's own axes."""
+        """Return the k-cells on each facet, `(facet, cell)`, signed by the facet's own axes."""
         elements, sides = np.divmod(facets, 2 * self.dimension)
         where = elements[:, None], cube.facet_cells(self.dimension, k, self.order)[sides]
         numbering = self.numbering(k)
         return Numbering(numbering.cells[where], numbering.signs[where])
 
     def mask(self, k: int, facets: Index) -> Mask:
-        """Which k-cells lie on `facets`."""
+        """Return a mask of the k-cells that lie on `facets`."""
         result = np.zeros(self.counts[k], dtype=bool)
         if k < self.dimension and len(facets):
             result[self.on_facets(k, facets).cells] = True
         return result
 
     def cell_nodes(self, k: int) -> Index:
-        """The corners of each k-cell, `(cell, 2ᵏ)`, in C order of axes that orient the cell."""
+        """Return the corners of each k-cell, `(cell, 2ᵏ)`, in C order of axes that orient it."""
         n = self.dimension
         corners = cube.cell_positions(n, k, self.order)
         along = np.eye(n, dtype=int)[np.nonzero(corners % 2)[1].reshape(len(corners), k)]
@@ -147,13 +148,13 @@ class Subdivision:
         return nodes
 
     def chain_map(self, k: int) -> sparse.csr_array:
-        """Takes each k-face of `coarse` to the sum of its k-cells. It commutes with ∂."""
+        """Return the chain map that takes each k-face of `coarse` to the sum of its k-cells."""
         cells = np.arange(self.coarse.counts[k] * self.order**k)
         entries = np.ones(len(cells)), (cells, cells // self.order**k)
         return sparse.csr_array(entries, shape=(self.counts[k], self.coarse.counts[k]))
 
     def spread(self, k: int, cochain: Array) -> Array:
-        """Take a k-cochain of `coarse` to this order, keeping its sum over each face.
+        """Prolong a k-cochain of `coarse` to this order, keeping its sum over each face.
 
         It commutes with δ. The weights are multiples of 2⁻¹², so small integers stay exact.
         """

@@ -18,7 +18,11 @@ from mimetic_engine.topology.subdivision import Subdivision
 
 
 class CellTree:
-    """No flux crosses `facets`. `roots` has an element of each body that has no other way out."""
+    """A spanning forest of the dual graph, whose nodes are the n-cells.
+
+    No flux crosses `facets`. `roots` has one element of each connected component whose whole
+    boundary is in `facets`.
+    """
 
     def __init__(self, cells: Subdivision, facets: Index, roots: Index) -> None:
         self._n, self._order = n, order = cells.dimension, cells.order
@@ -46,7 +50,7 @@ class CellTree:
             yield local[*[slice(None)] * axis, 1:-1, *[-1] * (n - 1 - axis)], (-1) ** axis
 
     def flow(self, sources: Array) -> Array:
-        """An x with `δ x = sources`. In a body with no way out, one cell takes up their sum."""
+        """Solve `δ x = sources`. In a component with a root, one cell takes up their sum."""
         through = self._forest.flow(sources.reshape(self._count, -1).sum(axis=1))
         result, left = np.zeros(self._size), sources.copy()
         result[self._gates] = through
@@ -63,7 +67,7 @@ class CellTree:
         return result
 
     def potential(self, drops: Array) -> Array:
-        """The y with `δᵀ y = drops` on the forest's cells. It is zero outside the domain."""
+        """Solve `δᵀ y = drops` on the forest's edges, with y zero outside the domain."""
         result, teeth = np.empty((self._count, *(self._order,) * self._n)), list(self._teeth())
 
         def work(part: slice) -> None:

@@ -33,11 +33,29 @@ def mesh_from_cells(
     dimension: int | None = None,
     merge: bool = True,
 ) -> Mesh:
-    """A mesh of straight cells, each a list of indices into `vertices`, in VTK's order.
+    """Build a mesh of straight cells from their vertices.
 
-    Four corners in space are a quadrilateral if `dimension` is 2 and a tetrahedron if it is 3.
-    By default they are tetrahedra beside other solids, or if most share three corners with another.
-    `merge` joins cells whose facets coincide but do not share their vertices.
+    If a cell is not a segment, a quadrilateral or a hexahedron, every cell is split into those,
+    with a warning.
+
+    Args:
+        vertices: The coordinates, `(vertex, coordinate)`, with 1, 2 or 3 for each vertex.
+        cells: For each cell, the indices of its corners, from 0 and in VTK's order.
+        dimension: Whether four corners in space are a quadrilateral (2) or a tetrahedron (3).
+            By default they are tetrahedra beside other solids, or if most share three corners
+            with another.
+        merge: Whether to join cells whose facets coincide but do not share their vertices.
+
+    Returns:
+        The mesh, whose one boundary is called `boundary`.
+
+    Raises:
+        MeshError: If the cells are malformed or tangled, or do not form a conforming manifold.
+
+    Examples:
+        >>> trapezium = mesh_from_cells([[0, 0], [4, 0], [3, 2], [1, 2]], [[0, 1, 2, 3]])
+        >>> round(trapezium.measure, 9)  # the mean of the parallel sides, times the height
+        6.0
     """
     try:
         points = np.array(vertices, dtype=float)

@@ -30,10 +30,22 @@ _SIGNATURES: tuple[tuple[str, Callable[[bytes], RawMesh]], ...] = (
 
 
 def read_mesh(path: str | PathLike[str], *, merge: bool = True, periodic: bool = True) -> Mesh:
-    """The mesh in a file, with its curved geometry and its named groups.
+    """Read a mesh from a file, with its curved geometry and its named groups.
 
-    `merge` joins cells whose facets coincide but do not share their vertices; turn it off to keep
-    a slit. `periodic` applies the file's periodic links. No other file is ever opened.
+    The content decides the format, and the ending only where the content does not. No other file
+    is ever opened.
+
+    Args:
+        path: A file of Gmsh, VTK, Abaqus, MFEM or another known format. It may be gzipped.
+        merge: Whether to join cells whose facets coincide but do not share their vertices. Turn
+            it off to keep a slit.
+        periodic: Whether to apply the file's periodic links.
+
+    Returns:
+        The mesh. The file's groups are its `boundaries`, `interfaces` and `regions`.
+
+    Raises:
+        MeshError: If the file cannot be read, or its mesh cannot be used.
     """
     with about(path):
         return build_mesh(read_raw(Path(path)), merge=merge, periodic=periodic)
