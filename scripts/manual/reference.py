@@ -19,7 +19,8 @@ from mkdocs.structure.files import File, Files
 import mimetic_client
 import mimetic_engine
 
-PAPER = Path(__file__).resolve().parents[2] / "docs" / "paper.md"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+LIBRARY_PAGES = ("engine.md", "paper.md")
 
 
 def path_of(value: Any) -> str:
@@ -44,7 +45,7 @@ def paper_modules() -> dict[str, list[Any]]:
     prefix = "mimetic_engine."
     modules = {found.name for found in pkgutil.walk_packages(mimetic_engine.__path__, prefix)}
     result: dict[str, list[Any]] = {}
-    for line in PAPER.read_text(encoding="utf-8").splitlines():
+    for line in (DOCS / "paper.md").read_text(encoding="utf-8").splitlines():
         code = " ".join(re.findall(r"`([^`]+)`", line))
         for dotted in re.findall(r"[\w.]+", code):
             path = prefix + dotted.removeprefix(prefix)
@@ -58,21 +59,33 @@ def paper_modules() -> dict[str, list[Any]]:
     return result
 
 
-def returned(value: Any) -> Iterator[type]:
-    """Yield the engine's classes that a function, or a public method of a class, returns."""
-    functions = [value]
+def annotations(value: Any, named: set[str]) -> Iterator[tuple[str, str]]:
+    """Yield the module and the return annotation of a function, or of a class's `named` members."""
+    members = [value]
     if inspect.isclass(value):
-        functions = [
-            member
-            for name, member in inspect.getmembers(value, inspect.isfunction)
-            if not name.startswith("_") or name == "__call__"
-        ]
-    for function in functions:
+        members = [member for name, member in inspect.getmembers(value) if name in named]
+    for member in members:
+        function = getattr(member, "fget", None) or getattr(member, "func", member)  # properties
+        if inspect.isfunction(function):
+            yield function.__module__, str(function.__annotations__.get("return"))
+
+
+def result_classes(values: Iterable[Any]) -> set[type]:
+    """Return the engine's classes that `values` return.
+
+    Of a class's methods only those in the manual count, which leaves out the engine's helpers.
+    """
+    manual = "".join((DOCS / page).read_text(encoding="utf-8") for page in LIBRARY_PAGES)
+    named = {"__call__", *re.findall(r"[.`](\w+)[(`]", manual)}
+    loaded = [module for name, module in sys.modules.items() if name.startswith("mimetic_engine.")]
+    result = set()
+    for home, annotation in (pair for value in values for pair in annotations(value, named)):
         # An annotation may be a string, a union or a list of results; its words cover all three.
-        for word in re.findall(r"\w+", str(function.__annotations__.get("return"))):
-            found = getattr(sys.modules[function.__module__], word, None)
-            if inspect.isclass(found) and is_public(found):
-                yield found
+        for word in re.findall(r"\w+", annotation):
+            # A class that is imported for type checking alone is found in another module.
+            found = (vars(module).get(word) for module in [sys.modules[home], *loaded])
+            result.add(next(filter(inspect.isclass, found), None))
+    return set(filter(is_public, result))
 
 
 def entries(values: Iterable[Any], level: int = 2) -> str:
@@ -93,7 +106,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Add the pages of the API reference."""
     names, modules = exported(mimetic_engine), paper_modules()
     listed = [*names, *(value for members in modules.values() for value in members)]
-    results = {found for value in listed for found in returned(value)} - set(listed)
+    results = result_classes(listed) - set(listed)
 
     paper = "# The paper's modules\n\n[The paper's page](../paper.md) names these paths.\n\n"
     for path, members in sorted(modules.items()):
