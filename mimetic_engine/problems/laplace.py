@@ -12,7 +12,7 @@ from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector
-from mimetic_engine.linalg.krylov import minimal_residuals, not_converged
+from mimetic_engine.linalg.krylov import Gmres, not_converged
 from mimetic_engine.linalg.threads import blas_threads, map_chunks
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.problems import fluxes
@@ -193,9 +193,10 @@ def _varying_reaction(
     size, history = np.linalg.norm(first * weights), [1.0]
     if not size:
         return 0 * load
-    steps = minimal_residuals(lambda u: u + laplacian.solve(excess(u)).u, np.copy, first, weights)
-    for u, left in steps:
-        history.append(left / size)
+    gmres = Gmres(lambda v: v + weights * laplacian.solve(excess(v / weights)).u, weights * first)
+    while gmres.step():
+        u = gmres.solution() / weights
+        history.append(gmres.residual_norm / size)
         if np.linalg.norm(u * weights) > 1e11 * size:
             break
         if history[-1] <= 1e-12:

@@ -15,8 +15,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.chebyshev import chebyshev_inverse
-from mimetic_engine.linalg.gmres import gmres_cycle
-from mimetic_engine.linalg.krylov import not_converged
+from mimetic_engine.linalg.krylov import gmres_cycle, not_converged
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.preconditioners.stokes_blocks import ViscousBlocks

@@ -11,7 +11,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Matrix
-from mimetic_engine.linalg.residuals import conjugate_residuals
+from mimetic_engine.linalg.krylov import restarted_gmres
 from mimetic_engine.linalg.tensors import contract, dot, is_zero
 from mimetic_engine.linalg.threads import chunks, map_chunks, map_threads
 from mimetic_engine.polynomials import gauss
@@ -119,7 +119,7 @@ class ElementStars:
                 [contract(contract(b, forth) / w, back) for (_, b), (forth, w, back) in blocks]
             )
 
-        return conjugate_residuals(self, collocate, interior, _TOLERANCE)
+        return restarted_gmres(self, collocate, interior, _TOLERANCE)
 
 
 def unstar_elements(complex_: DeRhamComplex, k: int, interior: Array) -> Array:
@@ -148,5 +148,5 @@ def unstar(complex_: DeRhamComplex, k: int, cochain: Array) -> Array:
         image = complex_.dual.cochain(n - k, np.concatenate(images, axis=1))
         return (image[: space.size] / scale)[:, None]
 
-    solved = conjugate_residuals(apply, lambda r: r, (cochain / scale)[:, None], _TOLERANCE)
+    solved = restarted_gmres(apply, None, (cochain / scale)[:, None], _TOLERANCE)
     return solved[:, 0] / scale

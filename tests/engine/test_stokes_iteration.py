@@ -12,7 +12,7 @@ from mimetic_engine.geometry.builders import Grading, box
 from mimetic_engine.geometry.shapes import ball, shell
 from mimetic_engine.io.meshes.cells import mesh_from_cells
 from mimetic_engine.linalg.chebyshev import chebyshev_inverse
-from mimetic_engine.linalg.gmres import gmres_cycle
+from mimetic_engine.linalg.krylov import gmres_cycle
 from mimetic_engine.problems.spectrum import eigenmodes
 from mimetic_engine.problems.stokes import Wall, operator_for, stokes, walls_of
 from mimetic_engine.solvers import streamfunction as vorticity

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,10 +14,10 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import (
+    Gmres,
     Operator,
     Solved,
     conjugate_gradients,
-    minimal_residuals,
     not_converged,
     weighted_norm,
 )
@@ -181,8 +180,12 @@ class DirectSolver:
 
     def _minimised(self, b: Array, scale: float) -> Solved:
         history, best, floor = [self.size_of(b) / scale], np.zeros_like(b), 0.0
-        steps = minimal_residuals(self._apply, self._inverse, b, self._weights)
-        for x, left in islice(steps, 60):
+        weights = self._weights
+        gmres = Gmres(
+            lambda x: weights * self._apply(x), weights * b, lambda r: self._inverse(r / weights)
+        )
+        while len(history) <= 60 and gmres.step():
+            x, left = gmres.solution(), float(gmres.residual_norm)
             stalled = left > 0.5 * history[-1] * scale
             if stalled and history[-1] * scale <= ACCEPTED * scale + 100 * floor:
                 break
