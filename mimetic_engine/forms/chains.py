@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, real
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 
 
 def _checked(complex_: DeRhamComplex, k: int, chain: Array) -> Array:
     complex_.check_degree(k)
-    chain = np.asarray(chain, dtype=float)
+    chain = real(chain, "the chain")
     if chain.shape != (complex_.cells[k],):
         raise InputError(
             f"a {k}-chain needs {complex_.cells[k]} coefficients, and this one has shape "

@@ -1,216 +1,126 @@
-"""The discrete de Rham complex Λ⁰ → Λ¹ → … → Λⁿ on a mesh, at one order."""
+"""The discrete de Rham complex Λ⁰ → Λ¹ → … → Λⁿ on a mesh, and that of its boundary."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from math import comb
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from scipy import sparse
 
-from mimetic_engine.arrays import Array, Field, Index, Mask
-from mimetic_engine.errors import InputError, place, warn
-from mimetic_engine.forms.form import Form
+from mimetic_engine.arrays import Array, Field, Index, real
+from mimetic_engine.errors import InputError
+from mimetic_engine.forms.dual import DualForm, Starred
+from mimetic_engine.forms.form import Form, Orientation
+from mimetic_engine.geometry.assembly import UNNAMED
 from mimetic_engine.geometry.frames import Proxy
-from mimetic_engine.geometry.maps import BoxMap, as_components
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.linalg.elements import ElementSystem, Term
 from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.spaces import projections
+from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
+from mimetic_engine.spaces.discretisation import Discretisation, Part
+from mimetic_engine.spaces.grids import GridKind, Values, grid_of, rebase, reduce_values
+from mimetic_engine.spaces.loads import volume_load
 from mimetic_engine.spaces.mass import Mass
-from mimetic_engine.spaces.reduction import reduce_on_elements
-from mimetic_engine.spaces.space import Space
-from mimetic_engine.topology.dual import DualComplex
-from mimetic_engine.topology.homology import Generators, Homology, betti_numbers, homology
-from mimetic_engine.topology.subdivision import Numbering, Subdivision
-
-if TYPE_CHECKING:
-    from mimetic_engine.forms.projections import Projection
-    from mimetic_engine.forms.trace import BoundaryComplex
-
-Part = str | Sequence[str] | None
-"""The name of a boundary, or several names; None for the whole boundary."""
-
-Boundary = str | Mapping[str, str] | Index
-"""`absolute` or `relative`; or those words by boundary name, with `*` for the rest; or the
-relative facets themselves."""
+from mimetic_engine.spaces.projections import Projection
+from mimetic_engine.spaces.reduction import reduce_on_elements, warn_of_jumps
+from mimetic_engine.spaces.star import reduction_of_stars, star_sign
+from mimetic_engine.topology.boundary import BoundaryPart
 
 
-class DeRhamComplex:
-    """Each element holds `order` cells along each axis, between Gauss–Lobatto points."""
+class DeRhamComplex(Discretisation):
+    """The spaces of discrete k-forms on a mesh, for every degree k, at one polynomial order.
 
-    def __init__(self, mesh: Mesh, order: int) -> None:
-        if not isinstance(order, (int, np.integer)) or order < 1:
-            raise InputError(f"the order must be a whole number from 1 up, not {order!r}")
-        self.mesh, self.order = mesh, int(order)
-        self.subdivision = Subdivision(mesh.complex, self.order)
-        if 2 * mesh.dimension * max(self.cells) >= 2**31:
-            raise InputError(f"{max(self.cells)} cells are more than can be numbered")
+    These are the mimetic spectral elements of Kreeft, Palha and Gerritsma (2011). A k-form is
+    held as its integrals over the k-cells of each element's Gauss–Lobatto grid.
+
+    Args:
+        mesh: The elements and their geometry.
+        order: The number of cells along each axis of an element, from 1 up.
+
+    Examples:
+        >>> from mimetic_engine import DeRhamComplex, annulus
+        >>> c = DeRhamComplex(annulus(radii=(1, 2), elements=(1, 4)), order=3)
+        >>> c.cells, c.betti()
+        ([48, 84, 36], [1, 1, 0])
+        >>> (c.incidence(1) @ c.incidence(0)).count_nonzero() == 0
+        np.True_
+    """
 
     def __repr__(self) -> str:
         return f"DeRhamComplex({self.mesh!r}, order={self.order})"
 
-    @property
-    def cells(self) -> list[int]:
-        """How many k-cells there are, for each k."""
-        return self.subdivision.counts
-
-    def check_degree(self, k: int) -> None:
-        n = self.mesh.dimension
-        if not 0 <= k <= n:
-            raise InputError(f"a {n}D domain has forms of degree 0 to {n}, not {k}")
-
-    def incidence(self, k: int) -> sparse.csr_array:
-        """The coboundary δ, from k-cochains to (k+1)-cochains."""
-        return self.subdivision.incidence(k)
-
-    def coboundary(self, k: int, cochain: Array) -> Array:
-        """`incidence(k) @ cochain`, without the matrix."""
-        lower, upper = self.space(k), self.space(k + 1)
-        return upper.collect(lambda part: lower.coboundary(lower.gather(cochain, part), upper))
-
-    def numbering(self, k: int) -> Numbering:
-        return self.subdivision.numbering(k)
-
-    @cached_property
-    def dual(self) -> DualComplex:
-        return DualComplex(self.subdivision)
-
     def boundary(self, part: Part = None) -> BoundaryComplex:
-        """The complex on the boundary, or on the named part of it, where traces live."""
-        from mimetic_engine.forms.trace import facets_named
-
-        return self._boundary(facets_named(self.mesh, part).astype(np.intp).tobytes())
+        """Return the complex on the boundary, or on the named part of it, where traces live."""
+        if not len(self.mesh.complex.boundary_facets):
+            raise InputError("the domain has no boundary, so there is no trace")
+        return self._boundary(self.facets_named(part).astype(np.intp).tobytes())
 
     @memo
     def _boundary(self, facets: bytes) -> BoundaryComplex:
-        from mimetic_engine.forms.trace import BoundaryComplex
-
         return BoundaryComplex(self, np.frombuffer(facets, dtype=np.intp))
-
-    def cell_nodes(self, k: int) -> Index:
-        return self.subdivision.cell_nodes(k)
-
-    def node_points(self) -> Array:
-        """Where the 0-cells are: `(cell, coordinate)`. One on a periodic seam has one place."""
-        return self.at_nodes(self.mesh.points(lobatto(self.order)))
-
-    def at_nodes(self, values: Array) -> Array:
-        """From `(element, Lobatto point, component)`, one element's values for each 0-cell."""
-        return values.reshape(-1, values.shape[-1]).take(self.subdivision.places(0), axis=0)
-
-    def relative_facets(self, boundary: Boundary) -> Index:
-        """The part Γ of the boundary on which traces vanish."""
-        if isinstance(boundary, np.ndarray):
-            return boundary
-        words = {"*": boundary} if isinstance(boundary, str) else boundary
-        for word in words.values():
-            if word not in ("absolute", "relative"):
-                raise InputError(f"a boundary condition is 'absolute' or 'relative', not {word!r}")
-        shares = self.mesh.on_boundaries(words, "absolute")
-        chosen = [facets for facets, word in shares if word == "relative"]
-        return np.sort(np.concatenate([np.zeros(0, dtype=np.intp), *chosen]))
-
-    @memo
-    def _homology(self, facets: bytes) -> Homology:
-        return homology(self.mesh.complex, np.frombuffer(facets, dtype=np.intp))
-
-    @memo
-    def _evident_betti(self, facets: bytes) -> list[int | None]:
-        return betti_numbers(self.mesh.complex, np.frombuffer(facets, dtype=np.intp))
-
-    def betti_number(self, k: int, boundary: Boundary = "absolute") -> int:
-        self.check_degree(k)
-        facets = self.relative_facets(boundary).astype(np.intp)
-        known = self._evident_betti(facets.tobytes())[k]
-        return self._homology(facets.tobytes()).betti[k] if known is None else known
-
-    def betti(self, boundary: Boundary = "absolute") -> list[int]:
-        """The dimensions of `Hₖ(Ω, Γ)`."""
-        facets = self.relative_facets(boundary)
-        return [self.betti_number(k, facets) for k in range(self.mesh.dimension + 1)]
-
-    def generators(self, k: int, boundary: Boundary = "absolute") -> Generators:
-        """Dual bases of `Hₖ(Ω, Γ)` and `Hᵏ(Ω, Γ)` on this order's cells, free of rounding."""
-        facets, cells = self.relative_facets(boundary).astype(np.intp), self.subdivision
-        if not self.betti_number(k, facets):
-            return Generators(*[sparse.csr_array((0, self.cells[k]))] * 2)
-        chains, cochains = self._homology(facets.tobytes()).generators(k)
-        rows = [cochains[[i]].toarray()[0] for i in range(cochains.shape[0])]
-        spread = [sparse.csr_array(cells.spread(k, row)[None]) for row in rows]
-        return Generators(chains @ cells.chain_map(k).T, sparse.vstack(spread, format="csr"))
-
-    @cached_property
-    def gauss_points(self) -> int:
-        """Gauss points per axis in mass matrices. They are exact on rectangles."""
-        if isinstance(self.mesh.geometry, BoxMap):
-            return self.order + 1
-        spare = self.mesh.element_count * (self.order + 2) ** self.mesh.dimension <= 2e5
-        return max(self.order + 1 + spare, min(self.mesh.gauss_points, 12))
-
-    @cached_property
-    def fine_gauss_points(self) -> int:
-        """Gauss points per axis in integrals of users' fields: generous where that is cheap."""
-        spare = (2e5 / self.mesh.element_count) ** (1 / max(self.mesh.dimension, 1))
-        return int(np.clip(spare, max(self.order + 2, self.gauss_points), 2 * self.order + 32))
-
-    @memo
-    def space(self, k: int) -> Space:
-        self.check_degree(k)
-        return Space(self.subdivision, k)
-
-    @memo
-    def extended_space(self, k: int) -> Space:
-        """Holds the forms of the dual grid."""
-        return Space(self.dual.extended, k)
 
     @memo
     def mass(self, k: int) -> Mass:
+        """Return the L² inner product of k-forms, as an operator that is never assembled."""
         return Mass(self, k)
 
-    def mass_matrix(self, k: int) -> sparse.csr_array:
-        return self.mass(k).matrix()
+    def mass_matrix(self, k: int, coefficient: CoefficientLike | None = None) -> sparse.csr_array:
+        """Assemble the matrix M with `aᵀ M b = (a, K b)` for the cochains of k-forms.
 
-    def system(
-        self,
-        numbering: Numbering,
-        fixed: Mask,
-        terms: Callable[[Index], list[Term]],
-        negative: Mask | None = None,
-    ) -> ElementSystem:
-        """The sum of element matrices on this mesh, less the `fixed` rows and columns."""
-        return ElementSystem(
-            len(fixed),
-            np.ascontiguousarray(np.where(fixed.take(numbering.cells), -1, numbering.cells)),
-            np.ascontiguousarray(numbering.signs),
-            terms,
-            self.mesh.geometry.chart(),
-            self.mesh.complex.neighbours,
-            negative,
-        )
+        Args:
+            k: The degree.
+            coefficient: K, which is 1 by default: a number, a field, or those by region. It may
+                have any sign. A field gives a scalar, or a symmetric tensor row by row.
 
-    def proxy(self, k: int) -> Proxy:
-        """The components in which k-forms are given by default."""
-        return "density" if k == self.mesh.dimension > 0 else "cartesian"
+        Examples:
+            Solve `−u″ + x u = x² (1 − x) + 2` with u = 0 at both ends, which gives `x (1 − x)`:
 
-    def components(self, k: int, proxy: Proxy | None = None) -> int:
-        m = self.mesh.space_dimension
-        return {"cartesian": comb(m, k), "density": 1, "flux": m}[proxy or self.proxy(k)]
+            >>> from scipy.sparse.linalg import spsolve
+            >>> from mimetic_engine import DeRhamComplex, box
+            >>> c = DeRhamComplex(box([(0, 1)], [2]), order=4)
+            >>> d, free = c.incidence(0), ~c.boundary_mask(0)
+            >>> matrix = d.T @ c.mass_matrix(1) @ d + c.mass_matrix(0, lambda x: x)
+            >>> u = c.load(0, lambda x: x**2 * (1 - x) + 2) * free
+            >>> u[free] = spsolve(matrix[free][:, free], u[free])
+            >>> c.form(0, u)([[0.3]]).round(12)
+            array([[0.21]])
+        """
+        if coefficient is None:
+            return self.mass(k).matrix()
+        self.check_degree(k)
+        material = Coefficient(self.mesh, coefficient, self.components(k), definite=False)
+        return Mass(self, k, material).matrix()
 
-    def proxy_of(self, k: int, field: Field, usual: Proxy | None = None) -> Proxy:
-        """On a curve or a surface, a top-degree field may be a density or a form of the space."""
-        if k != self.mesh.dimension or self.components(k, "cartesian") == 1:
-            return usual or self.proxy(k)
-        at = self.mesh.geometry.position(slice(0, 1), [np.zeros(1)] * k)
-        with np.errstate(all="ignore"):
-            return "density" if len(as_components(field(*at))) == 1 else "cartesian"
+    def load(self, k: int, field: Field | Form) -> Array:
+        """Return the load vector b with `vᵀ b = (field, v)` for the cochain v of every k-form.
+
+        Args:
+            k: The degree.
+            field: A function of the coordinates, or a k-form of this complex.
+        """
+        self.check_degree(k)
+        if not isinstance(field, Form):
+            return volume_load(self, k, field)
+        return self.mass(k) @ self.own_form(k, field, "the source of a load").primal().cochain
+
+    def own_form(self, k: int, form: Form, what: str) -> Form:
+        """Return `form` if it is a k-form of this complex. `what` names it in the error."""
+        if not isinstance(form, Form) or form.complex is not self or form.degree != k:
+            raise InputError(f"{what} must be a {k}-form of the same complex")
+        return form
 
     def form(self, k: int, cochain: Array, proxy: Proxy | None = None) -> Form:
-        """The reconstruction I of a k-cochain."""
+        """Return the reconstruction `I cochain`: the k-form with these integrals over the k-cells.
+
+        Args:
+            k: The degree.
+            cochain: One real, finite number for each k-cell.
+            proxy: The components in which the form gives its values.
+        """
         self.check_degree(k)
-        cochain = np.asarray(cochain, dtype=float)
+        cochain = real(cochain, "the cochain")
         if cochain.shape != (self.cells[k],):
             raise InputError(
                 f"a {k}-cochain needs {self.cells[k]} values on this mesh at order {self.order}, "
@@ -221,17 +131,27 @@ class DeRhamComplex:
         return Form(self, k, cochain, proxy or self.proxy(k))
 
     def from_local(self, k: int, values: Array, proxy: Proxy | None = None) -> Form:
-        """A form from each element's `(element, local cell)` values; shared ones are averaged."""
-        space, total = self.space(k), np.zeros(self.cells[k])
-        space.scatter(values.T, slice(None), total)
-        return self.form(k, total / space.multiplicity(), proxy)
+        """Return the k-form with the `(element, local cell)` values, averaged on shared cells."""
+        return self.form(k, self.space(k).average(real(values, "the cochain").T), proxy)
+
+    def _dual_form(
+        self, k: int, local: Array, orientation: Orientation, proxy: Proxy | None = None
+    ) -> DualForm:
+        return DualForm(self, k, local, proxy, orientation)
+
+    def _star(self, form: Form) -> Form:
+        return Starred(form)
 
     def reduce(
         self, k: int, field: Field, proxy: Proxy | None = None, *, singular: bool = False
     ) -> Form:
-        """The projection `π = I R`: the k-form with the same integral over each k-cell.
+        """Return the projection `π = I R`: the k-form with the field's integral over each k-cell.
 
-        With `singular`, the field may have a pole that grows more slowly than 1/distance.
+        Args:
+            k: The degree.
+            field: A function of one array for each coordinate, which returns the components.
+            proxy: The components in which the field is given.
+            singular: Whether the field may have a pole that grows more slowly than 1/distance.
         """
         self.check_degree(k)
         proxy, nodes = proxy or self.proxy_of(k, field), lobatto(self.order)
@@ -241,31 +161,94 @@ class DeRhamComplex:
             self.mesh.geometry, k, proxy, field, nodes, nodes, singular=singular
         )
         form = self.from_local(k, local.T, proxy)
-        self._warn_of_jumps(local, self.space(k).gather(form.cochain, slice(None)))
+        warn_of_jumps(self.mesh, local, self.space(k).gather(form.cochain, slice(None)))
         return form
 
     def project(
         self, k: int, given: Field | Form, projection: Projection = "primal", nodes: str = "lobatto"
     ) -> Form:
-        """A projection of a field, or of another discrete form, on `lobatto` or `uniform` nodes.
+        """Project a field, or another discrete form, onto the k-forms of either grid.
 
-        - `primal`: `π = I R`
-        - `dual`, `dual_extended`: `π̃ = Ĩ R̃`, without and with each element's boundary points
-        - `primal_star`, `primal_star_extended`: `π* = ±⋆π̃⋆`, likewise
-        - `dual_star`: `π̃* = ±⋆π⋆`
-        - `galerkin`: the primal form that is nearest in L²
+        Args:
+            k: The degree.
+            given: A field, or a k-form of this complex.
+            projection: `primal` is `π = I R`. `dual` and `dual_extended` are `π̃ = Ĩ R̃`, without
+                and with each element's boundary points. `primal_star` and `primal_star_extended`
+                are `π* = ±⋆π̃⋆`, likewise. `dual_star` is `π̃* = ±⋆π⋆`. `galerkin` is the primal
+                form that is nearest in L².
+            nodes: `lobatto` or `uniform`.
 
-        The result is inner on the primal grid and outer on the dual one.
+        Returns:
+            An inner form on the primal grid, or an outer form on the dual one.
         """
-        from mimetic_engine.forms.projections import project
+        self.check_degree(k)
+        if projection not in get_args(Projection):
+            names = ", ".join(get_args(Projection))
+            raise InputError(f"there is no projection {projection!r}; choose from: {names}")
+        grid_of("primal", self.order, nodes)  # Refuses unknown nodes, whichever the projection.
+        if isinstance(given, Form):
+            proxy = self.own_form(k, given, "the form to project").proxy
+            exact: Values = given.reference_values
+        else:
+            proxy = self.proxy_of(k, given)
+            exact = projections.pulled_back_values(self, k, proxy, given)
+        if projection == "galerkin":
+            start = self._interpolate(k, given, proxy, "primal", "lobatto").cochain
+            form = self.form(k, projections.galerkin(self.mass(k), exact, start))
+        elif projection in projections.PROJECTIONS:
+            form = self._interpolate(k, given, proxy, projections.PROJECTIONS[projection], nodes)
+        else:
+            n, kind = self.mesh.dimension, projections.COPROJECTIONS[projection]
+            starred = given.star() if isinstance(given, Form) else given
+            own = projections.proxy_of_star(k, proxy)
+            form = self._interpolate(n - k, starred, own, kind, nodes)
+            form = form.with_proxy(self.proxy(n - k)).star() * star_sign(n, k)
+        return form.with_proxy(proxy)
 
-        return project(self, k, given, projection, nodes)
+    def _interpolate(
+        self, k: int, given: Field | Form, proxy: Proxy, kind: GridKind, nodes: str
+    ) -> Form:
+        """Return `I R` on a grid, expanded in the Lobatto or the extended Gauss basis."""
+        mesh, grid = self.mesh, grid_of(kind, self.order, nodes)
+        if isinstance(given, Form):
+            local = reduce_values(self, k, given.reference_values, reduction_of_stars(self, grid))
+        elif (kind, nodes) == ("primal", "lobatto"):
+            return self.reduce(k, given, proxy)
+        else:
+            if proxy != "cartesian":
+                mesh.require_orientation(f"a {k}-form given by its {proxy}")
+            local = reduce_on_elements(mesh.geometry, k, proxy, given, grid.breaks, grid.points)
+        target = grid_of("primal" if kind == "primal" else "extended", self.order)
+        local = rebase(mesh.dimension, k, local, grid, target)
+        return self.from_local(k, local.T) if kind == "primal" else DualForm(self, k, local)
 
-    def _warn_of_jumps(self, own: Array, averaged: Array) -> None:
-        gaps = np.abs(own - averaged).max(axis=0)
-        if gaps.max() > 1e-4 * np.abs(own).max() > 1e-13 * min(self.mesh.diameter, 1):
-            centre = self.mesh.geometry.point(int(gaps.argmax()))
-            warn(
-                f"the field jumps at a side of the element at {place(centre)} (is it not "
-                "periodic, though the mesh is?); the two values there were averaged"
-            )
+
+class BoundaryComplex(DeRhamComplex):
+    """The forms on some boundary facets. Element i is facet `part.facets[i]` of `parent`."""
+
+    def __init__(self, parent: DeRhamComplex, facets: Index) -> None:
+        self.parent = parent
+        self.part = part = BoundaryPart(parent.mesh.complex, facets)
+        mesh = Mesh(part.unturned, parent.mesh.geometry.facets(facets))
+        if mesh.dimension:
+            mesh = mesh.mirrored(part.inward)
+        else:
+            mesh = replace(mesh, signs=1.0 - 2 * part.inward)
+        rim = mesh.complex.boundary_facets
+        super().__init__(replace(mesh, boundaries={UNNAMED: rim} if len(rim) else {}), parent.order)
+
+    def mass_matrix(self, k: int, coefficient: CoefficientLike | None = None) -> sparse.csr_array:
+        """Assemble the mass matrix. On the ends of an interval it is the coefficient there."""
+        if self.mesh.dimension > 0:
+            return super().mass_matrix(k, coefficient)
+        material = Coefficient(
+            self.mesh, 1.0 if coefficient is None else coefficient, 1, definite=False
+        )
+        values = np.empty(self.cells[0])
+        values[self.numbering(0).cells[:, 0]] = material(slice(None), [])[0]
+        return sparse.diags_array(values, format="csr")
+
+    @memo
+    def trace_matrix(self, k: int) -> sparse.csr_array:
+        """Return the matrix that takes the parent's k-cochains to their traces on this complex."""
+        return self.part.trace(k, self.parent.subdivision, self.subdivision)

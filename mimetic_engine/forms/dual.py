@@ -14,8 +14,8 @@ from mimetic_engine.forms.form import Form, GridName, Orientation
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.tensors import dot
-from mimetic_engine.spaces.grids import grid_of, rebase, reduce_values
-from mimetic_engine.spaces.star import reduction_of_stars, star_at, star_sign, unstar_elements
+from mimetic_engine.spaces.grids import grid_of, rebase
+from mimetic_engine.spaces.star import star_at, star_sign, unstar_elements
 
 if TYPE_CHECKING:
     from mimetic_engine.forms.complex import DeRhamComplex
@@ -29,10 +29,6 @@ class _Derived(Form):
     ) -> None:
         proxy = proxy or complex_.proxy(degree)
         vars(self).update(complex=complex_, degree=degree, proxy=proxy, orientation=orientation)
-
-    @property
-    def _by_cochain(self) -> bool:
-        return False
 
     def with_cochain(self, cochain: Array) -> NoReturn:
         raise InputError("a cochain does not settle this form; take form.to('primal') first")
@@ -68,20 +64,17 @@ class DualForm(_Derived):
         return extended.reconstruct(self.degree, self.local[:, elements], axes)
 
     def joined(self) -> Array:
-        """The cochain on `complex.dual.extended`: a cell between elements takes their mean."""
-        space = self.complex.extended_space(self.degree)
-        total = np.zeros(space.size)
-        space.scatter(self.local, slice(None), total)
-        return total / space.multiplicity()
+        """Return the cochain on `complex.dual.extended`, with the mean on shared cells."""
+        return self.complex.extended_space(self.degree).average(self.local)
+
+    def dual_integrals(self) -> Array:
+        return self.local
 
     def _d(self) -> Form:
         k, complex_ = self.degree, self.complex
         cochain = complex_.dual.extended.incidence(k) @ self.joined()
         local = complex_.extended_space(k + 1).gather(cochain, slice(None))
         return DualForm(complex_, k + 1, local, orientation=self.orientation)
-
-    def _on_own_grid(self) -> Form:
-        return self
 
     def _with_local(self, local: Array) -> Form:
         return DualForm(self.complex, self.degree, local, self.proxy, self.orientation)
@@ -90,7 +83,7 @@ class DualForm(_Derived):
         return self._with_local(self.local * number)
 
     def _plus(self, other: Form) -> Form:
-        return self._with_local(self.local + on_dual(other).local)
+        return self._with_local(self.local + other.dual_integrals())
 
 
 class Starred(_Derived):
@@ -99,6 +92,8 @@ class Starred(_Derived):
     It is expanded in that grid's basis (π_M) only where d, a trace or a sum needs that:
     by `R̃ ⋆ I` on the dual grid, and by ± the inverse of that on the primal one.
     """
+
+    _polynomial = False
 
     def __init__(self, base: Form, proxy: Proxy | None = None) -> None:
         base.complex.mesh.require_orientation("the Hodge star")
@@ -129,11 +124,14 @@ class Starred(_Derived):
     def norm(self) -> float:
         return self.base.norm()
 
+    def dual_integrals(self) -> Array:
+        return self._expanded.dual_integrals() if self.grid == "dual" else super().dual_integrals()
+
     @cached_property
     def _expanded(self) -> Form:
         complex_, k, n = self.complex, self.degree, self.complex.mesh.dimension
         if not isinstance(self.base, DualForm):
-            return _reduced_on_dual(self)
+            return DualForm(complex_, k, self._reduced("extended"))
         grids = grid_of("extended", complex_.order), grid_of("dual", complex_.order)
         local = unstar_elements(complex_, k, rebase(n, n - k, self.base.local, *grids))
         return complex_.from_local(k, star_sign(n, k) * local.T)
@@ -154,26 +152,3 @@ class Starred(_Derived):
         if isinstance(other, Starred):
             return self._with_base(self.base._plus(other.base))
         return self._on_own_grid()._plus(other)
-
-
-def _reduced_on_dual(form: Form) -> DualForm:
-    complex_, k = form.complex, form.degree
-    rule = reduction_of_stars(complex_, grid_of("extended", complex_.order))
-    local = reduce_values(complex_, k, form.reference_values, rule)
-    return DualForm(complex_, k, local, form.proxy, form.orientation)
-
-
-def on_dual(form: Form) -> DualForm:
-    """The projection π̃ of a discrete form, with the boundary points."""
-    own = form._on_own_grid() if form.grid == "dual" else form
-    return own if isinstance(own, DualForm) else _reduced_on_dual(own)
-
-
-def on_primal(form: Form) -> Form:
-    """The projection π of a discrete form."""
-    if form.grid == "primal":
-        return form._on_own_grid()
-    complex_, k = form.complex, form.degree
-    rule = reduction_of_stars(complex_, grid_of("primal", complex_.order))
-    local = reduce_values(complex_, k, form.reference_values, rule)
-    return complex_.from_local(k, local.T, form.proxy).oriented(form.orientation)

@@ -1,4 +1,4 @@
-"""A discrete differential form."""
+"""A discrete differential form, with the operators of exterior calculus as its methods."""
 
 from __future__ import annotations
 
@@ -6,22 +6,22 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, ClassVar, Literal, get_args
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Field
+from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError
 from mimetic_engine.geometry.frames import Frame, Proxy
-from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
-from mimetic_engine.linalg.tensors import dot, outer
-from mimetic_engine.linalg.threads import map_chunks
-from mimetic_engine.polynomials import gauss
-from mimetic_engine.spaces.fields import evaluate
+from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.spaces import evaluation, products
+from mimetic_engine.spaces.discretisation import Boundary, Part
+from mimetic_engine.spaces.grids import GridKind, grid_of, reduce_values
 from mimetic_engine.spaces.space import bases_at
+from mimetic_engine.spaces.star import codifferential_sign, reduction_of_stars
 
 if TYPE_CHECKING:
-    from mimetic_engine.forms.complex import Boundary, DeRhamComplex, Part
+    from mimetic_engine.forms.complex import DeRhamComplex
 
 GridName = Literal["primal", "dual"]
 Orientation = Literal["inner", "outer"]
@@ -29,10 +29,28 @@ Orientation = Literal["inner", "outer"]
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The k-form whose integral over each k-cell of its `grid` is `cochain`.
+    """A discrete k-form: the polynomial form with given integrals over the k-cells of its grid.
 
-    `proxy` says in which components its values are given; see `geometry.frames`. The star changes
-    both the grid and the `orientation`, and only forms that agree in both can be added.
+    A complex makes them, with `reduce`, `form` and `project`. The star changes both the grid and
+    the orientation, and only forms that agree in both can be added.
+
+    Attributes:
+        complex: The `DeRhamComplex` that it belongs to.
+        degree: k.
+        cochain: Its integral over each k-cell.
+        proxy: The components in which it gives its values: `cartesian`, `flux` or `density`.
+        orientation: `inner` or `outer`.
+
+    Examples:
+        Stokes's theorem for `x dy` on the unit square:
+
+        >>> from mimetic_engine import DeRhamComplex, box
+        >>> c = DeRhamComplex(box([(0, 1), (0, 1)], [2, 2]), order=3)
+        >>> a = c.reduce(1, lambda x, y: (0, x))
+        >>> round(a.d().integral(), 12), round(a.trace().integral(), 12)
+        (1.0, 1.0)
+        >>> a([[0.25, 0.5]]).round(12)
+        array([[0.  , 0.25]])
     """
 
     complex: DeRhamComplex
@@ -42,6 +60,8 @@ class Form:
     orientation: Orientation = dataclasses.field(default="inner", kw_only=True)
 
     __array_ufunc__ = None
+    _polynomial: ClassVar[bool] = True
+    """Whether the pullback to each element is a polynomial, which that of a star is not."""
 
     def __repr__(self) -> str:
         return (
@@ -51,17 +71,19 @@ class Form:
 
     @property
     def grid(self) -> GridName:
+        """`primal` (Gauss–Lobatto) or `dual` (Gauss)."""
         return "primal"
 
     def with_cochain(self, cochain: Array) -> Form:
-        return dataclasses.replace(self, cochain=cochain)
+        """Return the form of the same kind with another cochain."""
+        return dataclasses.replace(self, cochain=real(cochain, "the cochain"))
 
     def with_proxy(self, proxy: Proxy) -> Form:
-        """The same form, with its values given in other components."""
+        """Return the same form, with its values given in other components."""
         return self._relabelled(proxy=proxy)
 
     def oriented(self, orientation: Orientation) -> Form:
-        """The same values, taken as an inner or an outer form."""
+        """Return the same values, taken as an `inner` or an `outer` form."""
         if orientation not in get_args(Orientation):
             raise InputError(f"an orientation is 'inner' or 'outer', not {orientation!r}")
         return self._relabelled(orientation=orientation)
@@ -72,15 +94,27 @@ class Form:
         return twin
 
     def to(self, grid: GridName) -> Form:
-        """The projection onto a grid, expanded in that grid's basis. It keeps the orientation."""
-        from mimetic_engine.forms.dual import on_dual, on_primal
-
+        """Project onto the `primal` or the `dual` grid, keeping the orientation."""
         if grid not in get_args(GridName):
             raise InputError(f"a grid is 'primal' or 'dual', not {grid!r}")
-        return on_primal(self) if grid == "primal" else on_dual(self)
+        if grid == self.grid:
+            return self._on_own_grid()
+        k, complex_ = self.degree, self.complex
+        if grid == "dual":
+            return complex_._dual_form(k, self.dual_integrals(), self.orientation, self.proxy)
+        local = self._reduced("primal")
+        return complex_.from_local(k, local.T, self.proxy).oriented(self.orientation)
+
+    def dual_integrals(self) -> Array:
+        """Return the integrals over each element's extended Gauss grid, as `(cell, element)`."""
+        return self._reduced("extended")
+
+    def _reduced(self, kind: GridKind) -> Array:
+        rule = reduction_of_stars(self.complex, grid_of(kind, self.complex.order))
+        return reduce_values(self.complex, self.degree, self.reference_values, rule)
 
     def primal(self) -> Form:
-        """This form as its primal cochain gives it. One on the dual grid is refused."""
+        """Return this form as its primal cochain gives it. One on the dual grid is refused."""
         if self.grid != "primal":
             raise InputError(
                 "this needs a form on the primal grid, and the one given is on the dual grid; "
@@ -89,6 +123,7 @@ class Form:
         return self._on_own_grid()
 
     def require_same_complex(self, other: Form) -> None:
+        """Refuse anything but a form of the same complex."""
         if not isinstance(other, Form):
             raise InputError(f"this needs two forms, and one is of type {type(other).__name__}")
         if other.complex is not self.complex:
@@ -133,70 +168,103 @@ class Form:
     def __mul__(self, number: float) -> Form:
         if isinstance(number, Form):
             raise InputError("the product of two forms is a.wedge(b)")
-        return self._times(float(number))
+        return self._times(float(real(number, "the factor")))
 
     __rmul__ = __mul__
 
     def __truediv__(self, number: float) -> Form:
-        return self._times(1 / float(number))
+        return self._times(1 / float(real(number, "the divisor")))
 
     def __neg__(self) -> Form:
         return self._times(-1.0)
 
     def d(self) -> Form:
-        """The exterior derivative, `d I c = I δ c`."""
+        """Return the exterior derivative, `d I c = I δ c`: the gradient, curl or divergence."""
         if self.degree == self.complex.mesh.dimension:
             raise InputError(f"d of a {self.degree}-form is zero here: it has top degree")
         return self._d()
 
     def star(self) -> Form:
-        """The Hodge star, `a ∧ ⋆b = (a, b) vol`, on the other grid. In the plane `⋆dx = dy`."""
-        from mimetic_engine.forms.dual import Starred
+        """Return the Hodge star, on the other grid: `a ∧ ⋆b = (a, b) vol`, so `⋆dx = dy` in 2D."""
+        return self.complex._star(self)
 
-        return Starred(self)
+    def _require_codifferential(self) -> None:
+        if self.degree == 0:
+            raise InputError("the codifferential of a 0-form is zero: it has the lowest degree")
 
     def codiff(self) -> Form:
-        """The codifferential `d* = (−1)^(n(k+1)+1) ⋆d⋆`, with no boundary condition."""
-        from mimetic_engine.forms.codifferential import codiff
-
-        return codiff(self)
+        """Return the codifferential `d* = (−1)^(n(k+1)+1) ⋆d⋆`, with no boundary condition."""
+        self._require_codifferential()
+        sign = codifferential_sign(self.complex.mesh.dimension, self.degree)
+        return self.star().d().star() * sign
 
     def adjoint_codiff(self, boundary: Boundary = "absolute") -> Form:
-        """The b with `(b, v) = (a, dv)` for every v whose trace is zero on the `relative` part."""
-        from mimetic_engine.forms.codifferential import adjoint_codiff
-
-        return adjoint_codiff(self, boundary)
+        """Return the b with `(b, v) = (a, dv)` for each v with no trace on the `relative` part."""
+        self._require_codifferential()
+        complex_, k = self.complex, self.degree - 1
+        free = ~complex_.subdivision.mask(k, complex_.relative_facets(boundary, self.degree))
+        load = complex_.incidence(k).T @ complex_.load(self.degree, self)
+        cochain = complex_.mass(k).solve_within(free, load)
+        return complex_.form(k, cochain).oriented(self.orientation)
 
     def laplace(self) -> Form:
-        """The Laplace–de Rham operator `dd* + d*d`, which is `−∇²`."""
-        from mimetic_engine.forms.codifferential import laplace
-
-        return laplace(self)
+        """Apply the Laplace–de Rham operator `dd* + d*d`, which is `−∇²`."""
+        if self.degree == 0:
+            return self.d().codiff()
+        if self.degree == self.complex.mesh.dimension:
+            return self.codiff().d().with_proxy(self.proxy)
+        return (self.codiff().d() + self.d().codiff()).with_proxy(self.proxy)
 
     def wedge(self, other: Form) -> Form:
-        """`π(a ∧ b)`: on the primal grid if the two share a grid, and on the dual if not."""
-        from mimetic_engine.forms.products import wedge
+        """Return the discrete wedge product `π(a ∧ b)`.
 
-        return wedge(self, other)
+        It is primal if the two share a grid, and inner if they share an orientation. So `a ∧ ⋆b`
+        is an outer n-form on the dual grid.
+        """
+        self.require_same_complex(other)
+        complex_, degrees = self.complex, (self.degree, other.degree)
+        n, k = complex_.mesh.dimension, sum(degrees)
+        if k > n:
+            raise InputError(
+                f"the wedge of a {self.degree}-form and a {other.degree}-form is zero here: "
+                f"a {n}D domain has no {k}-forms"
+            )
+        kind: GridKind = "primal" if self.grid == other.grid else "extended"
+        factors = self.reference_values, other.reference_values
+        metric = not (self._polynomial and other._polynomial)
+        local = products.wedge(complex_, degrees, *factors, kind, metric=metric)
+        orientation: Orientation = "inner" if self.orientation == other.orientation else "outer"
+        if kind == "primal":
+            return complex_.from_local(k, local.T).oriented(orientation)
+        return complex_._dual_form(k, local, orientation)
 
     def trace(self, part: Part = None) -> Form:
-        """The pullback to the boundary, or to a named part: a form of `complex.boundary(part)`."""
-        from mimetic_engine.forms.trace import trace
-
-        return trace(self, part)
+        """Return the pullback to the boundary, or to a named part: a form of `c.boundary(part)`."""
+        k, boundary = self.degree, self.complex.boundary(part)
+        if k > boundary.mesh.dimension:
+            raise InputError(
+                f"the trace of a {k}-form is zero here: it has top degree. "
+                "For its values on the boundary, take the trace of its star"
+            )
+        if self.grid == "primal":
+            cochain = boundary.trace_matrix(k) @ self.cochain
+            return boundary.form(k, cochain).oriented(self.orientation)
+        local = boundary.part.restrict(k, boundary.order + 1, self.dual_integrals())
+        return boundary._dual_form(k, local, self.orientation)
 
     def tangential(self, part: Part = None) -> Form:
-        """The trace, with its values in the Cartesian components of the surrounding space."""
+        """Return the trace, with its values in the Cartesian components of the space around it."""
         return self.trace(part).with_proxy("cartesian")
 
     def normal(self, part: Part = None) -> Form:
-        """`ι_n a` on the boundary, for the outward unit normal n: of a 1-form, `v·n`."""
-        from mimetic_engine.forms.trace import normal_part
-
-        return normal_part(self, part)
+        """Return `ι_n a = ±⋆ tr ⋆a` for the outward unit normal n. Of a 1-form, that is `v·n`."""
+        k, n = self.degree, self.complex.mesh.dimension
+        if k == 0:
+            raise InputError("a 0-form has no normal part; for its slope, take that of its d")
+        return self.star().trace(part).star() * (-1) ** ((k - 1) * (n - k))
 
     def integral(self, chain: Array | None = None) -> float:
-        """The pairing `⟨R a, chain⟩`; by default the integral of an n-form over the domain."""
+        """Integrate over a chain, `⟨R a, chain⟩`; by default, an n-form over the domain."""
         mesh = self.complex.mesh
         if chain is None:
             if self.degree != mesh.dimension:
@@ -209,43 +277,52 @@ class Form:
             raise InputError(
                 f"the chain needs {len(self.cochain)} coefficients, not shape {np.shape(chain)}"
             )
-        return float(self.cochain @ chain)
+        return float(self.cochain @ real(chain, "the chain"))
 
     def inner(self, other: Form) -> float:
-        """The L² inner product, `∫ a ∧ ⋆b`."""
+        """Return the L² inner product, `∫ a ∧ ⋆b`."""
         self._require_same_space(other)
-        if self._by_cochain and other._by_cochain:
+        if self.grid == "primal" and self._polynomial and other._polynomial:
             return self.complex.mass(self.degree).inner(self.cochain, other.cochain)
-        from mimetic_engine.forms.products import inner_product
-
-        return inner_product(self, other)
-
-    @property
-    def _by_cochain(self) -> bool:
-        """Whether the form is I of a primal cochain, so that the mass matrix applies."""
-        return True
+        factors = self.reference_values, other.reference_values
+        return products.inner_product(self.complex, self.degree, *factors)
 
     def norm(self) -> float:
+        """Return the L² norm."""
         return float(np.sqrt(max(self.inner(self), 0)))
 
     def inner_hd(self, other: Form) -> float:
-        """The inner product of HΛ: `(a, b) + (da, db)`."""
+        """Return the inner product of HΛ, `(a, b) + (da, db)`."""
         top = self.degree == self.complex.mesh.dimension
         return self.inner(other) + (0.0 if top else self.d().inner(other.d()))
 
     def norm_hd(self) -> float:
+        """Return the norm of HΛ."""
         top = self.degree == self.complex.mesh.dimension
         return float(np.hypot(self.norm(), 0.0 if top else self.d().norm()))
 
+    def distance(self, field: Field | Form) -> float:
+        """Return the L² distance to a form on either grid, or to a field.
+
+        On a curve or a surface, only a field's tangential part counts.
+        """
+        complex_, k = self.complex, self.degree
+        if isinstance(field, Form):
+            self._require_same_degree(field)
+            return products.distance(complex_, k, self.reference_values, field.reference_values)
+        own = self.with_proxy(complex_.proxy_of(k, field, self.proxy))
+        return products.distance_to_field(complex_, k, own.proxy, own._values, field)
+
     def reference_values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
-        """The components of the pullback to the reference cube, on a grid as maps take it."""
+        """Evaluate the pullback to the reference cube: one `(*points, element)` per component."""
         space = self.complex.space(self.degree)
         bases = bases_at(self.complex.order, axes)
         return space.interpolate(space.gather(self.cochain, elements), bases)
 
     def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
-        """The physical components on such a grid."""
-        return self._values(elements, axes, _frame_of(self.complex.mesh.geometry, elements, axes))
+        """Evaluate the physical components on a reference grid, shaped as `reference_values`."""
+        frame = evaluation.lazy_frame(self.complex.mesh.geometry, elements, axes)
+        return self._values(elements, axes, frame)
 
     def _values(
         self, elements: Elements, axes: Sequence[Array], frame: Callable[[], Frame]
@@ -259,74 +336,17 @@ class Form:
             return frame().push(self.degree, self.proxy, reference)
 
     def __call__(self, points: Array) -> Array:
-        """The reconstruction at `(point, coordinate)`, as `(point, component)`; NaN outside."""
-        elements, reference = self.complex.mesh.locate(points)
-        inside = np.flatnonzero(elements >= 0)
-        result = np.full((len(elements), self.complex.components(self.degree, self.proxy)), np.nan)
-
-        def work(part: slice) -> None:
-            own = inside[part]
-            axes = [xi[None] for xi in reference[own].T]
-            result[own] = stacked(self.values(elements[own], axes), axes, len(own))[:, 0].T
-
-        map_chunks(work, len(inside), self.complex.space(self.degree).local_size // 8)
-        return result
+        """Evaluate at `(point, coordinate)`. Returns `(point, component)`, with NaN outside."""
+        count = self.complex.components(self.degree, self.proxy)
+        return evaluation.at_points(self.complex, self.degree, self._values, count, points)
 
     def sample(self, axis_points: Array) -> Array:
-        """The values at `mesh.points(axis_points)`: `(element, point, component)`."""
+        """Evaluate at `mesh.points(axis_points)`. Returns `(element, point, component)`."""
         return sample_together([self], axis_points)[0]
-
-    def distance(self, field: Field | Form) -> float:
-        """The L² distance to a form on either grid, or to a field: on a curve or a surface, to
-        its tangential part."""
-        if isinstance(field, Form):
-            from mimetic_engine.forms.products import distance
-
-            self._require_same_degree(field)
-            return distance(self, field)
-        mesh, k = self.complex.mesh, self.degree
-        points, weights = gauss(self.complex.fine_gauss_points)
-        axes, weight = [points] * mesh.dimension, outer([weights] * mesh.dimension)
-        own = self.with_proxy(self.complex.proxy_of(k, field, self.proxy))
-        count = self.complex.components(k, own.proxy)
-
-        def work(part: slice) -> float:
-            frame = Frame(mesh.geometry.jacobian(part, axes))
-            exact = evaluate(field, mesh.geometry.position(part, axes), count)
-            if frame.m > frame.n:
-                exact = frame.push(k, own.proxy, frame.pull(k, own.proxy, exact))
-            found = own._values(part, axes, lambda: frame)
-            gaps = [a - b for a, b in zip(found, exact, strict=True)]
-            return float(np.sum(dot(gaps, gaps) * frame.volume * weight))
-
-        return float(np.sqrt(sum(map_chunks(work, mesh.element_count, weight.size))))
-
-
-def _frame_of(
-    geometry: ElementMap, elements: Elements, axes: Sequence[Array]
-) -> Callable[[], Frame]:
-    """Makes the frame when a form first needs it."""
-    made: list[Frame] = []
-
-    def frame() -> Frame:
-        if not made:
-            made.append(Frame(geometry.jacobian(elements, axes)))
-        return made[0]
-
-    return frame
 
 
 def sample_together(forms: Sequence[Form], axis_points: Array) -> list[Array]:
-    """Each form's `sample`, for forms of one complex. They share the work on the geometry."""
-    complex_, mesh = forms[0].complex, forms[0].complex.mesh
-    axes = [np.asarray(axis_points, dtype=float)] * mesh.dimension
-    shape = mesh.element_count, len(axis_points) ** mesh.dimension
-    results = [np.empty((*shape, complex_.components(f.degree, f.proxy))) for f in forms]
-
-    def work(part: slice) -> None:
-        frame = _frame_of(mesh.geometry, part, axes)
-        for form, result in zip(forms, results, strict=True):
-            lay_out(form._values(part, axes, frame), axes, result[part])
-
-    map_chunks(work, shape[0], max(shape[1], (complex_.order + 1) ** mesh.dimension))
-    return results
+    """Return each form's `sample`, for forms of one complex. They share the geometry's cost."""
+    complex_ = forms[0].complex
+    sources = [(form._values, complex_.components(form.degree, form.proxy)) for form in forms]
+    return evaluation.on_elements(complex_, sources, axis_points)

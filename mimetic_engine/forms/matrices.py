@@ -7,11 +7,15 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
-from mimetic_engine.forms.codifferential import codifferential_sign
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.spaces.grids import Grid, grid_of
-from mimetic_engine.spaces.star import ElementStars, reduction_of_stars, star_sign
+from mimetic_engine.spaces.star import (
+    ElementStars,
+    codifferential_sign,
+    reduction_of_stars,
+    star_sign,
+)
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.subdivision import Subdivision
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.dual import DualForm, on_dual
+from mimetic_engine.forms.dual import DualForm
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.assembly import mapped_mesh
 from mimetic_engine.topology.boundary import mirrored_cells
@@ -67,7 +67,7 @@ class DomainMap:
         k = form.degree
         twist = np.where(self._mirror & (form.orientation == "outer"), -1, 1)
         if form.grid == "dual":
-            local = self._turned(k, end.order + 1, on_dual(form).local) * twist
+            local = self._turned(k, end.order + 1, form.dual_integrals()) * twist
             return DualForm(end, k, local, orientation=form.orientation)
         local = self._turned(k, end.order, start.space(k).gather(form.cochain, slice(None)))
         return end.from_local(k, (local * twist).T).oriented(form.orientation)

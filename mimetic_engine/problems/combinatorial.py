@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.forms.complex import Boundary, DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.problems.decomposition import Decomposition
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.spaces.discretisation import Boundary
 from mimetic_engine.spaces.mass import Expansion, Mass
 
 

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.forms.codifferential import codifferential_sign
-from mimetic_engine.forms.complex import Boundary, DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.dual import DualForm, Starred
 from mimetic_engine.forms.form import Form
 from mimetic_engine.problems.combinatorial import decompose_combinatorial
 from mimetic_engine.problems.decomposition import Decomposition, decompose
+from mimetic_engine.spaces.discretisation import Boundary
 from mimetic_engine.spaces.grids import grid_of, rebase
-from mimetic_engine.spaces.star import star_sign, unstar
+from mimetic_engine.spaces.star import codifferential_sign, star_sign, unstar
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def decompose_projected(
     Neighbouring elements are first made to agree where they join, so the result's `form` may
     differ from the given one by as much as they disagreed.
     """
-    relative = form.complex.relative_facets(boundary)
+    relative = form.complex.relative_facets(boundary, form.degree)
     if isinstance(form, Starred):
         parts = decompose_projected(form.base, _rest(form, relative), combinatorial=combinatorial)
         return _starred(parts, form, relative)
@@ -120,7 +120,8 @@ def _by_dual_cochain(form: DualForm, relative: Index) -> Parts:
     split = decompose_combinatorial(across, _rest(form, relative))
 
     def reconstructed(part: Form) -> Form:
-        primal = part.with_cochain(unstar(complex_, part.degree, part.cochain))
+        diagonal = complex_.mass(part.degree).diagonal
+        primal = part.with_cochain(unstar(complex_, part.degree, part.cochain, diagonal))
         return primal.star().oriented(form.orientation)
 
     def exact_potential() -> Form | None:

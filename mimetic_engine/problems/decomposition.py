@@ -9,9 +9,9 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
-from mimetic_engine.forms.complex import Boundary
 from mimetic_engine.forms.form import Form
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.spaces.discretisation import Boundary
 from mimetic_engine.spaces.mass import Mass
 
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from mimetic_engine.arrays import Array
-from mimetic_engine.forms.complex import Boundary, DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.spaces.discretisation import Boundary
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mimetic_engine.errors import InputError, place
-from mimetic_engine.forms.complex import Boundary
 from mimetic_engine.forms.form import Form
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.problems.decomposition import Decomposition, decompose
+from mimetic_engine.spaces.discretisation import Boundary
 
 TOLERANCE = 1e-8
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
-from mimetic_engine.forms.complex import Boundary, DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.lanczos import dominant_modes
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.problems.stokes import Walls, operator_for, walls_of
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.mixed import Laplacian
+from mimetic_engine.spaces.discretisation import Boundary
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,9 @@ def stokes(
 
     load = -loads.boundary_load(complex_, n - 1, pushes)
     if forcing is not None:
-        load += loads.wedge_load(complex_.reduce(1, forcing, singular=True))
+        load += loads.wedge_load(
+            complex_, 1, complex_.reduce(1, forcing, singular=True).reference_values
+        )
     free = operator.kernel @ load
     if np.linalg.norm(free) > 1e-8 * mass.size_of(load):
         warn(

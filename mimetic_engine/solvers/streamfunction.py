@@ -81,9 +81,9 @@ class StokesOperator:
         values, slopes = self._lower.expansion(), self._upper.expansion(derivative=True)
         offset = self._complex.space(self._k).local_size
         stream = self._upper.expansion(derivative=True, offset=offset)
-        return self._lower.terms(elements, values, values) + self._upper.terms(
-            elements, slopes, stream, -1.0
-        )
+        coupling = self._upper.terms(elements, slopes, stream, -1.0)
+        mirrored = [Term(column, row, weight) for row, column, weight in coupling]
+        return self._lower.terms(elements, values, values) + coupling + mirrored
 
     @cached_property
     def _solver(self) -> DirectSolver:

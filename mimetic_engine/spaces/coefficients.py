@@ -21,11 +21,14 @@ CoefficientLike = float | Field | Mapping[str, float | Field]
 class Coefficient:
     """Acts on `size` components. A field gives one number, or `size²` of them, row by row.
 
-    Regions that are not named, where there is no `*`, get 1.
+    Regions that are not named, where there is no `*`, get 1. A tensor must be symmetric, and a
+    `definite` coefficient positive.
     """
 
-    def __init__(self, mesh: Mesh, given: CoefficientLike, size: int) -> None:
-        self._geometry, self._size = mesh.geometry, size
+    def __init__(
+        self, mesh: Mesh, given: CoefficientLike, size: int, *, definite: bool = True
+    ) -> None:
+        self._geometry, self._size, self._definite = mesh.geometry, size, definite
         shares = mesh.on_regions(given if isinstance(given, Mapping) else {"*": given}, 1.0)
         self._fields = [value for _, value in shares]
         self._region = np.zeros(mesh.element_count, dtype=np.intp)
@@ -89,13 +92,13 @@ class Coefficient:
                 raise InputError(f"the coefficient is not {quality} at {where}")
 
         if len(values) == 1:
-            require(values[0] > 0, "positive")
+            require(values[0] > 0 if self._definite else True, "positive")
             return values
         tensor = self._rows(values)
         for i in range(self._size):
             for j in range(i):
                 gap = np.abs(tensor[i][j] - tensor[j][i])
                 require(gap <= 1e-12 * np.abs(tensor[i][i] + tensor[j][j]), "symmetric")
-        for i in range(self._size):
+        for i in range(self._size if self._definite else 0):
             require(minor(tensor, range(i + 1), range(i + 1)) > 0, "positive definite")
         return values

@@ -3,12 +3,10 @@
 Local cochains are `(cell, element)`: one component after another, each in C order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,10 +16,8 @@ from mimetic_engine.geometry.maps import BoxMap, Elements, Vector
 from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import composite_gauss, edge, extended_gauss, gauss, lobatto, nodal
+from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.topology import cube
-
-if TYPE_CHECKING:
-    from mimetic_engine.forms.complex import DeRhamComplex
 
 GridKind = Literal["primal", "dual", "extended"]
 Values = Callable[[Elements, Sequence[Array]], Vector]
@@ -90,7 +86,7 @@ def rebase(n: int, k: int, local: Array, source: Grid, target: Grid) -> Array:
     )
 
 
-def metric_points(complex_: DeRhamComplex) -> int:
+def metric_points(complex_: Discretisation) -> int:
     """Gauss points per axis that resolve a discrete form times the metric."""
     if isinstance(complex_.mesh.geometry, BoxMap):
         return complex_.order + 2
@@ -125,7 +121,7 @@ class Reduction:
         return contract(np.broadcast_to(values, shape), self.matrices(axes))
 
 
-def reduce_values(complex_: DeRhamComplex, k: int, values: Values, rule: Reduction) -> Array:
+def reduce_values(complex_: Discretisation, k: int, values: Values, rule: Reduction) -> Array:
     """The local cochains of a k-form that is known in reference components."""
     mesh = complex_.mesh
 

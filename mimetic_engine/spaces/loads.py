@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
-from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame, Proxy, transposed
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss, lobatto
+from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.fields import evaluate, refuse_poles
 from mimetic_engine.spaces.reduction import Integrals, integrate_cells, largest
 from mimetic_engine.spaces.space import bases_at
@@ -21,7 +20,7 @@ Values = Callable[[Elements, Sequence[Array]], Vector]
 """Physical components on a reference grid of some elements, as `Form.values` gives them."""
 
 
-def values_of(complex_: DeRhamComplex, field: Field, count: int) -> Values:
+def values_of(complex_: Discretisation, field: Field, count: int) -> Values:
     geometry = complex_.mesh.geometry
     return lambda elements, axes: evaluate(field, geometry.position(elements, axes), count)
 
@@ -32,7 +31,7 @@ def _against(frame: Frame, k: int, proxy: Proxy, values: Vector, weight: Array) 
     return [dot([dot(q, values)], [weight]) for q in transposed(frame.pushforward(k, proxy))]
 
 
-def values_load(complex_: DeRhamComplex, k: int, source: Values, proxy: Proxy) -> Array:
+def values_load(complex_: Discretisation, k: int, source: Values, proxy: Proxy) -> Array:
     """`v ↦ (source, v)`."""
     mesh, space = complex_.mesh, complex_.space(k)
     points, weights = gauss(complex_.fine_gauss_points)
@@ -47,7 +46,9 @@ def values_load(complex_: DeRhamComplex, k: int, source: Values, proxy: Proxy) -
     return space.assemble(work, weight.size)
 
 
-def volume_load(complex_: DeRhamComplex, k: int, field: Field, proxy: Proxy | None = None) -> Array:
+def volume_load(
+    complex_: Discretisation, k: int, field: Field, proxy: Proxy | None = None
+) -> Array:
     """`v ↦ (field, v)`. The field may have a mild pole."""
     proxy = proxy or complex_.proxy_of(k, field)
     source = values_of(complex_, field, complex_.components(k, proxy))
@@ -63,24 +64,22 @@ def volume_load(complex_: DeRhamComplex, k: int, field: Field, proxy: Proxy | No
     return load
 
 
-def wedge_load(form: Form) -> Array:
-    """`v ↦ ∫ form ∧ v`, on the forms of the complementary degree. It needs no metric."""
-    complex_, n = form.complex, form.complex.mesh.dimension
+def wedge_load(complex_: Discretisation, k: int, reference_values: Values) -> Array:
+    """Return the load `v ↦ ∫ a ∧ v` of a k-form a on the (n−k)-forms. It needs no metric."""
+    n = complex_.mesh.dimension
     points, weights = gauss(complex_.order + 1)
     axes, weight = [points] * n, outer([weights] * n)
-    space, bases = complex_.space(n - form.degree), bases_at(complex_.order, axes)
-    signs = [cube.complement_sign(n, a) for a in cube.components(n, form.degree)]
+    space, bases = complex_.space(n - k), bases_at(complex_.order, axes)
+    signs = [cube.complement_sign(n, a) for a in cube.components(n, k)]
 
     def work(part: slice) -> Array:
-        values = [
-            s * weight * v for s, v in zip(signs, form.reference_values(part, axes), strict=True)
-        ]
+        values = [s * weight * v for s, v in zip(signs, reference_values(part, axes), strict=True)]
         return space.test(values[::-1], bases, part.stop - part.start)
 
     return space.assemble(work, weight.size)
 
 
-def _by_side(complex_: DeRhamComplex, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
+def _by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
     """For each side of the cube: its axis, its end ±1, which facets it is, their elements."""
     elements, sides = np.divmod(facets, 2 * complex_.mesh.dimension)
     for side in np.unique(sides):
@@ -96,7 +95,7 @@ def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
     return [dot([g], [scale]) for g in gradient]
 
 
-def along_normal(complex_: DeRhamComplex, size: Values) -> Values:
+def along_normal(complex_: Discretisation, size: Values) -> Values:
     """On the boundary, the vector with a given outward component and no other."""
 
     def values(elements: Elements, axes: Sequence[Array]) -> Vector:
@@ -107,7 +106,7 @@ def along_normal(complex_: DeRhamComplex, size: Values) -> Values:
 
 
 def facet_loads(
-    complex_: DeRhamComplex, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
+    complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
 ) -> Array:
     """`v ↦ ∫ tr v ∧ tr ⋆data` for k-forms v and a (k+1)-form, as `(facet, cell of the facet)`."""
     mesh, space, n = complex_.mesh, complex_.space(k), complex_.mesh.dimension
@@ -134,7 +133,7 @@ def facet_loads(
     return result
 
 
-def boundary_load(complex_: DeRhamComplex, k: int, pieces: Sequence[tuple[Index, Array]]) -> Array:
+def boundary_load(complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]) -> Array:
     """The sum of `facet_loads`, each given with its facets."""
     total = np.zeros(complex_.cells[k])
     for facets, values in pieces:
@@ -144,7 +143,7 @@ def boundary_load(complex_: DeRhamComplex, k: int, pieces: Sequence[tuple[Index,
 
 
 def facet_integrals(
-    complex_: DeRhamComplex, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
+    complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
 ) -> Integrals:
     """The reduction of a k-form on each facet: values `(cell of the facet, facet)`."""
     geometry, n, nodes = complex_.mesh.geometry, complex_.mesh.dimension, lobatto(complex_.order)
@@ -168,7 +167,7 @@ def facet_integrals(
 
 
 def boundary_cochain(
-    complex_: DeRhamComplex, k: int, pieces: Sequence[tuple[Index, Array]]
+    complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]
 ) -> Array:
     """The cochain with the given `facet_integrals`, averaged where they meet; zero elsewhere."""
     cells = [complex_.subdivision.on_facets(k, facets).cells.ravel() for facets, _ in pieces]
@@ -178,13 +177,13 @@ def boundary_cochain(
     )
 
 
-def outward_signs(complex_: DeRhamComplex, facets: Index) -> Index:
+def outward_signs(complex_: Discretisation, facets: Index) -> Index:
     """+1 for each facet whose own axes orient it as the boundary of its element, else −1."""
     signs = cube.facet_signs(complex_.mesh.dimension)
     return signs[facets % len(signs)]
 
 
-def facet_totals(complex_: DeRhamComplex, cochain: Array, facets: Index) -> Array:
+def facet_totals(complex_: Discretisation, cochain: Array, facets: Index) -> Array:
     """The integral of an (n−1)-cochain over each facet, oriented outward."""
     cells, signs = complex_.subdivision.on_facets(complex_.mesh.dimension - 1, facets)
     return (cochain[cells] * signs).sum(axis=1) * outward_signs(complex_, facets)

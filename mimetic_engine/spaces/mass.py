@@ -1,15 +1,12 @@
 """The L² inner product of k-forms, as an operator that is applied without being assembled."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.geometry.frames import Frame, inverse
 from mimetic_engine.geometry.maps import Elements, Matrix, stacked
@@ -21,11 +18,9 @@ from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.linalg.weights import PackedWeights, Weights, weights_for
 from mimetic_engine.polynomials import gauss, lobatto, nodal_derivative
 from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
-
-if TYPE_CHECKING:
-    from mimetic_engine.forms.complex import DeRhamComplex
 
 Expansion = list[list[tuple[int, Side]]]
 """Per reference component, the signed tensor bases that add up to it."""
@@ -39,7 +34,7 @@ class Mass:
 
     def __init__(
         self,
-        complex_: DeRhamComplex,
+        complex_: Discretisation,
         k: int,
         coefficient: Coefficient | None = None,
         *,
@@ -87,7 +82,7 @@ class Mass:
 
     def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
         """The product with a cochain of this degree, or with δ of one of the degree below."""
-        from mimetic_engine.linalg.jit import sum_factorisation as products
+        from mimetic_engine.linalg.jit import sum_factorisation
 
         if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
             raise InputError(f"an array of shape {cochain.shape} is no {k}-cochain of this mesh")
@@ -95,8 +90,10 @@ class Mass:
         if k < self.degree:
             faces = cube.cell_boundaries(self._n, self.degree, self.complex.order)
         axes = [[a in own for a in range(self._n)] for own, _, _ in self.space.blocks]
-        reference = products.reference_for(self._bases[0], axes, weights.pairs, faces)
-        return products.product(reference, weights.array, *self.complex.numbering(k), cochain)
+        reference = sum_factorisation.reference_for(self._bases[0], axes, weights.pairs, faces)
+        return sum_factorisation.product(
+            reference, weights.array, *self.complex.numbering(k), cochain
+        )
 
     def __matmul__(self, cochain: Array) -> Array:
         space, weights = self.space, self._weights
@@ -244,6 +241,12 @@ class Mass:
                     self.system(), self.__matmul__, self.diagonal, singular=False
                 )
         return self._factors.solve(load).x
+
+    def solve_within(self, free: Mask, load: Array) -> Array:
+        """Solve `M x = load` in the rows that are `free`, with x zero in the others."""
+        return conjugate_gradients(
+            lambda x: free * (self @ x), lambda r: r / self.diagonal, np.where(free, load, 0), 1e-15
+        ).x
 
     @cached_property
     def _collocation(self) -> tuple[Array, Array]:

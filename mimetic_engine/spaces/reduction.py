@@ -11,6 +11,7 @@ from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import place, warn
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import ElementMap
+from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import contract, dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import composite_gauss, gauss, nodal
@@ -117,6 +118,17 @@ def integrate_cells(
             break
         values[:, active], _, last[active] = attempt(active)
     return Integrals(values, scale, last / floor)
+
+
+def warn_of_jumps(mesh: Mesh, own: Array, averaged: Array) -> None:
+    """Warn if the elements' `own` integrals differ from their means. Both are `(cell, element)`."""
+    gaps = np.abs(own - averaged).max(axis=0)
+    if gaps.max() > 1e-4 * np.abs(own).max() > 1e-13 * min(mesh.diameter, 1):
+        centre = mesh.geometry.point(int(gaps.argmax()))
+        warn(
+            f"the field jumps at a side of the element at {place(centre)} (is it not "
+            "periodic, though the mesh is?); the two values there were averaged"
+        )
 
 
 def reduce_on_elements(

@@ -87,6 +87,12 @@ class Space:
         """How many times the elements hold each cell."""
         return np.bincount(self._cells.ravel(), minlength=self.size)
 
+    def average(self, local: Array) -> Array:
+        """Return the cochain that gives each cell the mean of its elements' local values."""
+        total = np.zeros(self.size)
+        self.scatter(local, slice(None), total)
+        return total / self.multiplicity()
+
     def split(self, local: Array) -> Vector:
         return [local[rows].reshape(*shape, -1) for _, rows, shape in self.blocks]
 

@@ -1,10 +1,7 @@
 """The Hodge star: at points, and as the map `H = R̃ ⋆ I` from primal to dual cochains."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from mimetic_engine.linalg.krylov import restarted_gmres
 from mimetic_engine.linalg.tensors import contract, dot, is_zero
 from mimetic_engine.linalg.threads import chunks, map_chunks, map_threads
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.grids import (
     Grid,
     Reduction,
@@ -24,9 +22,6 @@ from mimetic_engine.spaces.grids import (
 )
 from mimetic_engine.topology import cube
 
-if TYPE_CHECKING:
-    from mimetic_engine.forms.complex import DeRhamComplex
-
 _TOLERANCE = 1e-15
 
 
@@ -35,7 +30,12 @@ def star_sign(n: int, k: int) -> int:
     return -1 if k * (n - k) % 2 else 1
 
 
-def star_at(complex_: DeRhamComplex, k: int, elements: Elements, axes: Sequence[Array]) -> Matrix:
+def codifferential_sign(n: int, k: int) -> int:
+    """Return the sign in `d* = ±⋆d⋆` on k-forms."""
+    return (-1) ** (n * (k + 1) + 1)
+
+
+def star_at(complex_: Discretisation, k: int, elements: Elements, axes: Sequence[Array]) -> Matrix:
     """The star transformed to the reference cube, `Φ* ⋆ (Φ*)⁻¹`: `[component of ⋆a][of a]`."""
     mesh, n = complex_.mesh, complex_.mesh.dimension
     if mesh.signs is not None:
@@ -50,7 +50,7 @@ def star_at(complex_: DeRhamComplex, k: int, elements: Elements, axes: Sequence[
     ][::-1]
 
 
-def reduction_of_stars(complex_: DeRhamComplex, grid: Grid, count: int = 0) -> Reduction:
+def reduction_of_stars(complex_: Discretisation, grid: Grid, count: int = 0) -> Reduction:
     """The rule for integrands that hold the metric, with at least `count` Gauss points."""
     mesh = complex_.mesh
     return Reduction(mesh.dimension, grid, max(count, metric_points(complex_)), mesh.degenerate)
@@ -59,7 +59,7 @@ def reduction_of_stars(complex_: DeRhamComplex, grid: Grid, count: int = 0) -> R
 class ElementStars:
     """H within some elements: from their primal k-cells to the (n−k)-cells of a dual grid."""
 
-    def __init__(self, complex_: DeRhamComplex, k: int, part: slice, rule: Reduction) -> None:
+    def __init__(self, complex_: Discretisation, k: int, part: slice, rule: Reduction) -> None:
         self._complex, self._k, self._part, self._rule = complex_, k, part, rule
         self._n = n = complex_.mesh.dimension
         self._primal = grid_of("primal", complex_.order)
@@ -122,7 +122,7 @@ class ElementStars:
         return restarted_gmres(self, collocate, interior, _TOLERANCE)
 
 
-def unstar_elements(complex_: DeRhamComplex, k: int, interior: Array) -> Array:
+def unstar_elements(complex_: Discretisation, k: int, interior: Array) -> Array:
     """Element by element, the primal k-cochain whose H is `interior`."""
     rule = reduction_of_stars(complex_, grid_of("dual", complex_.order))
 
@@ -133,14 +133,14 @@ def unstar_elements(complex_: DeRhamComplex, k: int, interior: Array) -> Array:
     return np.concatenate(map_chunks(work, complex_.mesh.element_count, size), axis=1)
 
 
-def unstar(complex_: DeRhamComplex, k: int, cochain: Array) -> Array:
-    """The primal k-cochain whose H is `cochain` on the interior of the whole dual complex."""
+def unstar(complex_: Discretisation, k: int, cochain: Array, mass_diagonal: Array) -> Array:
+    """Return the primal k-cochain whose H is `cochain` on the interior of the dual complex."""
     n, space = complex_.mesh.dimension, complex_.space(k)
     rule = reduction_of_stars(complex_, grid_of("extended", complex_.order))
     parts = chunks(space.element_count, rule.size(n - k))
     stars = map_threads(lambda part: (part, ElementStars(complex_, k, part, rule)), parts)
     # Scaled by the diagonal of the mass matrix, H is near the identity in any units.
-    scale = np.sqrt(complex_.mass(k).diagonal)
+    scale = np.sqrt(mass_diagonal)
 
     def apply(x: Array) -> Array:
         values = x[:, 0] / scale

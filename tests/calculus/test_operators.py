@@ -41,7 +41,10 @@ def test_star_star(name, k, order):
     same(b.star().star(), sign * b)
     # The same through the cochains of both grids: R̃⋆I there, and its inverse back.
     same(a.star().to("dual").star().to("primal").cochain, sign * a.cochain)
-    same(unstar(complex_, k, a.star().cochain[: complex_.cells[k]]), a.cochain)
+    same(
+        unstar(complex_, k, a.star().cochain[: complex_.cells[k]], complex_.mass(k).diagonal),
+        a.cochain,
+    )
 
 
 def test_reducing_the_star_both_ways_is_the_identity_on_rectangles_only():

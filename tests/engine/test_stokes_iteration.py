@@ -138,7 +138,7 @@ def solved(mesh, order, walls="no_slip", scale=1.0):
     complex_ = DeRhamComplex(mesh, order)
     operator = operator_for(complex_, walls_of(complex_, walls))
     forcing = complex_.reduce(1, lambda *x: shear(*(c / scale for c in x)))
-    return operator, operator.solve(wedge_load(forcing))[0]
+    return operator, operator.solve(wedge_load(complex_, 1, forcing.reference_values))[0]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mimetic_engine.forms.dual import on_dual
 from mimetic_engine.forms.form import sample_together
 from mimetic_engine.polynomials import lobatto
 from mimetic_worker.outcome import Outcome
@@ -29,7 +28,7 @@ def _arrays(outcome: Outcome, setting: Setting) -> Iterator[tuple[str, Any]]:
         yield name, form.cochain
         yield f"{name}_degree", form.degree
         if form.grid == "dual":
-            yield f"{name}_local", on_dual(form).local.T
+            yield f"{name}_local", form.dual_integrals().T
     yield from outcome.arrays().items()
     nodes = lobatto(complex_.order)
     if forms:

@@ -1,0 +1,67 @@
+"""The values of forms at given points, and on the same grid in every element."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.geometry.frames import Frame
+from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.spaces.discretisation import Discretisation
+
+PhysicalValues = Callable[[Elements, Sequence[Array], Callable[[], Frame]], Vector]
+"""`(elements, axes, frame)` → a form's physical components on that reference grid."""
+
+
+def lazy_frame(
+    geometry: ElementMap, elements: Elements, axes: Sequence[Array]
+) -> Callable[[], Frame]:
+    """Return a function that gives the frame on a grid, and computes it at most once."""
+    made: list[Frame] = []
+
+    def frame() -> Frame:
+        if not made:
+            made.append(Frame(geometry.jacobian(elements, axes)))
+        return made[0]
+
+    return frame
+
+
+def at_points(
+    complex_: Discretisation, k: int, values: PhysicalValues, components: int, points: Array
+) -> Array:
+    """Evaluate a k-form at `(point, coordinate)`. Returns `(point, component)`, NaN outside."""
+    elements, reference = complex_.mesh.locate(points)
+    inside = np.flatnonzero(elements >= 0)
+    result = np.full((len(elements), components), np.nan)
+
+    def work(part: slice) -> None:
+        own = inside[part]
+        axes = [xi[None] for xi in reference[own].T]
+        frame = lazy_frame(complex_.mesh.geometry, elements[own], axes)
+        result[own] = stacked(values(elements[own], axes, frame), axes, len(own))[:, 0].T
+
+    map_chunks(work, len(inside), complex_.space(k).local_size // 8)
+    return result
+
+
+def on_elements(
+    complex_: Discretisation, forms: Sequence[tuple[PhysicalValues, int]], axis_points: Array
+) -> list[Array]:
+    """Evaluate forms at `mesh.points(axis_points)`, sharing the work on the geometry.
+
+    Each form comes with its number of components, and gives `(element, point, component)`.
+    """
+    mesh = complex_.mesh
+    axes = [np.asarray(axis_points, dtype=float)] * mesh.dimension
+    shape = mesh.element_count, len(axis_points) ** mesh.dimension
+    results = [np.empty((*shape, components)) for _, components in forms]
+
+    def work(part: slice) -> None:
+        frame = lazy_frame(mesh.geometry, part, axes)
+        for (values, _), result in zip(forms, results, strict=True):
+            lay_out(values(part, axes, frame), axes, result[part])
+
+    map_chunks(work, shape[0], max(shape[1], (complex_.order + 1) ** mesh.dimension))
+    return results
