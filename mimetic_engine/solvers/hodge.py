@@ -17,7 +17,7 @@ from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.topology.tree import CellTree
 
 if TYPE_CHECKING:
-    from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+    from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 
 ROUNDING = 1e-3
 """A solve's `scale` that only has to cover rounding is this share of the terms that cancel."""
@@ -58,10 +58,10 @@ class Hodge:
         return self._operators[k, reaction]
 
     @memo
-    def subgrid(self) -> "Subgrid":
-        from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+    def subgrid(self) -> "LowOrderRefined":
+        from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 
-        return Subgrid(self.complex, self.facets)
+        return LowOrderRefined(self.complex, self.facets)
 
     def release(self) -> None:
         """Free the solvers' memory for what follows."""

@@ -14,7 +14,7 @@ from mimetic_engine.linalg.krylov import Operator, conjugate_gradients
 from mimetic_engine.spaces.mass import Mass
 
 if TYPE_CHECKING:
-    from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+    from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 
 # What one iteration costs per unknown, counted in the flops of a factorisation.
 ITERATION_FLOPS = 3000
@@ -36,7 +36,7 @@ class Stiffness:
         upper: Mass,
         lower: Mass,
         facets: Index,
-        subgrid: Callable[[], "Subgrid"],
+        subgrid: Callable[[], "LowOrderRefined"],
         reaction: float = 0.0,
         solves: int = 1,
     ) -> None:

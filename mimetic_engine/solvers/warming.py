@@ -9,7 +9,7 @@ from mimetic_engine.linalg.direct.dissection import dissect
 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 from mimetic_engine.linalg.jit import small_products
 from mimetic_engine.linalg.weights import PACKED_POINTS, WIDTH
-from mimetic_engine.solvers.preconditioners.low_order import Subgrid
+from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 
 
 def warm_kernels() -> None:
@@ -20,7 +20,7 @@ def warm_kernels() -> None:
         Multifrontal(system, dissect(system), None, row_sums)(ones)
 
     complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
-    subgrid = Subgrid(complex_, complex_.relative_facets("relative"))
+    subgrid = LowOrderRefined(complex_, complex_.relative_facets("relative"))
     for k in (0, 1):
         subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
     matrix = csr.rows_of(system.assembled())

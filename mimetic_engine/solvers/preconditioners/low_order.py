@@ -30,7 +30,7 @@ from mimetic_engine.polynomials import lobatto
 from mimetic_engine.spaces.mass import Mass
 
 
-class Subgrid:
+class LowOrderRefined:
     """For the cochains that vanish on `facets`."""
 
     def __init__(self, complex_: DeRhamComplex, facets: Index) -> None:
@@ -63,7 +63,7 @@ class Subgrid:
             nodal = self._laplacian()
         else:
             squares = np.square(vectors).mean(axis=0)
-            reaction = 0.0 if lower is None else _spread(corners, lower * squares)
+            reaction = 0.0 if lower is None else _lumped(corners, lower * squares)
             nodal = coarse_correction(_nodal_matrix(complex_, k, self._facets, upper, reaction))
         # The sweeps over the cells do the work of those over the finest nodes.
         corrections = [through_corners(corners, vectors / 2**k, complex_.cells[0], nodal)]
@@ -124,7 +124,7 @@ def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
     return local.reshape(len(local), -1).take(places, axis=1) * signs
 
 
-def _spread(corners: Index, values: Array) -> Array:
+def _lumped(corners: Index, values: Array) -> Array:
     """Each cell's value, shared evenly among its corners and added up at the nodes."""
     count = corners.shape[1]
     return np.bincount(corners.ravel(), np.repeat(values / count, count))
@@ -137,7 +137,7 @@ def _nodal_matrix(
     weights, volumes = complex_.mass(1).diagonal, complex_.mass(0).diagonal
     if upper is not (plain := complex_.mass(k + 1).diagonal):
         corners = complex_.cell_nodes(k + 1)
-        material = _spread(corners, upper) / _spread(corners, plain)
+        material = _lumped(corners, upper) / _lumped(corners, plain)
         weights = weights * material.take(complex_.cell_nodes(1).T).mean(axis=0)
         volumes = volumes * material
     # Constants are held by the size of the domain, where nothing else holds them.

@@ -23,8 +23,8 @@ from mimetic_engine.solvers.preconditioners.thin_cells import layer_correction
 SWEEP_WEIGHT = 0.5
 LAYER_WEIGHT = 0.7
 LOCAL_PRESSURE_WEIGHT = 0.6
-SEEPAGE_WEIGHT = 1.5
-CREASE = 0.05
+DARCY_WEIGHT = 1.5
+TANGENT_THRESHOLD = 0.05
 """The mean square sine between a node's walls and a direction, below which it runs along them."""
 
 
@@ -34,29 +34,31 @@ class ViscousBlocks:
     def __init__(self, hodge: Hodge, slip: Index) -> None:
         self._complex = complex_ = hodge.complex
         cells, boundary = complex_.subdivision, complex_.mesh.complex.boundary_facets
-        self._open, spinning = ~cells.mask(2, hodge.facets), ~cells.mask(1, slip)
+        self._open, free_edges = ~cells.mask(2, hodge.facets), ~cells.mask(1, slip)
         self._means = _corner_means(complex_)
         areas = cell_vectors(complex_, 2)
         sizes = np.linalg.norm(areas, axis=0)
         normals = areas / np.where(sizes > 0, sizes, 1)
         self._areas = areas * self._open
 
-        stencil = self._stencil(spinning)
+        stencil = self._stencil(free_edges)
         self.diagonal: Array = stencil.diagonal()
         """Close to that of the velocity's operator, and zero on the walls."""
         self._sweeps = smoothed(Sweeps(stencil))
         del stencil
         self._layers = layer_correction(
-            complex_, areas, self.diagonal, cells.mask(1, boundary) & spinning
+            complex_, areas, self.diagonal, cells.mask(1, boundary) & free_edges
         )
 
-        rim, allowed = self._freedom(normals, slip)
+        boundary_nodes, allowed = self._boundary_projectors(normals, slip)
         self._cycles: dict[bytes, Operator] = {}
         free = np.einsum("nii->ni", allowed) > 1 - 1e-6
-        self._components = [self._cycle(rim[~own]) for own in free.T]
+        self._components = [self._cycle(boundary_nodes[~own]) for own in free.T]
         oblique = allowed * ~free[:, None] * ~free[:, :, None]
-        self._oblique = self._along_walls(rim, oblique) if (oblique > 0.1).any() else None
-        self._seepage = self._darcy(normals, hodge.enclosed)
+        self._oblique = (
+            self._oblique_correction(boundary_nodes, oblique) if (oblique > 0.1).any() else None
+        )
+        self._darcy = self._darcy_inverse(normals, hodge.enclosed)
 
     def velocity(self, load: Array) -> Array:
         """About the u with `curl curl u − grad div u = load`."""
@@ -73,70 +75,72 @@ class ViscousBlocks:
 
         Over short distances that is `weighted`. Along a pipe or a gap, Darcy's law holds instead.
         """
-        return LOCAL_PRESSURE_WEIGHT * weighted + SEEPAGE_WEIGHT * self._seepage(sources)
+        return LOCAL_PRESSURE_WEIGHT * weighted + DARCY_WEIGHT * self._darcy(sources)
 
     def _nodal(self, loads: Array) -> Array:
         """About the inverse Laplacian of nodal vectors, `(component, node)`."""
         vectors = np.array(map_threads(lambda i: self._components[i](loads[i]), range(3)))
         return vectors + self._oblique(loads) if self._oblique else vectors
 
-    def _stencil(self, spinning: Mask) -> sparse.csr_array:
+    def _stencil(self, free_edges: Mask) -> sparse.csr_array:
         """The velocity's operator, with each mass matrix replaced by its diagonal."""
         complex_ = self._complex
         edges, faces, cells = (complex_.mass(k).diagonal for k in (1, 2, 3))
-        curl = _scaled(faces * self._open, complex_.incidence(1), spinning / np.sqrt(edges))
+        curl = _scaled(faces * self._open, complex_.incidence(1), free_edges / np.sqrt(edges))
         div = _scaled(np.sqrt(cells), complex_.incidence(2), 1.0 * self._open)
         both = sparse.hstack([curl, div.T.tocsr()], format="csr")
         return both @ both.T
 
-    def _freedom(self, normals: Array, slip: Index) -> tuple[Index, Array]:
+    def _boundary_projectors(self, normals: Array, slip: Index) -> tuple[Index, Array]:
         """The boundary's nodes, and `(node, 3, 3)` projectors on the velocities each allows."""
         cells = self._complex.subdivision
         faces = np.flatnonzero(cells.mask(2, self._complex.mesh.complex.boundary_facets))
         across = np.einsum("if,jf->fij", normals[:, faces], normals[:, faces])
-        sliding = cells.mask(2, slip)[faces, None, None]
-        held = np.where(sliding, across, np.eye(3) - across * self._open[faces, None, None])
+        on_slip = cells.mask(2, slip)[faces, None, None]
+        fixed = np.where(on_slip, across, np.eye(3) - across * self._open[faces, None, None])
         means = self._means[faces].T.tocsr()
         shares = means.sum(axis=1)
-        rim = np.flatnonzero(shares)
-        held = means[rim] @ held.reshape(-1, 9) / shares[rim, None]
-        values, vectors = np.linalg.eigh(held.reshape(-1, 3, 3))
-        return rim, np.einsum("nik,nk,njk->nij", vectors, values < CREASE, vectors)
+        boundary_nodes = np.flatnonzero(shares)
+        fixed = means[boundary_nodes] @ fixed.reshape(-1, 9) / shares[boundary_nodes, None]
+        values, vectors = np.linalg.eigh(fixed.reshape(-1, 3, 3))
+        return boundary_nodes, np.einsum(
+            "nik,nk,njk->nij", vectors, values < TANGENT_THRESHOLD, vectors
+        )
 
-    def _laplacian(self, held: Index, reaction: Array | float = 0.0) -> sparse.csr_array:
-        """For nodal values that vanish on `held`."""
+    def _laplacian(self, fixed: Index, reaction: Array | float = 0.0) -> sparse.csr_array:
+        """For nodal values that vanish on `fixed`."""
         complex_ = self._complex
         free = np.ones(complex_.cells[0])
-        free[held] = 0
-        slopes = _scaled(np.sqrt(complex_.mass(1).diagonal), complex_.incidence(0), free)
+        free[fixed] = 0
+        gradient = _scaled(np.sqrt(complex_.mass(1).diagonal), complex_.incidence(0), free)
         # Constants are held by the size of the domain, where nothing else holds them.
         reaction = reaction + complex_.mass(0).diagonal / complex_.mesh.diameter**2
-        return (slopes.T @ slopes + sparse.diags_array(free * reaction)).tocsr()
+        return (gradient.T @ gradient + sparse.diags_array(free * reaction)).tocsr()
 
-    def _cycle(self, held: Index) -> Operator:
-        if held.tobytes() not in self._cycles:
-            self._cycles[held.tobytes()] = algebraic_multigrid(self._laplacian(held))
-        return self._cycles[held.tobytes()]
+    def _cycle(self, fixed: Index) -> Operator:
+        if fixed.tobytes() not in self._cycles:
+            self._cycles[fixed.tobytes()] = algebraic_multigrid(self._laplacian(fixed))
+        return self._cycles[fixed.tobytes()]
 
-    def _along_walls(self, rim: Index, allowed: Array) -> Operator:
+    def _oblique_correction(self, boundary_nodes: Index, allowed: Array) -> Operator:
         """Nodal vectors for what the boundary allows in directions other than the axes.
 
         They are `T w`, where w is free there, and T extends the projectors `allowed` smoothly.
         """
         complex_ = self._complex
-        whole, inside = self._laplacian(rim[:0]), self._cycle(rim)
+        whole, inside = self._laplacian(boundary_nodes[:0]), self._cycle(boundary_nodes)
         field = np.zeros((3, 3, complex_.cells[0]))
-        field[..., rim] = allowed.T
+        field[..., boundary_nodes] = allowed.T
         for i, j in zip(*np.triu_indices(3), strict=True):
             for _ in range(3):
                 field[i, j] -= inside(whole @ field[i, j])
             field[j, i] = field[i, j]
         # An even w has the energy of T's slopes, shared by three components and an edge's two ends.
         delta = complex_.incidence(0)
-        slopes = sum((delta @ entry) ** 2 for entry in field.reshape(9, -1))
-        reaction = abs(delta).T @ (complex_.mass(1).diagonal * slopes) / 6
-        held = rim[~(allowed > 0.1).any(axis=(1, 2))]
-        cycle = algebraic_multigrid(self._laplacian(held, reaction))
+        gradient = sum((delta @ entry) ** 2 for entry in field.reshape(9, -1))
+        reaction = abs(delta).T @ (complex_.mass(1).diagonal * gradient) / 6
+        fixed = boundary_nodes[~(allowed > 0.1).any(axis=(1, 2))]
+        cycle = algebraic_multigrid(self._laplacian(fixed, reaction))
 
         def solve(loads: Array) -> Array:
             amounts = map_threads(cycle, list(np.einsum("ijn,jn->in", field, loads)))
@@ -144,7 +148,7 @@ class ViscousBlocks:
 
         return solve
 
-    def _darcy(self, normals: Array, enclosed: list[Index]) -> Operator:
+    def _darcy_inverse(self, normals: Array, enclosed: list[Index]) -> Operator:
         """Darcy's law on the cells. The permeability is the speed that a unit force gives."""
         complex_ = self._complex
         volumes, delta = complex_.mass(0).diagonal, complex_.incidence(2)

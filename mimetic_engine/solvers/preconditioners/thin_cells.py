@@ -12,23 +12,23 @@ from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.amg.cycles import Correction, algebraic_multigrid, through
 
-STRONG = 8
+STRENGTH_THRESHOLD = 8
 """Faces are joined if their coupling is this many times that along their cells' longest side."""
 
 
 def layer_correction(
-    complex_: DeRhamComplex, areas: Array, diagonal: Array, gripping: Mask
+    complex_: DeRhamComplex, areas: Array, diagonal: Array, no_slip_edges: Mask
 ) -> Correction | None:
     """None if no cell is thin. `areas` are the faces' vectors, `(component, face)`.
 
-    `diagonal` is that of the velocity's stencil, which is zero on walls. `gripping` marks the
+    `diagonal` is that of the velocity's stencil, which is zero on walls. `no_slip_edges` marks the
     boundary's edges that the flow cannot slide past.
     """
     edges, faces, cells = (complex_.mass(k).diagonal for k in (1, 2, 3))
     # Parallel faces must point the same way, for their coupling to be negative.
     sizes = np.linalg.norm(areas, axis=0) * np.where([0.83, 0.47, 0.29] @ areas < 0, -1, 1)
     weakest = 3 * faces * sizes**2 / _longest_squared(complex_)
-    thin = diagonal * sizes**2 > STRONG * weakest
+    thin = diagonal * sizes**2 > STRENGTH_THRESHOLD * weakest
     if not thin.any():
         return None
 
@@ -42,11 +42,11 @@ def layer_correction(
     pairs = by_edge + by_cell
     pairs = (pairs - pairs.multiply(by_edge.multiply(by_cell.astype(bool)).astype(bool))).tocoo()
     i, j, weights = rows[pairs.row], pairs.col, -pairs.data
-    strong = thin[j] & (weights > STRONG * np.maximum(weakest[i], weakest[j]))
+    strong = thin[j] & (weights > STRENGTH_THRESHOLD * np.maximum(weakest[i], weakest[j]))
     if not strong.any():
         return None
 
-    own = weakest + curl.power(2) @ gripping + np.bincount(i, np.abs(weights), len(sizes))
+    own = weakest + curl.power(2) @ no_slip_edges + np.bincount(i, np.abs(weights), len(sizes))
     i, j, weights = i[strong], j[strong], weights[strong]
     # Where the stack bends, an even normal velocity is not an even flow.
     bends = sum((area[i] / sizes[i] - area[j] / sizes[j]) ** 2 for area in areas)
