@@ -29,7 +29,7 @@ def unit(vector: Vector) -> list[Node]:
 
 @dataclass(frozen=True)
 class Calculus:
-    """A domain of `dimension` in a space of `space` dimensions.
+    """Vector calculus on formulas, for a domain of `dimension` in a space of `space` dimensions.
 
     `orientation` is a curve's unit tangent or a surface's unit normal. It may depend on the
     parameters xi and eta, whose gradients along the domain are then `parameter_gradients`.
@@ -41,12 +41,14 @@ class Calculus:
     parameter_gradients: Sequence[Vector] = ()
 
     def tangential(self, vector: Vector) -> list[Node]:
+        """Project a vector onto the domain's tangent space."""
         if not self.orientation:
             return list(vector)
         along = [dot(vector, self.orientation) * axis for axis in self.orientation]
         return along if self.dimension == 1 else [v - a for v, a in zip(vector, along, strict=True)]
 
     def gradient(self, scalar: Node) -> list[Node]:
+        """Return the gradient along the domain, in Cartesian components."""
         result = self.tangential([derivative(scalar, name) for name in SPACE[: self.space]])
         for name, gradient in zip(BOX, self.parameter_gradients, strict=False):
             slope = derivative(scalar, name)
@@ -54,10 +56,11 @@ class Calculus:
         return result
 
     def divergence(self, vector: Vector) -> Node:
+        """Return the divergence, along the domain, of a vector's tangential part."""
         return total(self.gradient(v)[i] for i, v in enumerate(self.tangential(vector)))
 
     def curl(self, vector: Vector) -> list[Node]:
-        """A vector in 3D; in the plane and on a surface, its normal component alone."""
+        """Return the curl. In the plane and on a surface it is the normal component alone."""
         slopes = [self.gradient(v) for v in self.tangential(vector)]
         if self.space == 2:
             return [slopes[1][0] - slopes[0][1]]
@@ -65,19 +68,19 @@ class Calculus:
         return [dot(curl, self.orientation)] if self.orientation else curl
 
     def pulled_back(self, degree: int, form: Vector) -> list[Node]:
-        """A form without its normal part. A vector along a curve becomes a density."""
+        """Drop the normal part of a form. A vector along a curve becomes a density."""
         if degree == 0 or len(form) == 1:
             return list(form)
         return [dot(form, self.orientation)] if self.dimension == 1 else self.tangential(form)
 
     def d(self, degree: int, form: Vector) -> list[Node]:
-        """The derivative of a form whose degree is below the top one."""
+        """Return the exterior derivative of a form whose degree is below the top one."""
         if degree == 0:
             return self.pulled_back(1, self.gradient(form[0]))
         return self.curl(form) if degree == 1 else [self.divergence(form)]
 
     def codifferential(self, degree: int, form: Vector) -> list[Node]:
-        """d*, the formal adjoint of d, of a form of degree 1 or more: −div for a 1-form."""
+        """Apply d*, the formal adjoint of d, to a form of degree 1 or more: −div to a 1-form."""
         if degree < self.dimension:
             return [-self.divergence(form)] if degree == 1 else self.curl(form)
         slope = self.gradient(self.pulled_back(degree, form)[0])
@@ -89,9 +92,10 @@ class Calculus:
     def laplacian(
         self, degree: int, form: Vector, coefficient: Vector = (ONE,), *, curl_curl: bool = False
     ) -> list[Node]:
-        """`dd*u + d*(K du)`, or `−div(K grad u)` for the two scalar degrees.
+        """Return `dd*u + d*(K du)`, or `−div(K grad u)` for the two scalar degrees.
 
-        K is one node, or a matrix row by row. `curl_curl` leaves out `dd*u`.
+        u is `form`. K is `coefficient`: one node, or a matrix row by row.
+        `curl_curl` leaves out `dd*u`.
         """
         form = self.pulled_back(degree, form)
         if degree in (0, self.dimension):
@@ -104,7 +108,7 @@ class Calculus:
 
 
 def parametrised(mapping: Vector, dimension: int) -> Calculus:
-    """The curve or surface that `mapping`, in xi and eta, traces. They orient it."""
+    """Return the calculus on the curve or surface that `mapping` traces. xi and eta orient it."""
     tangents = [[derivative(x, name) for x in mapping] for name in BOX[:dimension]]
     if dimension == 1:
         (t,) = tangents
@@ -116,7 +120,7 @@ def parametrised(mapping: Vector, dimension: int) -> Calculus:
 
 
 def level_set(function: Node) -> Calculus:
-    """A surface on which `function` is constant. Its gradient orients it."""
+    """Return the calculus on a surface where `function` is constant. Its gradient orients it."""
     return Calculus(2, 3, unit([derivative(function, name) for name in SPACE]))
 
 

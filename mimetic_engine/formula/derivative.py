@@ -29,7 +29,10 @@ _STEPS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def derivative(root: Node, name: str) -> Node:
-    """∂root/∂name. A piecewise formula is differentiated piece by piece."""
+    """Differentiate the formula `root` along the coordinate `name`, and return the new graph.
+
+    A piecewise formula is differentiated piece by piece.
+    """
     slopes: dict[Node, Node] = {}
     for node in ordered([root]):
         if name not in node.variables or node.operation in _STEPS:
@@ -46,7 +49,7 @@ def derivative(root: Node, name: str) -> Node:
 
 
 def without_round_off(root: Node) -> Node:
-    """The formula, made exactly zero wherever its value is below its own rounding error.
+    """Return the formula, made exactly zero wherever its value is below its own rounding error.
 
     The Laplacian of a singular harmonic function is a sum of terms that grow without bound and
     cancel. What rounding leaves of them would look like a pole.
@@ -101,7 +104,7 @@ def _chain_rule(f: Node, slopes: Sequence[Node]) -> Node:
 
 
 def _is_smooth_power_of_a_root(node: Node) -> bool:
-    """As r², which has a derivative at the origin although r has none."""
+    """Tell whether a node is like r², which has a derivative at the origin where r has none."""
     if node.operation != "^":
         return False
     base, exponent = node.arguments
@@ -109,7 +112,7 @@ def _is_smooth_power_of_a_root(node: Node) -> bool:
 
 
 def _square(node: Node, slopes: dict[Node, Node], depth: int = 3) -> tuple[Node, Node]:
-    """The square of a node, and its derivative, without the roots that cancel."""
+    """Return the square of a node, and its derivative, without the roots that cancel."""
     if node.operation == "hypot" and depth:
         (a, da), (b, db) = (_square(argument, slopes, depth - 1) for argument in node.arguments)
         return a + b, da + db

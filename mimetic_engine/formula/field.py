@@ -16,7 +16,10 @@ _LARGEST_PRODUCT = 16
 
 
 class FormulaField:
-    """One formula for each component. A call returns a list of arrays and numbers that broadcast.
+    """A field that evaluates one formula for each of its components.
+
+    Call it with one array for each of `coordinates`. It returns a list with an array or a number
+    for each component, and these broadcast against one another.
 
     A value that is not finite raises an InputError that says where, with the component's entry of
     `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines
@@ -73,7 +76,7 @@ class FormulaField:
         return results
 
     def unchecked(self, *coordinates: Any) -> list[Any]:
-        """The values, finite or not."""
+        """Evaluate the components as a call does, but let values that are not finite pass."""
         values: list[Any] = list(self._constants)
         for target, axis in self._inputs:
             if axis >= len(coordinates):
@@ -91,7 +94,7 @@ class FormulaField:
         return [values[a] for a in self._outputs]
 
     def jacobian(self, *coordinates: Any) -> list[list[Any]]:
-        """`[i][j]` is the derivative of component i along coordinate j."""
+        """Evaluate the exact derivatives: `[i][j]` is that of component i along coordinate j."""
         values, count = self._slopes(*coordinates), len(self.coordinates)
         return [values[i : i + count][: len(coordinates)] for i in range(0, len(values), count)]
 
@@ -121,12 +124,31 @@ def formula_field(
     define: Mapping[str, str | float] | None = None,
     coordinates: Sequence[str] = SPACE,
 ) -> FormulaField:
-    """The field with these components: `formula_field("-y/r^2", "x/r^2")`."""
+    """Make a field from the text of its components.
+
+    Args:
+        *formulas: A formula or a number for each component.
+        define: Further names that the formulas may use, each a formula or a number.
+        coordinates: The names of the field's arguments: x, y and z, or xi, eta and zeta for a map.
+
+    Returns:
+        A function of one array for each coordinate, which returns the list of the components.
+        Its method `jacobian` gives their exact derivatives.
+
+    Raises:
+        InputError: A formula is not valid. The message gives the column and a remedy.
+
+    Examples:
+        >>> vortex = formula_field("-k*y/r^2", "k*x/r^2", define={"k": 5})
+        >>> [round(float(component), 12) for component in vortex(3.0, 4.0)]
+        [-0.8, 0.6]
+    """
     scope = Scope(define)
     return FormulaField([scope.parse(formula, coordinates) for formula in formulas], coordinates)
 
 
 def _function(node: Node, compiled: bool) -> Callable[..., Any]:
+    """Choose the fastest function that computes a node from the values of its arguments."""
     if compiled and node.operation in ("sin", "cos"):
         from mimetic_engine.linalg.jit.trigonometry import COMPILED
 

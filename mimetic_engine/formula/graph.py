@@ -11,7 +11,7 @@ import numpy as np
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    """Truth values are the numbers 0 and 1, so that they add and multiply as any other."""
+    """Make a test return the numbers 0 and 1, which add and multiply as any others do."""
     return lambda *values: test(*values).astype(float)
 
 
@@ -114,7 +114,7 @@ _interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 
 
 def _intern(operation: str, arguments: tuple[Node, ...] = (), value: Any = None) -> Node:
-    key = (operation, repr(value), *(argument.serial for argument in arguments))
+    key = (operation, repr(value), *[argument.serial for argument in arguments])
     node = _interned.get(key)
     if node is None:
         node = _interned[key] = Node(operation, arguments, value)
@@ -122,11 +122,13 @@ def _intern(operation: str, arguments: tuple[Node, ...] = (), value: Any = None)
 
 
 def constant(value: float) -> Node:
+    """Return the node of a number."""
     # Adding zero turns -0.0 into 0.0, on which atan2 would take the other branch.
     return _intern("constant", value=float(value) + 0.0)
 
 
 def variable(name: str) -> Node:
+    """Return the node of the coordinate called `name`."""
     return _intern("variable", value=name)
 
 
@@ -134,16 +136,16 @@ ZERO, ONE = constant(0), constant(1)
 
 
 def apply(operation: str, *arguments: Node | float) -> Node:
-    """The node of an operation, with constants folded and neutral operands dropped."""
-    nodes = tuple(a if isinstance(a, Node) else constant(a) for a in arguments)
-    if all(node.operation == "constant" for node in nodes):
+    """Return the node of one of `OPERATIONS`, with constants folded and neutral operands gone."""
+    nodes = tuple([a if isinstance(a, Node) else constant(a) for a in arguments])
+    if {node.operation for node in nodes} == {"constant"}:
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[operation](*(np.float64(node.value) for node in nodes)))
     simpler = _simplify(operation, nodes)
     if simpler is not None:
         return simpler
-    if operation in ("+", "*"):
-        nodes = tuple(sorted(nodes, key=lambda node: node.serial))
+    if operation in ("+", "*") and nodes[0].serial > nodes[1].serial:
+        nodes = nodes[::-1]
     return _intern(operation, nodes)
 
 
@@ -172,11 +174,12 @@ def _simplify(operation: str, nodes: tuple[Node, ...]) -> Node | None:
 
 
 def total(terms: Iterable[Node]) -> Node:
+    """Return the node of the sum of the terms."""
     return sum(terms, ZERO)
 
 
 def ordered(roots: Iterable[Node]) -> list[Node]:
-    """Every node under the roots, once, each after its arguments. Any depth will do."""
+    """List every node under the roots once, each after its arguments, in a graph of any depth."""
     order: list[Node] = []
     seen: set[Node] = set()
     stack = [(root, False) for root in reversed(list(roots))]

@@ -1,12 +1,11 @@
-"""From the text of a formula to its graph, by precedence climbing."""
+"""From the text of a formula to its graph."""
 
 import difflib
-import re
 from collections.abc import Mapping
 from functools import reduce
-from typing import NamedTuple
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.formula.grammar import Grammar, Level, Token
 from mimetic_engine.formula.graph import Node, apply, constant
 
 MAX_DEPTH = 100
@@ -21,24 +20,6 @@ FUNCTIONS: dict[str, int | None] = {
 }
 """Each function's number of arguments; None for two or more."""
 
-KEYWORDS = ("and", "or", "not")
-NAME = re.compile(r"[^\W\d]\w*")
-
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})"
-    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),])"
-    r"|(?P<stray>\S)"
-)
-_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
-_BINDING = {
-    "or": _OR,
-    "and": _AND,
-    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON),
-    **dict.fromkeys("+-", _SUM),
-    **dict.fromkeys("*/", _PRODUCT),
-    **dict.fromkeys(("^", "**"), _POWER),
-}
 _SPELLINGS = {
     "&": "and",
     "|": "or",
@@ -59,88 +40,55 @@ _SPELLINGS = {
 }
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    column: int
-
-
-def tokenize(text: str) -> list[Token]:
-    tokens = [
-        Token("symbol" if m[0] in KEYWORDS else str(m.lastgroup), m[0], m.start() + 1)
-        for m in _TOKEN.finditer(text)
-    ]
-    return [*tokens, Token("end", "", len(text) + 1)]
-
-
 def parse(
     text: str, names: Mapping[str, Node], max_depth: int = MAX_DEPTH, max_length: int = MAX_LENGTH
 ) -> Node:
-    """The graph of a formula in which `names` may be used. Errors give the column."""
+    """Parse a formula into its graph.
+
+    `names` holds the graph of each name that it may use. A fault, or a text past a limit on its
+    nesting or its length, raises an InputError that gives the column and a remedy.
+    """
     if len(text) > max_length:
         raise InputError(
             f"the formula has {len(text)} characters; the limit on formula length is {max_length}"
         )
     if not text.strip():
         raise InputError("the formula is empty; write 0 for zero")
-    parser = _Parser(text, names, max_depth)
-    node = parser.expression(0)
-    parser.expect("")
-    return node
+    return _Formula(text, names, max_depth).parse()
 
 
-class _Parser:
+class _Formula(Grammar[Node]):
+    """The meaning of the grammar in a formula: each construct is a node of the graph."""
+
+    logic = True
+
     def __init__(self, text: str, names: Mapping[str, Node], max_depth: int) -> None:
-        self.text = text
+        super().__init__(text)
         self.names = names
         self.max_depth = max_depth
-        self.depth = 0
-        self.remaining = tokenize(text)[::-1]
 
-    @property
-    def next(self) -> Token:
-        return self.remaining[-1]
-
-    def expression(self, floor: int) -> Node:
-        """The longest expression whose operators all bind more tightly than `floor`."""
+    def descend(self, floor: Level) -> None:
         if self.depth > self.max_depth:
             problem = f"the nesting passes the limit on formula depth ({self.max_depth})"
             raise self.error(problem, self.next, "name its parts in `define`")
         self.depth += 1
-        left = self.operand()
-        compared: Node | None = None
-        while (binding := _BINDING.get(self.next.text, 0)) > floor:
-            operator = self.remaining.pop().text
-            if binding == _POWER:
-                left = left ** self.expression(_SIGN)
-            elif binding == _COMPARISON:
-                right = self.expression(binding)
-                if compared is None:
-                    left = apply(operator, left, right)
-                else:  # a < b < c means a < b and b < c
-                    left = apply("and", left, apply(operator, compared, right))
-                compared = right
-            else:
-                left = apply(operator, left, self.expression(binding))
-        self.depth -= 1
-        return left
 
-    def operand(self) -> Node:
-        token = self.remaining.pop()
-        if token.kind == "number":
-            return constant(float(token.text))
-        if token.kind == "name":
-            return self.call(token) if self.next.text == "(" else self.name(token)
-        if token.text == "(":
-            inner = self.expression(0)
-            self.expect(")")
-            return inner
-        if token.text in ("+", "-"):
-            inner = self.expression(_SIGN)
-            return -inner if token.text == "-" else inner
-        if token.text == "not":
-            return apply("not", self.expression(_NOT))
-        raise self.unexpected(token, "a number, a name or '('")
+    def number(self, token: Token) -> Node:
+        return constant(float(token.text))
+
+    def unary(self, operator: str, operand: Node) -> Node:
+        return apply(operator, operand)
+
+    def binary(self, operator: str, column: int, left: Node, right: Node) -> Node:
+        return apply(operator, left, right)
+
+    def add(self, terms: list[Node], sign: str, term: Node) -> None:
+        # Nodes are evaluated in the order of their making. Adding each term at once lets a long
+        # sum free each term's array before it computes the next.
+        terms[0] = apply(sign, terms[0], term)
+
+    def total(self, terms: list[Node]) -> Node:
+        return terms[0]
 
     def name(self, token: Token) -> Node:
         if token.text in self.names:
@@ -157,10 +105,9 @@ class _Parser:
             if name in self.names:
                 remedy = f"to multiply, write {name[:40]}*(...)"
             raise self.error(f"unknown function '{name[:40]}'", token, remedy)
-        arguments: list[Node] = []
-        while not arguments or self.next.text == ",":
-            self.remaining.pop()
-            arguments.append(self.expression(0))
+        arguments = [self.expression()]
+        while self.accept(","):
+            arguments.append(self.expression())
         self.expect(")")
         wanted = FUNCTIONS[name]
         if wanted is None and len(arguments) >= 2:
@@ -170,20 +117,20 @@ class _Parser:
             raise self.error(problem, token, f"it takes {wanted or '2 or more'}")
         return apply(name, *arguments)
 
-    def expect(self, text: str) -> None:
-        token = self.remaining.pop()
-        if token.text == text:
-            return
+    def mismatch(self, token: Token, wanted: str | None) -> InputError:
+        if wanted is None:
+            return self.unexpected(token, "a number, a name or '('")
         if token.kind in ("name", "number") or token.text == "(":
             problem = f"an operator is missing before '{token.text[:40]}'"
-            raise self.error(problem, token, "to multiply, write *")
+            return self.error(problem, token, "to multiply, write *")
         if token.text == ",":
             remedy = "decimals take a point, and each component is a formula of its own"
-            raise self.error("unexpected ','", token, remedy)
-        raise self.unexpected(token, f"'{text}'" if text else "an operator or the end")
+            return self.error("unexpected ','", token, remedy)
+        return self.unexpected(token, f"'{wanted}'" if wanted else "an operator or the end")
 
     def unexpected(self, token: Token, wanted: str) -> InputError:
-        problem = "the formula ends" if token.kind == "end" else f"unexpected {token.text!r}"
+        found = token.text[0] if token.kind == "quoted" else token.text
+        problem = "the formula ends" if token.kind == "end" else f"unexpected {found!r}"
         spelling = _SPELLINGS.get(token.text)
         return self.error(problem, token, f"write {spelling}" if spelling else f"expected {wanted}")
 
@@ -194,6 +141,7 @@ class _Parser:
 
 
 def _nearest(word: str, known: Mapping[str, object]) -> str | None:
+    """Suggest our spelling of a word, or else the known name that is nearest to it."""
     if word in _SPELLINGS:
         return f"write {_SPELLINGS[word]}"
     lowered = {name.lower()[:40]: name for name in known}

@@ -6,8 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.formula.grammar import KEYWORDS, NAME, tokenize
 from mimetic_engine.formula.graph import Node, apply, constant, variable
-from mimetic_engine.formula.parser import KEYWORDS, MAX_DEPTH, MAX_LENGTH, NAME, parse, tokenize
+from mimetic_engine.formula.parser import MAX_DEPTH, MAX_LENGTH, parse
 
 SPACE = ("x", "y", "z")
 BOX = ("xi", "eta", "zeta")
@@ -29,7 +30,11 @@ class DefinitionError(InputError):
 
 
 class Scope:
-    """Parses formulas that may use the definitions, which may use one another in any order."""
+    """The built-in names and the user's definitions, in which formulas are parsed.
+
+    `define` gives a formula or a number for each name. Definitions may use one another in any
+    order, and a fault in one raises a DefinitionError. The limits hold for each formula.
+    """
 
     def __init__(
         self,
@@ -48,7 +53,7 @@ class Scope:
                 raise DefinitionError(str(error), name) from None
 
     def parse(self, formula: str | float, coordinates: Sequence[str] = SPACE) -> Node:
-        """The graph of a formula that may depend on these coordinates alone."""
+        """Parse a formula or a number into its graph, which may depend on `coordinates` alone."""
         if not isinstance(formula, str):
             return constant(formula)
         node = parse(formula, self._names, *self._limits)
@@ -64,6 +69,7 @@ class Scope:
 
 
 def _in_order_of_use(define: Mapping[str, str | float]) -> list[str]:
+    """Sort the defined names so that each comes after those that it uses."""
     uses: dict[str, list[str]] = {}
     for name, formula in define.items():
         if not NAME.fullmatch(name):

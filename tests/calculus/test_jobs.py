@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.formula.scope import Scope
 from mimetic_engine.io.vtk.reader import read_vtk
 from mimetic_worker.specs import SpecError, parse_job
+from mimetic_worker.specs.expression import parse_expression
 from tests.jobs.support import ANNULUS, box, example, run, summary
 
 FORMS = {
@@ -154,6 +156,28 @@ def test_a_wrong_expression_is_refused_before_it_runs(expression, message):
     with pytest.raises(SpecError, match=re.escape(message)) as caught:
         parse_job({**APPLY, "expression": expression})
     assert caught.value.pointer == "/expression"
+
+
+@pytest.mark.parametrize(
+    ("factor", "value"),
+    [
+        ("-2^2", -4),
+        ("2^-1*6", 3),
+        ("2**3^2", 512),
+        ("(1 - 2 - 3)/-4/2", 0.5),
+        ("max(1, (2 < 3) + 1)", 2),
+        pytest.param("-" * 5001 + "3", -3, id="signs"),
+        pytest.param("(0 + 1*-" * 99 + "3" + ")" * 99, -3, id="deep"),
+    ],
+)
+def test_numbers_in_an_expression_follow_the_rules_of_formulas(factor, value):
+    term = parse_expression(f"{factor} * not", ["not"], Scope(), 100)
+    assert (term.words, term.factor) == (("not",), value)
+
+
+def test_a_boundary_is_named_bare_or_in_quotes():
+    term = parse_expression("""trace(f, top, 'left (wall', "a, b", 12, *)""", ["f"], Scope(), 100)
+    assert term.words == ("top", "left (wall", "a, b", "12", "*")
 
 
 def test_a_reference_of_the_wrong_degree_is_refused():

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.formula.parser import NAME
+from mimetic_engine.formula.grammar import NAME
 from mimetic_worker.specs.base import Positive, pointer, suggesting
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.conditions import Boundary, check_boundary

@@ -1,13 +1,14 @@
 """The `expression` of an `apply` job, from its text to a tree."""
 
 import math
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.formula.parser import FUNCTIONS, NAME
+from mimetic_engine.formula.grammar import Grammar, Level, Token
+from mimetic_engine.formula.graph import constant
+from mimetic_engine.formula.parser import FUNCTIONS
 from mimetic_engine.formula.scope import Scope
 from mimetic_worker.specs.base import unknown
 
@@ -17,10 +18,6 @@ OPERATORS = (
 )
 ONTO_BOUNDARY = ("trace", "tangential", "normal")
 MOST_TERMS = 500
-
-_TOKEN = re.compile(
-    rf"""(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME.pattern}|'[^']*'|"[^"]*"|\*\*|\S"""
-)
 
 
 @dataclass(frozen=True)
@@ -35,136 +32,117 @@ class Term:
 
 
 def refuse_at(column: int, message: str) -> NoReturn:
-    raise InputError(f"{message} (column {column})")
+    """Raise an InputError about this column of the expression."""
+    raise _fault(column, message)
 
 
 def parse_expression(text: str, forms: Collection[str], scope: Scope, max_depth: int) -> Term:
-    parser = _Parser(text, forms, scope, max_depth)
-    term = parser.sum(0)
-    parser.expect("")
-    return term
+    """Parse an expression into its tree, with all arithmetic on numbers worked out.
+
+    It may name the `forms` and the constants of `scope`, and nest `max_depth` deep.
+    """
+    return _Expression(text, forms, scope, max_depth).parse()
 
 
-class _Parser:
+class _Expression(Grammar[Term]):
+    """The meaning of the grammar on forms: numbers scale them, and calls are operators."""
+
+    logic = False
+
     def __init__(self, text: str, forms: Collection[str], scope: Scope, max_depth: int) -> None:
-        self.text, self.forms, self.scope, self.max_depth = text, forms, scope, max_depth
-        self.tokens = [(m[0], m.start() + 1) for m in _TOKEN.finditer(text)]
-        self.tokens.append(("", len(text) + 1))
-        self.at = self.terms = 0
+        super().__init__(text)
+        self.forms, self.scope, self.max_depth = forms, scope, max_depth
+        self.terms = 0
 
-    @property
-    def next(self) -> str:
-        return self.tokens[self.at][0]
+    def descend(self, floor: Level) -> None:
+        self.depth += floor in (Level.WHOLE, Level.EXPONENT)
 
-    def take(self) -> tuple[str, int]:
-        token = self.tokens[self.at]
-        self.at += token[0] != ""
-        return token
+    def admit(self, token: Token) -> None:
+        self.terms += 1
+        if self.depth > self.max_depth:
+            refuse_at(
+                token.column, f"the expression passes the limit on nesting ({self.max_depth})"
+            )
+        if self.terms > MOST_TERMS:
+            refuse_at(token.column, f"the expression passes the limit on its terms ({MOST_TERMS})")
 
-    def expect(self, wanted: str) -> None:
-        text, column = self.take()
-        if text != wanted:
-            wanted, text = (repr(t[:40]) if t else "the end" for t in (wanted, text))
-            refuse_at(column, f"expected {wanted}, but found {text}")
+    def number(self, token: Token) -> Term:
+        return _number(float(token.text), token.column)
 
-    def sum(self, depth: int) -> Term:
-        terms = [self.product(depth)]
-        while self.next in ("+", "-"):
-            terms.append(self.product(depth))
-        if len(terms) == 1:
-            return terms[0]
+    def name(self, token: Token) -> Term:
+        _, name, column = token
+        if name in self.forms:
+            return Term("form", column, words=(name,))
+        if name in OPERATORS:
+            refuse_at(column, f"write {name}(…), with the form in parentheses")
+        try:
+            return _number(self.scope.parse(name, ()).value, column)
+        except InputError:
+            hint = "; besides forms, only constants may be named here"
+            refuse_at(column, unknown("form", name, self.forms) + hint)
+
+    def call(self, token: Token) -> Term:
+        _, name, column = token
+        if name in FUNCTIONS:
+            return self._function(token)
+        if name not in OPERATORS:
+            refuse_at(column, unknown("operator", name, OPERATORS))
+        arguments, words = [self.expression()], []
+        if name == "wedge":
+            self.expect(",")
+            arguments.append(self.expression())
+            while self.accept(","):
+                arguments.append(self.expression())
+        while name in ("adjoint_codiff", *ONTO_BOUNDARY) and self.accept(","):
+            if (word := self.word()) is None:
+                refuse_at(self.next.column, "expected a name, bare or in quotes")
+            words.append(word)
+        self.expect(")")
+        return Term(name, column, tuple(arguments), tuple(words))
+
+    def _function(self, token: Token) -> Term:
+        """Work out a call such as sqrt(2) as a formula."""
+        try:
+            return _number(self.scope.parse(self.skip_call(token), ()).value, token.column)
+        except InputError as error:
+            problem = f"a function can act on constants only, and in this call: {error}"
+            refuse_at(token.column, problem)
+
+    def unary(self, operator: str, operand: Term) -> Term:
+        return replace(operand, factor=-operand.factor)
+
+    def binary(self, operator: str, column: int, left: Term, right: Term) -> Term:
+        if operator == "^":
+            if (left.operation, right.operation) != ("number", "number"):
+                refuse_at(column, "only numbers have powers; for a ∧ b write wedge(a, b)")
+            return _number((constant(left.factor) ** right.factor).value, column)
+        if operator == "/" and (right.operation != "number" or right.factor == 0):
+            refuse_at(column, "only a number other than zero can divide")
+        if "number" not in (left.operation, right.operation):
+            refuse_at(column, "the product of two forms is written wedge(a, b)")
+        factor = left.factor * right.factor if operator == "*" else left.factor / right.factor
+        scaled = left if right.operation == "number" else right
+        return replace(scaled, factor=_number(factor, column).factor)
+
+    def add(self, terms: list[Term], sign: str, term: Term) -> None:
+        terms.append(self.unary("neg", term) if sign == "-" else term)
+
+    def total(self, terms: list[Term]) -> Term:
         if all(term.operation == "number" for term in terms):
             return _number(sum(term.factor for term in terms), terms[0].column)
         return Term("sum", terms[0].column, tuple(terms))
 
-    def product(self, depth: int) -> Term:
-        term = self.signed(depth)
-        while self.next in ("*", "/"):
-            (symbol, column), other = self.take(), self.signed(depth)
-            if symbol == "/" and (other.operation != "number" or other.factor == 0):
-                refuse_at(column, "only a number other than zero can divide")
-            if "number" not in (term.operation, other.operation):
-                refuse_at(column, "the product of two forms is written wedge(a, b)")
-            factor = term.factor * other.factor if symbol == "*" else term.factor / other.factor
-            term = term if other.operation == "number" else other
-            term = replace(term, factor=_number(factor, column).factor)
-        return term
+    def mismatch(self, token: Token, wanted: str | None) -> InputError:
+        expected = "a form, an operator or a number" if wanted is None else _shown(wanted)
+        return _fault(token.column, f"expected {expected}, but found {_shown(token.text)}")
 
-    def signed(self, depth: int) -> Term:
-        sign = 1
-        while self.next in ("+", "-"):
-            sign *= -1 if self.take()[0] == "-" else 1
-        term = self.primary(depth + 1)
-        if self.next in ("^", "**"):
-            column, exponent = self.take()[1], self.signed(depth + 1)
-            if (term.operation, exponent.operation) != ("number", "number"):
-                refuse_at(column, "only numbers have powers; for a ∧ b write wedge(a, b)")
-            power = self.scope.parse(f"({term.factor!r})^({exponent.factor!r})", ())
-            term = _number(power.value, column)
-        return replace(term, factor=sign * term.factor)
 
-    def primary(self, depth: int) -> Term:
-        text, column = self.take()
-        self.terms += 1
-        if depth > self.max_depth:
-            refuse_at(column, f"the expression passes the limit on nesting ({self.max_depth})")
-        if self.terms > MOST_TERMS:
-            refuse_at(column, f"the expression passes the limit on its terms ({MOST_TERMS})")
-        if text == "(":
-            term = self.sum(depth)
-            self.expect(")")
-            return term
-        if self.next == "(" and text in OPERATORS:
-            return self.operator(text, column, depth)
-        if self.next == "(" and NAME.fullmatch(text):
-            if text not in FUNCTIONS:
-                refuse_at(column, unknown("operator", text, OPERATORS))
-            return self.function(column)
-        if text in self.forms:
-            return Term("form", column, words=(text,))
-        if text in OPERATORS:
-            refuse_at(column, f"write {text}(…), with the form in parentheses")
-        if re.match(r"\.?[0-9]", text):
-            return _number(float(text), column)
-        if not NAME.fullmatch(text):
-            found = repr(text[:40]) if text else "the end"
-            refuse_at(column, f"expected a form, an operator or a number, but found {found}")
-        try:
-            return _number(self.scope.parse(text, ()).value, column)
-        except InputError:
-            hint = "; besides forms, only constants may be named here"
-            refuse_at(column, unknown("form", text, self.forms) + hint)
+def _fault(column: int, message: str) -> InputError:
+    return InputError(f"{message} (column {column})")
 
-    def function(self, column: int) -> Term:
-        """A call such as sqrt(2), which the formula language works out."""
-        level = 0
-        while True:
-            text, end = self.take()
-            level += (text == "(") - (text == ")")
-            if level == 0 or not text:
-                break
-        try:
-            return _number(self.scope.parse(self.text[column - 1 : end], ()).value, column)
-        except InputError as error:
-            refuse_at(column, f"a function can act on constants only, and in this call: {error}")
 
-    def operator(self, name: str, column: int, depth: int) -> Term:
-        self.expect("(")
-        arguments, words = [self.sum(depth)], []
-        if name == "wedge":
-            self.expect(",")
-            arguments.append(self.sum(depth))
-        while self.next == "," and name in ("wedge", "adjoint_codiff", *ONTO_BOUNDARY):
-            self.take()
-            if name == "wedge":
-                arguments.append(self.sum(depth))
-                continue
-            text, here = self.take()
-            if not re.fullmatch(r"""[\w*]+|'.*'|".*\"""", text):
-                refuse_at(here, "expected a name, bare or in quotes")
-            words.append(text[1:-1] if text[0] in "'\"" else text)
-        self.expect(")")
-        return Term(name, column, tuple(arguments), tuple(words))
+def _shown(text: str) -> str:
+    return repr(text[:40]) if text else "the end"
 
 
 def _number(value: float, column: int) -> Term:
