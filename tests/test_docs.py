@@ -39,7 +39,7 @@ def test_jobs_are_valid_and_run(page):
         if "kind" in value and {"mesh", "job"} & set(value):
             job = parse_job(value)
             if not sources(job):
-                assert run_job(job)["summary"]
+                assert [text for text in run_job(job)["warnings"] if "were split" not in text] == []
 
 
 @each_page

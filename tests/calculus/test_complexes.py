@@ -37,9 +37,10 @@ def moebius():
 @cases(low=1)
 def test_the_coboundary_is_adjoint_to_the_boundary(name, k):
     complex_ = complex_on(name, 3)
-    a, chain = noise(complex_, k - 1), np.random.default_rng(1).integers(-1, 2, complex_.cells[k])
+    a, chain = Smooth(name, k - 1), np.random.default_rng(1).integers(-1, 2, complex_.cells[k])
     rim = boundary_of(complex_, k, chain)
-    assert a.d().integral(chain) == pytest.approx(a.integral(rim), abs=1e-12)
+    inside = a.d().on(complex_).integral(chain)  # This d is taken on the formulas.
+    assert inside == pytest.approx(a.on(complex_).integral(rim), abs=1e-12)
     assert is_cycle(complex_, k - 1, rim)
     assert is_boundary(complex_, k - 1, rim)
 

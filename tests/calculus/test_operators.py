@@ -31,15 +31,44 @@ PAIRS = [
 ]
 
 
+AT = [-0.6, 0.3]
+
+
+def direction(name):
+    """The unit tangent of the curve, or the unit normal of the surface or the plane, at `AT`."""
+    x, y = np.moveaxis(mesh(name).points(AT)[..., :2], -1, 0)
+    one = np.ones_like(x)
+    vector = {"curve": (one, 0.8 * x, 0.4 * x + 0.5), "surface": (0.2 * y - 0.6 * x, 0.2 * x, one)}
+    vector = np.stack(vector.get(name, (0 * x, 0 * x, one)), axis=-1)
+    return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
+
+
+def proxy_values(name, form):
+    """A form's Cartesian components at `AT`. On the curve it is the one along the tangent."""
+    values = form.sample(AT)
+    if name == "curve" and values.shape[-1] == 3:
+        return (values * direction(name)).sum(axis=-1, keepdims=True)
+    return values
+
+
+def pointwise_star(name, form):
+    """The star turns a 1-form in two dimensions by a right angle, and keeps all other values."""
+    values = proxy_values(name, form)
+    if (dimension(name), form.degree) != (2, 1):
+        return values
+    count = values.shape[-1]
+    return np.cross(direction(name), values @ np.eye(count, 3))[..., :count]
+
+
 @pytest.mark.parametrize("order", [1, 4])
 @cases()
 def test_star_star(name, k, order):
     complex_, sign = complex_on(name, order), (-1) ** (k * (dimension(name) - k))
     a, b = noise(complex_, k), dual_noise(complex_, k)
     assert (a.star().grid, a.star().orientation) == ("dual", "outer")
-    same(a.star().star(), sign * a)
-    same(b.star().star(), sign * b)
-    # The same through the cochains of both grids: R̃⋆I there, and its inverse back.
+    for form in a, b, a.star(), b.star():
+        same(proxy_values(name, form.star()), pointwise_star(name, form))
+    # ⋆⋆ = ±1 through the cochains of both grids: R̃⋆I there, and its inverse back.
     same(a.star().to("dual").star().to("primal").cochain, sign * a.cochain)
     same(
         unstar(complex_, k, a.star().cochain[: complex_.cells[k]], complex_.mass(k).diagonal),

@@ -73,10 +73,22 @@ def test_each_projection_decomposes_into_the_continuous_parts(projection):
 @pytest.mark.parametrize("combinatorial", [False, True])
 @pytest.mark.parametrize("projection", ["primal_star_extended", "dual_star"])
 @cases(["line", "plane", "solid"])
-def test_the_parts_of_a_coprojected_form_add_up(name, k, projection, combinatorial):
+def test_the_parts_of_a_coprojected_form_have_their_potentials(name, k, projection, combinatorial):
     form = Smooth(name, k).on(complex_on(name, 1), projection)
     parts = decompose_projected(form, combinatorial=combinatorial)
-    same(parts.exact + parts.coexact + parts.harmonic, parts.form)
+    if k > 0:  # The domain has no hole.
+        assert parts.harmonic.norm() < 1e-11 * form.norm()
+    if k > 0 and not combinatorial:
+        # exact = dφ holds weakly: (exact, w) = (φ, d*w) for every w with tr ⋆w = 0.
+        like = parts.exact.star()
+        v = noise(form.complex, like.degree)
+        v = v.with_cochain(
+            v.cochain - v.complex.boundary().trace_matrix(v.degree).T @ v.trace().cochain
+        )
+        w = v.to(like.grid).oriented(like.orientation).star()
+        assert parts.exact.inner(w) == pytest.approx(
+            parts.exact_potential.inner(w.codiff()), rel=1e-5
+        )
     cells = form.complex.cells[k] if form.grid == "primal" else None
     same(parts.form.star().cochain[:cells], form.star().cochain[:cells])
     if combinatorial and form.grid == "primal":

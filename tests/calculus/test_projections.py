@@ -180,7 +180,7 @@ def check_pullback(name, k, handedness):
     there = a.on(phi.target)
     same(phi.pullback(there), back.on(source))
     same(phi.cochain_map(k) @ there.cochain, back.on(source).cochain)
-    same(phi.pushforward(phi.pullback(there)), there)
+    same(phi.pushforward(back.on(source)), there)
     for projection in ("dual", "dual_extended"):
         same(phi.pullback(a.on(phi.target, projection)), handedness * back.on(source, projection))
     coprojected = phi.pullback(a.on(phi.target, "primal_star"))
@@ -188,7 +188,7 @@ def check_pullback(name, k, handedness):
     f = noise(phi.target, 0)
     same(phi.pullback(f.wedge(there)), phi.pullback(f).wedge(phi.pullback(there)))
     if k < n:
-        same(phi.pullback(there.d()), phi.pullback(there).d())
+        same(phi.pullback(there.d()), back.d().on(source))
         boundaries = phi.target.incidence(k).T @ phi.chain_map(k + 1)
         assert not (boundaries - phi.chain_map(k) @ source.incidence(k).T).count_nonzero()
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from mimetic_engine.errors import InputError
 from tests.jobs.support import ANNULUS, box, example, run, summary, warped, wavy
@@ -72,15 +73,24 @@ HOLED = {
 
 @pytest.mark.parametrize("boundary", ["absolute", "relative", {"xmin": "relative"}], ids=str)
 @pytest.mark.parametrize(("n", "k"), [(n, k) for n in (1, 2, 3) for k in range(n + 1)])
-def test_the_parts_sum_to_the_form_and_are_orthogonal(n, k, boundary, tmp_path):
+def test_the_parts_are_closed_or_coclosed_and_orthogonal(n, k, boundary, tmp_path):
     form = {"degree": k, "components": wavy(n, comb(n, k))}
     job = {"kind": "decompose", "mesh": HOLED[n], "order": 5 - n, "form": form}
-    found = run(job, tmp_path, boundary=boundary)["summary"]
+    found = run(job, tmp_path, boundary=boundary, outputs=["arrays", "matrices"])["summary"]
     assert found["orthogonality"] < 1e-9
     squares = sum(found["norms"][name] ** 2 for name in PARTS)
     assert squares == pytest.approx(found["norms"]["form"] ** 2, rel=1e-9)
+
+    def matrix(name, degree):
+        return sparse.load_npz(tmp_path / f"{name}_{degree}.npz")
+
     with np.load(tmp_path / "arrays.npz") as arrays:
-        assert sum(arrays[name] for name in PARTS) == pytest.approx(arrays["form"], abs=1e-12)
+        for name in ("exact", "harmonic") if k < n else ():
+            assert np.abs(matrix("incidence", k) @ arrays[name]).max() < 1e-10
+        for name in ("coexact", "harmonic") if k > 0 else ():
+            sources = matrix("incidence", k - 1).T @ (matrix("mass", k) @ arrays[name])
+            inside = abs(matrix("trace", k - 1)).sum(axis=0) == 0
+            assert np.abs(sources[inside | (boundary == "absolute")]).max() < 1e-9
         assert ("exact_potential" in arrays, "coexact_potential" in arrays) == (k > 0, k < n)
 
 
@@ -136,7 +146,10 @@ def test_the_combinatorial_split_is_orthogonal_without_a_metric(tmp_path):
     job = {**example("annulus"), "order": 3, "method": "combinatorial", "outputs": ["arrays"]}
     assert np.abs(run(job, tmp_path)["summary"]["periods"]) == pytest.approx([5])
     with np.load(tmp_path / "arrays.npz") as arrays:
-        assert sum(arrays[name] for name in PARTS) == pytest.approx(arrays["form"], abs=1e-12)
+        tail, head = arrays["cells_1"].T
+        for part in arrays["coexact"], arrays["harmonic"]:  # Neither has a source at any node.
+            sources = np.bincount(np.r_[head, tail], np.r_[part, -part])
+            assert np.abs(sources).max() < 1e-9
         assert abs(arrays["exact"] @ arrays["harmonic"]) < 1e-9
 
 

@@ -37,8 +37,8 @@ def test_a_vortex_about_the_hole_has_its_circulation_recovered(service, name, ce
     }
     with service.client() as client:
         result = client.run(job)
-        parts = sum(result.arrays[part] for part in ("exact", "coexact", "harmonic"))
-        assert parts == pytest.approx(result.arrays["form"], abs=1e-10)
+        # A gradient plus a vortex has no curl, so the other two parts must take up all of it.
+        assert np.abs(result.arrays["coexact"]).max() < 1e-10
     found = result.summary
     assert found["betti"] == facts["betti"]
     assert found["measure"] == pytest.approx(facts["measure"]["value"], rel=1e-11)
