@@ -133,6 +133,9 @@ class Gmres:
         for i, (cosine, sine) in enumerate(self._rotations):
             upper, lower = column[i], column[i + 1]
             column[i], column[i + 1] = cosine * upper + sine * lower, cosine * lower - sine * upper
+        # An image that depends on the earlier ones leaves a pivot of mere rounding error.
+        independent = np.hypot(column[j], length) > 1e-14 * _norm(column)
+        column[j], length = column[j] * independent, length * independent
         pivot = np.hypot(column[j], length)
         if not (np.isfinite(pivot).all() and pivot.any()):
             return False
@@ -147,7 +150,7 @@ class Gmres:
         if j + 1 == len(self._basis):
             self._basis, full = np.empty((2 * j + 2, *image.shape)), self._basis
             self._basis[: j + 1] = full
-        np.divide(image, _divisor(length), out=self._basis[j + 1])
+        np.multiply(image, independent / _divisor(length), out=self._basis[j + 1])
         return True
 
     @blas_threads()

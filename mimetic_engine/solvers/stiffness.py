@@ -8,7 +8,8 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import ConvergenceError
-from mimetic_engine.linalg.direct.solver import ACCEPTED, DirectSolver
+from mimetic_engine.linalg.direct.refinement import ACCEPTED
+from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.krylov import Operator, conjugate_gradients
 from mimetic_engine.spaces.mass import Mass
@@ -103,7 +104,7 @@ class Stiffness:
         if self._direct.small:
             return 0
         cost = ITERATION_FLOPS * (1 + 2 * (self.degree > 0)) * size * self._solves
-        worth = self._direct.plan.flops / cost
+        worth = self._direct.symbolic.flops / cost
         if not self._fits(LARGEST_FACTORS):
             return MOST_ITERATIONS
         return 0 if worth < USUAL_ITERATIONS else int(min(2 * worth, MOST_ITERATIONS))
@@ -114,7 +115,7 @@ class Stiffness:
 
         if len(self._fixed) > LARGEST_FACTORISED_IN_3D:
             return False
-        size = 8 * int(self._direct.plan.entries.sum())
+        size = 8 * int(self._direct.symbolic.entries.sum())
         return size < min(most, psutil.virtual_memory().available / 2)
 
     @cached_property

@@ -154,7 +154,7 @@ class StokesOperator:
             return 0
         if not self._fits(LARGEST_FACTORS):
             return MOST_ITERATIONS
-        worth = self._solver.plan.flops / (ITERATION_FLOPS * self._size * self._solves)
+        worth = self._solver.symbolic.flops / (ITERATION_FLOPS * self._size * self._solves)
         return 0 if worth < USUAL_ITERATIONS else int(min(4 * worth, MOST_ITERATIONS))
 
     def _fits(self, most: float = np.inf) -> bool:
@@ -163,7 +163,7 @@ class StokesOperator:
 
         if self._size > LARGEST_FACTORISED:
             return False
-        size = 8 * int(self._solver.plan.entries.sum())
+        size = 8 * int(self._solver.symbolic.entries.sum())
         return size < min(most, psutil.virtual_memory().available / 2)
 
     @property

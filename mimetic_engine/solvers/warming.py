@@ -17,7 +17,8 @@ def warm_kernels() -> None:
     mass = DeRhamComplex(box([(0, 1)] * 2, [3, 3]), 2).mass(0)
     system, ones = mass.system(), np.ones(mass.space.size)
     for row_sums in (None, mass @ ones):
-        Multifrontal(system, dissect(system), None, row_sums)(ones)
+        Multifrontal(system, dissect(system), None, row_sums)(np.ones((len(ones), WIDTH)))
+    Multifrontal(system, dissect(system), None)(ones)
 
     complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
     subgrid = LowOrderRefined(complex_, complex_.relative_facets("relative"))

@@ -107,6 +107,11 @@ def test_the_factors(elements, order, random):
     expected[free] = spsolve(matrix[free][:, free].tocsc(), b[free])
     assert close(Multifrontal(system, dissect(system), None)(b), expected, 1e-11)
     assert close(Multifrontal(system, dissect(system), None, matrix @ free)(b), expected, 1e-4)
+    for columns in (2, 5, 43):
+        b = random.normal(size=(len(free), columns))
+        x = Multifrontal(system, dissect(system), None)(b)
+        assert close(x[free], spsolve(matrix[free][:, free].tocsc(), b[free]), 1e-11)
+        assert not x[~free].any()
 
 
 def test_sparse_products(random):

@@ -1,11 +1,11 @@
 """The compiled loops of the multifrontal factorisation `A = L D Lᵀ`, with D = ±1.
 
-A front is a matrix as `pivots` takes it. Factors and Schur complements are packed by column.
+A front is a matrix as `cholesky` takes it. Factors and update matrices are packed by column.
 
 In single precision, rounding a Laplacian's diagonal would act as a reaction term, and swamp its
-smooth modes. So there each front has a last row for the *ground*, which holds what keeps the rows
-from adding up to zero. Each pivot is then set to minus the sum of the rest of its row, and
-afterwards of its column in L, as in the elimination of Grassmann, Taksar and Heyman.
+smooth modes. So there each front has a last *excess row*, which holds minus the row sums. Each
+pivot is then set to minus the sum of the rest of its row, and afterwards of its column in L. This
+is the GTH algorithm (Grassmann, Taksar and Heyman, 1985).
 """
 
 from typing import Any, NamedTuple
@@ -14,14 +14,14 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.direct.cholesky import SPARE, eliminate
-from mimetic_engine.linalg.direct.dissection import Plan
+from mimetic_engine.linalg.direct.dissection import SymbolicFactorisation
 from mimetic_engine.linalg.jit.compiler import kernel, subroutine
 from mimetic_engine.linalg.jit.simd import doubled, load, pointer, store, total
 from mimetic_engine.linalg.weights import WIDTH
 
 
-class Leaves(NamedTuple):
-    """As in an `ElementSystem`."""
+class Elements(NamedTuple):
+    """The `unknowns`, `signs` and `layout()` of an `ElementSystem`."""
 
     unknowns: Index
     signs: Index
@@ -29,11 +29,13 @@ class Leaves(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The work arrays of one thread."""
+
     front: Array
     stack: Array
-    """The pending Schur complements."""
-    slots: Index
-    """For each turn, its row in the front."""
+    """The update matrices (Schur complements) that wait for their parents."""
+    front_rows: Index
+    """For each position in the elimination order, its row in the front."""
     rows: Index
     """Three lists: rows of the front, and for a leaf its local unknowns and their signs."""
     sums: Array
@@ -41,12 +43,16 @@ class Scratch(NamedTuple):
     numbers: Array
 
 
-def scratch_for(largest: int, local: int, stack: int, turns: int, floats: Any) -> Scratch:
-    """For fronts up to `largest` rows, and elements with `local` unknowns."""
+def scratch_for(largest: int, local: int, stack: int, count: int, floats: Any) -> Scratch:
+    """Allocate the work arrays for a system of `count` unknowns, in the precision `floats`.
+
+    They serve fronts of up to `largest` rows, elements with `local` unknowns, and update matrices
+    with `stack` numbers in all.
+    """
     return Scratch(
         np.empty((largest + 4 * SPARE) * (largest + SPARE), dtype=floats),
         np.empty(stack + WIDTH, dtype=floats),
-        np.empty(turns, dtype=np.int32),
+        np.empty(count, dtype=np.int32),
         np.empty((3, max(largest + 1, local)), dtype=np.int32),
         np.empty(largest + 2 * WIDTH),
         np.zeros(8, dtype=np.int32),
@@ -56,18 +62,24 @@ def scratch_for(largest: int, local: int, stack: int, turns: int, floats: Any) -
 
 @subroutine
 def _add_element(
-    plan: Plan, leaves: Leaves, element: int, entries: Any, scratch: Scratch, stride: int
+    symbolic: SymbolicFactorisation,
+    leaves: Elements,
+    element: int,
+    entries: Any,
+    scratch: Scratch,
+    stride: int,
 ) -> None:
+    """Assemble the matrix of `element`, given by its `entries`, into the front."""
     size, held, same = len(leaves.layout), 0, 0
     rows = pointer(scratch.rows, 0)
     local, flips = pointer(rows, scratch.rows.shape[1]), pointer(rows, 2 * scratch.rows.shape[1])
     for i in range(size):
         if leaves.unknowns[element, i] >= 0:
-            slot, j = scratch.slots[plan.rank[leaves.unknowns[element, i]]], held
-            while j > 0 and rows[j - 1] > slot:
+            row, j = scratch.front_rows[symbolic.position[leaves.unknowns[element, i]]], held
+            while j > 0 and rows[j - 1] > row:
                 rows[j], local[j], flips[j] = rows[j - 1], local[j - 1], flips[j - 1]
                 j -= 1
-            rows[j], local[j], flips[j], held = slot, i, leaves.signs[element, i], held + 1
+            rows[j], local[j], flips[j], held = row, i, leaves.signs[element, i], held + 1
     usual = True
     for j in range(held):
         usual &= (rows[j] == j) & (flips[j] == 1)
@@ -87,13 +99,26 @@ def _add_element(
 
 
 @subroutine
-def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int, ground: int) -> int:
-    """Take a Schur complement off the stack, and give the new top. `ground` is a row, or −1."""
-    size = plan.border_starts[child + 1] - plan.border_starts[child]
-    shared, rows = pointer(plan.border, plan.border_starts[child]), pointer(scratch.rows, 0)
+def _extend_add(
+    symbolic: SymbolicFactorisation,
+    child: int,
+    scratch: Scratch,
+    top: int,
+    stride: int,
+    excess_row: int,
+) -> int:
+    """Pop the update matrix of `child` off the stack, and add it into the front.
+
+    `excess_row` is a row of the front, or −1 for none. Returns the new top of the stack.
+    """
+    size = symbolic.update_starts[child + 1] - symbolic.update_starts[child]
+    shared, rows = (
+        pointer(symbolic.update_rows, symbolic.update_starts[child]),
+        pointer(scratch.rows, 0),
+    )
     for i in range(size):
-        rows[i] = scratch.slots[shared[i]]
-    rows[size], size = ground, size + (ground >= 0)
+        rows[i] = scratch.front_rows[shared[i]]
+    rows[size], size = excess_row, size + (excess_row >= 0)
     top -= size * (size + 1) // 2
     values = pointer(scratch.stack, top)
     for j in range(size):
@@ -112,8 +137,10 @@ def _add_child(plan: Plan, child: int, scratch: Scratch, top: int, stride: int, 
 
 
 @subroutine
-def _balance(scratch: Scratch, stride: int, size: int, count: int, row_sums: Any) -> None:
-    """Set the pivots so that their rows, with the ground's entry at `size`, add up to zero."""
+def _set_pivots_from_row_sums(
+    scratch: Scratch, stride: int, size: int, count: int, row_sums: Any
+) -> None:
+    """Set the first `count` pivots so that their rows, with the excess at `size`, sum to zero."""
     sums = pointer(scratch.sums, 0)
     for i in range(0, count, WIDTH):
         store(sums, i, 0.0)
@@ -132,6 +159,7 @@ def _balance(scratch: Scratch, stride: int, size: int, count: int, row_sums: Any
 
 @subroutine
 def _negate(front: Any, stride: int, first: int, size: int) -> None:
+    """Change the sign of the trailing block of the front, from row and column `first` on."""
     for j in range(first, size):
         column = pointer(front, j * stride)
         for i in range(j, size, WIDTH):
@@ -140,10 +168,10 @@ def _negate(front: Any, stride: int, first: int, size: int) -> None:
 
 @kernel
 def factor_nodes(
-    plan: Plan,
+    symbolic: SymbolicFactorisation,
     first: int,
     last: int,
-    leaves: Leaves,
+    leaves: Elements,
     entries: Array,
     shift: Array,
     row_sums: Array,
@@ -152,17 +180,21 @@ def factor_nodes(
     scratch: Scratch,
     top: int,
 ) -> int:
-    """Factor nodes `first` to `last`; `entries` are the element matrices of their leaves.
+    """Factorise nodes `first` to `last`, writing their columns of L into `factor` at `offsets`.
 
-    Children's Schur complements come off the stack, and the node's own goes on. Gives the new top,
-    or −1 at a pivot of the wrong sign. `shift` and `row_sums` go by turn, and may be empty; with
-    `row_sums` the fronts have a ground.
+    `entries`, `(leaf, entry)`, are the element matrices of their leaves. `shift` and `row_sums` are
+    in elimination order, and may be empty; with `row_sums` the fronts have an excess row. The
+    children's update matrices come off the stack, and the node's own goes on. Returns the new top
+    of the stack, or −1 at a pivot of the wrong sign.
     """
-    front, slots, leaf = pointer(scratch.front, 0), pointer(scratch.slots, 0), 0
+    front, front_rows, leaf = pointer(scratch.front, 0), pointer(scratch.front_rows, 0), 0
     for node in range(first, last + 1):
-        start, count = plan.turns[2 * node], plan.turns[2 * node + 2] - plan.turns[2 * node]
-        border = pointer(plan.border, plan.border_starts[node])
-        size = count + plan.border_starts[node + 1] - plan.border_starts[node]
+        start, count = (
+            symbolic.pivot_starts[2 * node],
+            symbolic.pivot_starts[2 * node + 2] - symbolic.pivot_starts[2 * node],
+        )
+        update_rows = pointer(symbolic.update_rows, symbolic.update_starts[node])
+        size = count + symbolic.update_starts[node + 1] - symbolic.update_starts[node]
         height = size + (len(row_sums) > 0)
         # An odd number of cache lines, so that a row does not keep to one set of the cache.
         stride = ((height + SPARE - 1) // WIDTH + 1 | 1) * WIDTH
@@ -170,20 +202,24 @@ def factor_nodes(
             for i in range(max(j - 3, 0) // WIDTH * WIDTH, stride, WIDTH):
                 store(front, j * stride + i, 0.0)
         for i in range(size):
-            slots[start + i if i < count else border[i - count]] = i
+            front_rows[start + i if i < count else update_rows[i - count]] = i
 
-        if plan.left[node] < 0:
+        if symbolic.left[node] < 0:
             own, leaf = pointer(entries, leaf * entries.shape[1]), leaf + 1
-            _add_element(plan, leaves, plan.elements[plan.low[node]], own, scratch, stride)
+            _add_element(
+                symbolic, leaves, symbolic.elements[symbolic.low[node]], own, scratch, stride
+            )
         else:
-            for child in (node - 1, plan.left[node]):
-                top = _add_child(plan, child, scratch, top, stride, size if height > size else -1)
+            for child in (node - 1, symbolic.left[node]):
+                top = _extend_add(
+                    symbolic, child, scratch, top, stride, size if height > size else -1
+                )
         for i in range(count if len(shift) else 0):
             front[i * stride + i] += shift[start + i]
         if height > size:
-            _balance(scratch, stride, size, count, pointer(row_sums, start))
+            _set_pivots_from_row_sums(scratch, stride, size, count, pointer(row_sums, start))
 
-        positive = plan.turns[2 * node + 1] - start
+        positive = symbolic.pivot_starts[2 * node + 1] - start
         if not eliminate(front, stride, height, positive, scratch.words, scratch.numbers):
             return -1
         if positive < count:
@@ -212,49 +248,3 @@ def factor_nodes(
                 store(scratch.stack, top + i, load(front, j * (stride + 1) + i))
             top += height - j
     return top
-
-
-@kernel
-def forward(
-    plan: Plan, first: int, last: int, factor: Array, offsets: Index, x: Array, work: Array
-) -> None:
-    """`x ← D⁻¹ L⁻¹ x`, over nodes `first` to `last`. `work` has room for a front, and `WIDTH`."""
-    own, whole = pointer(work, 0), pointer(x, 0)
-    for node in range(first, last + 1):
-        start, count = plan.turns[2 * node], plan.turns[2 * node + 2] - plan.turns[2 * node]
-        border = pointer(plan.border, plan.border_starts[node])
-        size = count + plan.border_starts[node + 1] - plan.border_starts[node]
-        for i in range(size + WIDTH):
-            own[i] = whole[start + i] if i < count else 0.0
-        column = pointer(factor, offsets[node])
-        for j in range(count):
-            value = own[j] * (1.0 / column[j])
-            # Whole vectors, at the same places for every column; the ends that overshoot are junk.
-            for i in range((j + 1) // WIDTH * WIDTH, size, WIDTH):
-                store(own, i, load(own, i) - value * doubled(load(column, i)))
-            whole[start + j] = value if start + j < plan.turns[2 * node + 1] else -value
-            column = pointer(column, size - j - 1)
-        for i in range(size - count):
-            whole[border[i]] += own[count + i]
-
-
-@kernel
-def backward(
-    plan: Plan, first: int, last: int, factor: Array, offsets: Index, x: Array, work: Array
-) -> None:
-    """`x ← L⁻ᵀ x`, over nodes `last` down to `first`."""
-    own, whole = pointer(work, 0), pointer(x, 0)
-    for node in range(last, first - 1, -1):
-        start, count = plan.turns[2 * node], plan.turns[2 * node + 2] - plan.turns[2 * node]
-        border = pointer(plan.border, plan.border_starts[node])
-        size = count + plan.border_starts[node + 1] - plan.border_starts[node]
-        for i in range(size - count):
-            own[count + i] = whole[border[i]]
-        store(own, size, 0.0)
-        column = pointer(factor, offsets[node + 1] - size)
-        for j in range(count - 1, -1, -1):
-            sums = doubled(load(column, j + 1)) * load(own, j + 1)
-            for i in range(j + 1 + WIDTH, size, WIDTH):
-                sums += doubled(load(column, i)) * load(own, i)
-            own[j] = whole[start + j] = (whole[start + j] - total(sums)) * (1.0 / column[j])
-            column = pointer(column, j - size)

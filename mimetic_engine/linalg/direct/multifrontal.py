@@ -1,4 +1,7 @@
-"""Static condensation, repeated on merged patches up to the whole mesh."""
+"""The multifrontal method (Duff and Reid, 1983), on threads.
+
+It is static condensation, repeated on merged patches of elements up to the whole mesh.
+"""
 
 from collections import defaultdict
 from itertools import chain
@@ -8,31 +11,37 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.direct import fronts
-from mimetic_engine.linalg.direct.dissection import Plan, stack_size
+from mimetic_engine.linalg.direct import fronts, substitution
+from mimetic_engine.linalg.direct.dissection import SymbolicFactorisation, stack_size
 from mimetic_engine.linalg.elements import ElementSystem, element_entries
 from mimetic_engine.linalg.threads import blas_threads, map_chunks, map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
 
 # Element-matrix entries made at one time: they are still in the cache when they are condensed.
 BATCH_ENTRIES = 400_000
+# Fewer right-hand sides than this are quicker one by one than padded to a panel.
+SMALLEST_PANEL = 3
 
 
-def _share_out(plan: Plan) -> tuple[list[int], list[list[int]]]:
-    """Subtrees for the threads, largest first; and the nodes above them, level by level upwards.
+def _schedule(symbolic: SymbolicFactorisation) -> tuple[list[int], list[list[int]]]:
+    """Divide the assembly tree among the threads.
 
-    Each thread's share comes as a half, a quarter and two eighths, so that all finish together.
+    Returns the roots of the subtrees, largest first, and the nodes above them, level by level
+    upwards. Each thread's share comes as a half, a quarter and two eighths, so that all finish
+    together.
     """
     subtrees: list[int] = []
     levels: list[list[int]] = []
-    nodes, even = [len(plan.low) - 1], (thread_count() - 1).bit_length()
+    nodes, even = [len(symbolic.low) - 1], (thread_count() - 1).bit_length()
     for depth in range(even + 3 if even else 0):
-        subtrees += [node for node in nodes if plan.left[node] < 0]
-        split = [node for node in nodes if plan.left[node] >= 0]
+        subtrees += [node for node in nodes if symbolic.left[node] < 0]
+        split = [node for node in nodes if symbolic.left[node] >= 0]
         levels.insert(0, split)
         nodes = [node - 1 for node in split]
-        (nodes if depth < even else subtrees).extend(int(plan.left[node]) for node in split)
-    return sorted(subtrees + nodes, key=lambda node: plan.low[node] - plan.high[node]), levels
+        (nodes if depth < even else subtrees).extend(int(symbolic.left[node]) for node in split)
+    return sorted(
+        subtrees + nodes, key=lambda node: symbolic.low[node] - symbolic.high[node]
+    ), levels
 
 
 class Multifrontal:
@@ -45,49 +54,54 @@ class Multifrontal:
     """
 
     def __init__(
-        self, system: ElementSystem, plan: Plan, shift: Array | None, row_sums: Array | None = None
+        self,
+        system: ElementSystem,
+        symbolic: SymbolicFactorisation,
+        shift: Array | None,
+        row_sums: Array | None = None,
     ) -> None:
-        self._plan, self._count = plan, int(plan.turns[-1])
-        self._offsets = np.concatenate([[0], np.cumsum(plan.entries)])
+        self._symbolic, self._count = symbolic, int(symbolic.pivot_starts[-1])
+        self._offsets = np.concatenate([[0], np.cumsum(symbolic.entries)])
         self._factor = np.empty(
             self._offsets[-1] + WIDTH, dtype=float if row_sums is None else np.float32
         )
         self._factor[-WIDTH:] = 0  # The kernels read whole vectors, past the last column's end.
-        self._sizes = plan.eliminated + plan.border_sizes
+        self._sizes = symbolic.eliminated + symbolic.update_sizes
         self._largest = int(self._sizes.max())
-        self._subtrees, self._levels = _share_out(plan)
-        by_turn = [np.empty(0) if v is None else self._permuted(v) for v in (shift, row_sums)]
-        self._factorise(system, *by_turn)
+        self._subtrees, self._levels = _schedule(symbolic)
+        permuted = [np.empty(0) if v is None else self._permuted(v) for v in (shift, row_sums)]
+        self._factorise(system, *permuted)
 
     def _first(self, node: int) -> int:
-        return int(node - 2 * (self._plan.high[node] - self._plan.low[node]) + 2)
+        """Return the first node of the subtree under `node`."""
+        return int(node - 2 * (self._symbolic.high[node] - self._symbolic.low[node]) + 2)
 
     def _permuted(self, values: Array) -> Array:
-        """By turn. The rows left out, whose turn is −1, go to one more place at the end."""
-        result, rank = np.empty(self._count + 1), self._plan.rank
-        map_chunks(lambda part: result.put(rank[part], values[part]), len(rank), 1)
+        """Put `values` in elimination order. Rows left out go to one more place at the end."""
+        result, position = np.empty(self._count + 1), self._symbolic.position
+        map_chunks(lambda part: result.put(position[part], values[part]), len(position), 1)
         return result
 
     def _factorise(self, system: ElementSystem, shift: Array, row_sums: Array) -> None:
-        plan, layout, floats = self._plan, system.layout(), self._factor.dtype
-        leaves = np.append(np.flatnonzero(plan.left < 0), len(plan.left))
+        symbolic, layout, floats = self._symbolic, system.layout(), self._factor.dtype
+        leaves = np.append(np.flatnonzero(symbolic.left < 0), len(symbolic.left))
         batch = max(BATCH_ENTRIES // layout.size, 1)
-        elements = fronts.Leaves(system.unknowns, system.signs, layout)
+        elements = fronts.Elements(system.unknowns, system.signs, layout)
         complements: dict[int, Array] = {}
 
         def run(first: int, last: int, entries: Array, scratch: fronts.Scratch, top: int) -> int:
             top = fronts.factor_nodes(
-                plan, first, last, elements, entries, shift, row_sums,
+                symbolic, first, last, elements, entries, shift, row_sums,
                 self._factor, self._offsets, scratch, top,
             )  # fmt: skip
             if top < 0:
                 raise np.linalg.LinAlgError("a pivot has the wrong sign")
             return top
 
-        stacks = [stack_size(plan, self._first(root), root) for root in self._subtrees]
-        borders = plan.border_sizes
+        stacks = [stack_size(symbolic, self._first(root), root) for root in self._subtrees]
+        update_sizes = symbolic.update_sizes
         for node in chain(*self._levels):
-            left, right, own = borders[[plan.left[node], node - 1, node]] + 2
+            left, right, own = update_sizes[[symbolic.left[node], node - 1, node]] + 2
             stacks.append(int(max(left**2 + right**2, own**2)) // 2)
         # Each thread keeps its scratch: memory costs most when it is first touched.
         scratches: dict[int, fronts.Scratch] = defaultdict(
@@ -96,15 +110,15 @@ class Multifrontal:
 
         def subtree(root: int) -> None:
             scratch, top = scratches[get_ident()], 0
-            for low in range(plan.low[root], plan.high[root], batch):
-                high = min(low + batch, plan.high[root])
-                terms = system.terms(plan.elements[low:high])
+            for low in range(symbolic.low[root], symbolic.high[root], batch):
+                high = min(low + batch, symbolic.high[root])
+                terms = system.terms(symbolic.elements[low:high])
                 entries = element_entries(terms, floats, compiled=True)
                 top = run(leaves[low], min(leaves[high] - 1, root), entries, scratch, top)
             complements[root] = scratch.stack[:top].copy()
 
         def merge(node: int, scratch: fronts.Scratch) -> None:
-            left, right = complements.pop(plan.left[node]), complements.pop(node - 1)
+            left, right = complements.pop(symbolic.left[node]), complements.pop(node - 1)
             top = len(left) + len(right)
             np.concatenate([left, right], out=scratch.stack[:top])
             del left, right
@@ -121,31 +135,65 @@ class Multifrontal:
                 map_threads(lambda node: merge(node, scratches[get_ident()]), level)
 
     def __call__(self, b: Array) -> Array:
-        plan, x, largest = self._plan, self._permuted(b), self._largest + WIDTH
-        upper = [node for level in self._levels for node in level]
+        """Return the solution for `b`, which is `(unknown,)` or `(unknown, column)`."""
+        if b.ndim == 1:
+            return self._solve_vector(b)
+        vectors, result = np.require(b.T, float, ["C", "W"]), np.empty(b.T.shape)
+        panels = [slice(i, i + WIDTH) for i in range(0, len(vectors), WIDTH)]
+        # Whole panels keep the threads busy at less cost than subtrees do.
+        split = len(panels) < thread_count()
+
+        def solve(own: slice) -> None:
+            if len(vectors[own]) < SMALLEST_PANEL or self._factor.dtype != float:
+                for vector, solution in zip(vectors[own], result[own], strict=True):
+                    solution[:] = self._solve_vector(vector)
+                return
+            panel, position = np.empty((self._count, WIDTH)), self._symbolic.position
+            substitution.pack_panel(position, vectors[own], panel)
+            self._substitute(panel, substitution.forward_panel, substitution.backward_panel, split)
+            substitution.unpack_panel(position, panel, result[own])
+
+        if split:
+            for own in panels:
+                solve(own)
+        else:
+            map_threads(solve, panels)
+        return result.T
+
+    def _solve_vector(self, b: Array) -> Array:
+        x, position, result = self._permuted(b), self._symbolic.position, np.empty(len(b))
+        self._substitute(x, substitution.forward, substitution.backward, split=True)
+        x[-1] = 0
+        map_chunks(lambda part: x.take(position[part], out=result[part], mode="wrap"), len(b), 1)
+        return result
+
+    def _substitute(self, x: Array, forward: Any, backward: Any, split: bool) -> None:
+        """Run both kernels on x, in place. With `split`, the subtrees go to threads."""
+        symbolic, room = self._symbolic, (self._largest + WIDTH, *x.shape[1:])
 
         def sweep(kernel: Any, first: int, last: int, values: Array) -> None:
-            kernel(plan, first, last, self._factor, self._offsets, values, np.empty(largest))
+            kernel(symbolic, first, last, self._factor, self._offsets, values, np.empty(room))
 
-        def border(node: int) -> Index:
-            return plan.border[plan.border_starts[node] : plan.border_starts[node + 1]]
+        if not split:
+            for kernel in (forward, backward):
+                sweep(kernel, 0, len(symbolic.low) - 1, x)
+            return
 
-        def forward(root: int) -> Array:
-            """On a copy, since subtrees add to the same shared unknowns."""
-            own = slice(plan.turns[2 * self._first(root)], plan.turns[2 * root + 2])
-            values, shared = np.empty(len(x)), border(root)
+        def forward_subtree(root: int) -> tuple[Index, Array]:
+            """Work on a copy, since subtrees add to the same update rows, and return those."""
+            own = slice(*symbolic.pivot_starts[[2 * self._first(root), 2 * root + 2]])
+            shared = symbolic.update_rows[slice(*symbolic.update_starts[root : root + 2])]
+            values = np.empty(x.shape)
             values[own], values[shared] = x[own], 0
-            sweep(fronts.forward, self._first(root), root, values)
+            sweep(forward, self._first(root), root, values)
             x[own] = values[own]
-            return values[shared]
+            return shared, values[shared]
 
-        for root, added in zip(self._subtrees, map_threads(forward, self._subtrees), strict=True):
-            x[border(root)] += added
+        for shared, added in map_threads(forward_subtree, self._subtrees):
+            x[shared] += added
+        upper = list(chain(*self._levels))
         for node in upper:
-            sweep(fronts.forward, node, node, x)
+            sweep(forward, node, node, x)
         for node in reversed(upper):
-            sweep(fronts.backward, node, node, x)
-        map_threads(lambda root: sweep(fronts.backward, self._first(root), root, x), self._subtrees)
-        x[-1], result = 0, np.empty(len(b))
-        map_chunks(lambda part: x.take(plan.rank[part], out=result[part], mode="wrap"), len(b), 1)
-        return result
+            sweep(backward, node, node, x)
+        map_threads(lambda root: sweep(backward, self._first(root), root, x), self._subtrees)

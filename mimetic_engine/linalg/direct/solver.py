@@ -1,4 +1,4 @@
-"""Solve an element system to round-off, by factorising it and correcting what is left."""
+"""Solve an element system to round-off, by a sparse factorisation and iterative refinement."""
 
 from __future__ import annotations
 
@@ -8,44 +8,44 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import daxpy
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
+from mimetic_engine.linalg.direct.refinement import Load, Refinement
 from mimetic_engine.linalg.elements import ElementSystem
-from mimetic_engine.linalg.krylov import (
-    Gmres,
-    Operator,
-    Solved,
-    conjugate_gradients,
-    not_converged,
-    weighted_norm,
-)
-from mimetic_engine.linalg.threads import beside, blas_threads
+from mimetic_engine.linalg.krylov import Operator, Solved, weighted_norm
+from mimetic_engine.linalg.threads import beside, blas_threads, thread_count
+from mimetic_engine.linalg.weights import WIDTH
 
 if TYPE_CHECKING:
-    from mimetic_engine.linalg.direct.dissection import Plan
+    from mimetic_engine.linalg.direct.dissection import SymbolicFactorisation
 
 # Up to this many element-matrix entries, SuperLU is done before the compiled kernels have loaded.
 SMALL_ENTRIES = 1_500_000
+# Its substitutions are slower, so that limit falls once there are more right-hand sides than this.
+SUPERLU_SOLVES = 100
 # From this many entries on, single-precision factors save more than their corrections cost.
 SINGLE_ENTRIES = 2_000_000
-SLOWEST_RATE = 0.02
-REFINED = 1e-13
-POLISHED = 1e-15
+# From this many right-hand sides on, those corrections cost more than double-precision factors.
+MANY_SOLVES = 4
+# For many right-hand sides, factors with this relative error or less need no refinement.
+EXACT_FACTORS = 1e-12
 SHIFT = 1e-12
-ACCEPTED = 1e-9
 # Where the diagonal varies by more than this, a small residual no longer proves a small error.
-EVEN = 1e5
+HIGH_CONTRAST = 1e5
 
 
 class DirectSolver:
-    """`apply` is the system's matrix, zero in the rows left out; `diagonal` gives its scale.
-    It may be a function, which is then called while the elimination is planned.
+    """Factorise a symmetric `system` at the first solve, and reuse the factors.
 
-    A `singular` system is factorised with a small shift of its diagonal, which the corrections
-    then remove. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary.
-    A `nodal` one is a scalar Laplacian, with or without a reaction. `frontal` rules out SuperLU.
+    `apply` multiplies one vector by the matrix, and gives zero in the rows left out. `diagonal`
+    gives the matrix's scale; it may be a function, which is then called during the symbolic
+    factorisation. `solves` is the number of right-hand sides to expect.
+
+    A `singular` system is factorised with a small shift of its diagonal, which refinement then
+    removes. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary. A
+    `nodal` one is a scalar Laplacian, with or without a reaction. A `small` one goes to SuperLU,
+    unless `frontal` asks for the multifrontal method.
     """
 
     def __init__(
@@ -57,25 +57,29 @@ class DirectSolver:
         singular: bool,
         nodal: bool = False,
         frontal: bool = False,
+        solves: int = 1,
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
-        self.small = (
-            system.unknowns.size * system.unknowns.shape[1] <= SMALL_ENTRIES and not frontal
-        )
+        entries = system.unknowns.size * system.unknowns.shape[1]
+        self.small = entries * max(solves / SUPERLU_SOLVES, 1) <= SMALL_ENTRIES and not frontal
         if callable(diagonal):
-            diagonal = diagonal() if self.small else beside(diagonal, lambda: self.plan)[0]
+            diagonal = diagonal() if self.small else beside(diagonal, lambda: self.symbolic)[0]
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         self._weights = 1 / np.sqrt(self._diagonal)
-        self._nodal = nodal
+        self._nodal, self._solves = nodal, solves
+        self._high_contrast = nodal and self._diagonal.max() > HIGH_CONTRAST * self._diagonal.min()
+        self._refinement = Refinement(apply, self._weights)
 
     @cached_property
-    def plan(self) -> Plan:
+    def symbolic(self) -> SymbolicFactorisation:
+        """The symbolic factorisation, which tells what the factors will cost."""
         from mimetic_engine.linalg.direct.dissection import dissect
 
         return dissect(self._system)
 
     @cached_property
-    def _inverse(self) -> Operator:
+    def _factors(self) -> Operator:
+        """The solve with double-precision factors, shifted as little as will do."""
         negative = self._system.negative
         direction = self._diagonal if negative is None else -self._diagonal * negative
         for shift in (SHIFT * self._singular, 1e2 * SHIFT, 1e4 * SHIFT):
@@ -84,28 +88,31 @@ class DirectSolver:
                     return self._superlu(shift * direction)
                 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 
-                return Multifrontal(self._system, self.plan, shift * direction if shift else None)
+                return Multifrontal(
+                    self._system, self.symbolic, shift * direction if shift else None
+                )
             except np.linalg.LinAlgError:
                 continue
         raise ConvergenceError("the matrix is singular to working precision")
 
     @cached_property
-    def _rough_inverse(self) -> Operator | None:
-        """The factors in single precision, where that pays and works."""
+    def _single_factors(self) -> Operator | None:
+        """The solve with single-precision factors, or None unless that pays and works."""
         if self._singular or self.small or not self._nodal:
             return None
         in_range = self._diagonal.min() > 1e-20 and self._diagonal.max() < 1e20
-        if not in_range or self.plan.entries.sum() <= SINGLE_ENTRIES:
+        if not in_range or self.symbolic.entries.sum() <= SINGLE_ENTRIES:
             return None
         from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 
-        row_sums = self._apply((self.plan.rank >= 0).astype(float))
+        row_sums = self._apply((self.symbolic.position >= 0).astype(float))
         try:
-            return Multifrontal(self._system, self.plan, None, row_sums)
+            return Multifrontal(self._system, self.symbolic, None, row_sums)
         except np.linalg.LinAlgError:
             return None
 
     def _superlu(self, shift: Array) -> Operator:
+        """Factorise the equilibrated matrix plus `diag(shift)` by SuperLU; return its solve."""
         from scipy.sparse.linalg import splu
 
         held = np.unique(self._system.unknowns[self._system.unknowns >= 0])
@@ -120,82 +127,76 @@ class DirectSolver:
             )
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
-        return lambda b: scaling.T @ factors.solve(scaling @ b)
+        weights = self._weights[held]
+
+        def solve(b: Array) -> Array:
+            x = np.zeros(b.T.shape)
+            x[..., held] = factors.solve((b.T.take(held, axis=-1) * weights).T).T * weights
+            return x.T
+
+        return solve
 
     def size_of(self, b: Array) -> float:
-        """A lower estimate of the energy norm of the solution for `b`."""
+        """Return a lower estimate of the energy norm of the solution for the vector `b`."""
         return weighted_norm(b, self._weights)
 
-    def solve(self, b: Array, scale: float = 0.0) -> Solved:
-        """`scale` is the size of the terms that `b` is the difference of, as `size_of` measures."""
-        first = self.size_of(b)
-        scale = max(scale, first)
-        if first <= 1e-16 * scale:
-            return Solved(np.zeros_like(b), [0.0])
-        if self._rough_inverse is not None:
-            if solved := self._refined(self._rough_inverse, b, scale):
-                return solved
-            self._rough_inverse = None
-        solved = self._minimised(b, scale)
-        if self._nodal and self._diagonal.max() > EVEN * self._diagonal.min():
-            return self._polished(solved, b, scale)
-        return solved
+    @blas_threads()
+    def solve(self, b: Array, scale: float | Array = 0.0) -> Solved:
+        """Solve `A x = b`, where `b` and x are `(unknown,)` or `(unknown, column)`.
 
-    def _polished(self, solved: Solved, b: Array, scale: float) -> Solved:
-        """Rounding in the factors ties a stiff inclusion to zero. Only the energy shows that."""
-        x, history = solved
-        scale = max(scale, np.sqrt(abs(np.sum(x * b))))
-        change, more = conjugate_gradients(
-            self._apply, self._inverse, b - self._apply(x), POLISHED, scale=scale, limit=200
-        )
-        return Solved(x + change, history + more[1:])
-
-    def _floor(self, x: Array) -> float:
-        """Rounding in A·x alone leaves a residual of about this size."""
-        return 1e-16 * self.size_of(x * self._diagonal)
-
-    def _refined(self, inverse: Operator, b: Array, scale: float) -> Solved | None:
-        """Correct x until the next correction would be round-off; None if they shrink too slowly.
-
-        The residual cannot tell, since it hides a smooth error.
+        `scale`, a number or one for each column, is the size of the terms that `b` is the
+        difference of, as `size_of` measures it. The history is the worst over the columns. Columns
+        are read and returned in Fortran order, so such a `b` is not copied. Raises
+        `ConvergenceError` if any column cannot be solved.
         """
-        x, history, rate = inverse(b), [self.size_of(b) / scale], 0.0
-        with blas_threads():
-            whole = last = np.linalg.norm(x)
-            while True:
-                r = daxpy(b, self._apply(x), a=-1.0)
-                history.append(self.size_of(r) / scale)
-                if len(history) > 3 and last * rate <= REFINED * whole:
-                    break
-                correction = inverse(r)
-                x -= correction
-                before, last = last, np.linalg.norm(correction)
-                # Below this size the corrections are noise, and no longer shrink.
-                if not last <= REFINED * whole:
-                    rate = np.maximum(rate, last / before)
-                if not rate <= SLOWEST_RATE:
-                    return None
-        accepted = history[-1] * scale <= ACCEPTED * scale + 100 * self._floor(x)
-        return Solved(x, history) if accepted else None
+        columns = b.T if b.ndim == 2 else b[None]
+        self._solves = max(self._solves, len(columns))
+        scales, group = np.broadcast_to(scale, len(columns)), WIDTH * thread_count()
+        x, histories = np.zeros(columns.shape), [[0.0]]
+        for start in range(0, len(columns), group):
+            loads, wanted = [], []
+            for i, load in enumerate(np.ascontiguousarray(columns[start : start + group]), start):
+                size = self.size_of(load)
+                if not size <= 1e-16 * scales[i]:
+                    own = max(size, float(scales[i]))
+                    loads.append(Load(load, own, size / own))
+                    wanted.append(i)
+            for i, (solution, history) in zip(wanted, self._solve_group(loads), strict=True):
+                if b.ndim == 1:
+                    return Solved(solution, history)
+                x[i] = solution
+                histories.append(history)
+        steps = range(max(map(len, histories)))
+        worst = [max(history[min(i, len(history) - 1)] for history in histories) for i in steps]
+        return Solved(x.T.reshape(b.shape), worst)
 
-    def _minimised(self, b: Array, scale: float) -> Solved:
-        history, best, floor = [self.size_of(b) / scale], np.zeros_like(b), 0.0
-        weights = self._weights
-        gmres = Gmres(
-            lambda x: weights * self._apply(x), weights * b, lambda r: self._inverse(r / weights)
-        )
-        while len(history) <= 60 and gmres.step():
-            x, left = gmres.solution(), float(gmres.residual_norm)
-            stalled = left > 0.5 * history[-1] * scale
-            if stalled and history[-1] * scale <= ACCEPTED * scale + 100 * floor:
-                break
-            best, floor = x, self._floor(x)
-            history.append(left / scale)
-            # The residual hides a smooth error from the factors' own rounding. It grows with the
-            # condition number, which `floor / scale` shows, and each further step shrinks it.
-            polished = len(history) > 1 + (floor > 1e-13 * scale)
-            if polished and left <= (3 if self._singular else 30) * floor + 1e-15 * scale:
-                break
-        if not history[-1] * scale <= ACCEPTED * scale + 100 * floor:
-            raise not_converged(history, ACCEPTED)
-        return Solved(best, history)
+    def _solve_group(self, loads: list[Load]) -> list[Solved]:
+        """Solve for a few right-hand sides by the cheapest method that reaches round-off."""
+        if not loads:
+            return []
+        refinement = self._refinement
+        if self._solves < MANY_SOLVES and self._single_factors is not None:
+            found = [refinement.mixed_precision(self._single_factors, load) for load in loads]
+            if all(found):
+                return list(filter(None, found))
+        self._single_factors = None
+        found = [None] * len(loads)
+        if not self._singular:
+            exact = self._solves >= MANY_SOLVES and self._factor_error <= EXACT_FACTORS
+            found = refinement.fixed_precision(self._factors, loads, exact=exact)
+        pending = [load for load, solved in zip(loads, found, strict=True) if solved is None]
+        rest = iter(refinement.gmres(self._factors, pending, singular=self._singular))
+        results = [solved or next(rest) for solved in found]
+        if self._high_contrast:
+            pairs = zip(loads, results, strict=True)
+            return [refinement.conjugate_gradients(self._factors, *pair) for pair in pairs]
+        return results
+
+    @cached_property
+    def _factor_error(self) -> float:
+        """The relative error of one substitution, measured on the smooth modes, where it peaks."""
+        if not self._nodal:
+            return np.inf
+        x = self._factors(self._diagonal)
+        error = self._factors(self._diagonal - self._apply(x))
+        return float(np.abs(error).max() / (np.abs(x).max() or 1.0))
