@@ -8,7 +8,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def memo(method: F) -> F:
-    """Remember a method's result for each set of arguments, which must be hashable."""
+    """Decorate a method so that it caches its result for each set of hashable arguments."""
 
     @wraps(method)
     def remembered(self: Any, *args: Any, **kwargs: Any) -> Any:

@@ -19,7 +19,9 @@ CoefficientLike = float | Field | Mapping[str, float | Field]
 
 
 class Coefficient:
-    """Acts on `size` components. A field gives one number, or `size²` of them, row by row.
+    """A material coefficient that acts on `size` components.
+
+    A field gives one number, or `size²` of them, row by row.
 
     Regions that are not named, where there is no `*`, get 1. A tensor must be symmetric, and a
     `definite` coefficient positive.
@@ -36,16 +38,17 @@ class Coefficient:
             self._region[elements] = i
 
     def __call__(self, elements: Elements, axes: Sequence[Array]) -> tuple[Any, Matrix | None]:
-        """A scalar and a tensor (None for the identity) whose product is the coefficient."""
+        """Return a scalar and a tensor (None for the identity) whose product is the coefficient."""
         values = self._by_region(elements, axes)
         return (values[0], None) if len(values) == 1 else (1.0, self._rows(values))
 
     def times(self, elements: Elements, axes: Sequence[Array], vector: Vector) -> Vector:
+        """Return the coefficient times `vector`, at the points `axes` of some elements."""
         scale, tensor = self(elements, axes)
         return [scale * v for v in vector] if tensor is None else [dot(r, vector) for r in tensor]
 
     def contrast(self) -> float:
-        """The largest diagonal entry over the least, at 2ⁿ points of each element."""
+        """Return the largest diagonal entry over the least, at 2ⁿ points of each element."""
         axes = [gauss(2)[0]] * self._geometry.dimension
 
         def work(part: slice) -> tuple[float, float]:

@@ -45,39 +45,56 @@ class Discretisation:
 
     @property
     def cells(self) -> list[int]:
-        """How many k-cells there are, for each k."""
+        """The number of k-cells, for each degree k."""
         return self.subdivision.counts
 
     def check_degree(self, k: int) -> None:
+        """Raise an `InputError` unless the mesh has forms of degree k."""
         n = self.mesh.dimension
         if not 0 <= k <= n:
             raise InputError(f"a {n}D domain has forms of degree 0 to {n}, not {k}")
 
     def incidence(self, k: int) -> sparse.csr_array:
-        """The coboundary δ, from k-cochains to (k+1)-cochains."""
+        """Return the incidence matrix of the coboundary δ, from k-cochains to (k+1)-cochains.
+
+        Args:
+            k: The degree of the cochains that it acts on.
+
+        Returns:
+            A sparse matrix of shape `(cells[k + 1], cells[k])`, which holds no metric.
+        """
         return self.subdivision.incidence(k)
 
     def coboundary(self, k: int, cochain: Array) -> Array:
-        """`incidence(k) @ cochain`, without the matrix."""
+        """Return `incidence(k) @ cochain`, without assembling the matrix."""
         lower, upper = self.space(k), self.space(k + 1)
         return upper.collect(lambda part: lower.coboundary(lower.gather(cochain, part), upper))
 
     def numbering(self, k: int) -> Numbering:
+        """Return the global numbers and signs of each element's k-cells, `(element, cell)`."""
         return self.subdivision.numbering(k)
 
     @cached_property
     def dual(self) -> DualComplex:
+        """The dual cell complex, whose (n−k)-cells cross the primal k-cells."""
         return DualComplex(self.subdivision)
 
     def cell_nodes(self, k: int) -> Index:
+        """Return the nodes at the corners of each k-cell: `(cell, corner)`."""
         return self.subdivision.cell_nodes(k)
 
     def node_points(self) -> Array:
-        """Where the 0-cells are: `(cell, coordinate)`. One on a periodic seam has one place."""
+        """Return the coordinates of the 0-cells: `(cell, coordinate)`.
+
+        A node on a periodic seam gets one of its positions.
+        """
         return self.at_nodes(self.mesh.points(lobatto(self.order)))
 
     def at_nodes(self, values: Array) -> Array:
-        """From `(element, Lobatto point, component)`, one element's values for each 0-cell."""
+        """Return values at the 0-cells, `(cell, component)`, each taken from one element.
+
+        `values` has the shape `(element, Lobatto point, component)`.
+        """
         return values.reshape(-1, values.shape[-1]).take(self.subdivision.places(0), axis=0)
 
     def relative_facets(self, boundary: Boundary, degree: int | None = None) -> Index:
@@ -101,18 +118,31 @@ class Discretisation:
         return betti_numbers(self.mesh.complex, np.frombuffer(facets, dtype=np.intp))
 
     def betti_number(self, k: int, boundary: Boundary = "absolute") -> int:
+        """Return the dimension of `Hₖ(Ω, Γ)`, where Γ is the `relative` part of `boundary`."""
         self.check_degree(k)
         facets = self.relative_facets(boundary, k).astype(np.intp)
         known = self._evident_betti(facets.tobytes())[k]
         return self._homology(facets.tobytes()).betti[k] if known is None else known
 
     def betti(self, boundary: Boundary = "absolute") -> list[int]:
-        """The dimensions of `Hₖ(Ω, Γ)`."""
+        """Return the Betti numbers: the dimensions of `Hₖ(Ω, Γ)` for k from 0 to n.
+
+        Args:
+            boundary: `absolute`, `relative`, or those by boundary name. Γ is the `relative` part.
+        """
         facets = self.relative_facets(boundary)
         return [self.betti_number(k, facets) for k in range(self.mesh.dimension + 1)]
 
     def generators(self, k: int, boundary: Boundary = "absolute") -> Generators:
-        """Dual bases of `Hₖ(Ω, Γ)` and `Hᵏ(Ω, Γ)` on this order's cells, free of rounding."""
+        """Return dual bases of `Hₖ(Ω, Γ)` and `Hᵏ(Ω, Γ)` on this order's cells, free of rounding.
+
+        Args:
+            k: The degree.
+            boundary: `absolute`, `relative`, or those by boundary name. Γ is the `relative` part.
+
+        Returns:
+            The `chains` and the `cochains`, each a sparse matrix `(generator, k-cell)`.
+        """
         facets, cells = self.relative_facets(boundary, k).astype(np.intp), self.subdivision
         if not self.betti_number(k, facets):
             return Generators(*[sparse.csr_array((0, self.cells[k]))] * 2)
@@ -123,7 +153,7 @@ class Discretisation:
 
     @cached_property
     def gauss_points(self) -> int:
-        """Gauss points per axis in mass matrices. They are exact on rectangles."""
+        """The number of Gauss points per axis in mass matrices, which is exact on rectangles."""
         if isinstance(self.mesh.geometry, BoxMap):
             return self.order + 1
         spare = self.mesh.element_count * (self.order + 2) ** self.mesh.dimension <= 2e5
@@ -131,18 +161,22 @@ class Discretisation:
 
     @cached_property
     def fine_gauss_points(self) -> int:
-        """Gauss points per axis in integrals of users' fields: generous where that is cheap."""
+        """The number of Gauss points per axis in integrals of users' fields.
+
+        It is generous where that is cheap.
+        """
         spare = (2e5 / self.mesh.element_count) ** (1 / max(self.mesh.dimension, 1))
         return int(np.clip(spare, max(self.order + 2, self.gauss_points), 2 * self.order + 32))
 
     @memo
     def space(self, k: int) -> Space:
+        """Return the space of k-forms on the primal grid."""
         self.check_degree(k)
         return Space(self.subdivision, k)
 
     @memo
     def extended_space(self, k: int) -> Space:
-        """Holds the forms of the dual grid."""
+        """Return the space of k-forms on the extended Gauss grid, which holds the dual forms."""
         return Space(self.dual.extended, k)
 
     def system(
@@ -154,7 +188,10 @@ class Discretisation:
         *,
         symmetric: bool = True,
     ) -> ElementSystem:
-        """The sum of element matrices on this mesh, less the `fixed` rows and columns."""
+        """Return the sum of element matrices on this mesh, less the `fixed` rows and columns.
+
+        `terms` gives the matrices of the elements that it is called with.
+        """
         return ElementSystem(
             len(fixed),
             np.ascontiguousarray(np.where(fixed.take(numbering.cells), -1, numbering.cells)),
@@ -167,15 +204,20 @@ class Discretisation:
         )
 
     def proxy(self, k: int) -> Proxy:
-        """The components in which k-forms are given by default."""
+        """Return the kind of components in which k-forms are given by default."""
         return "density" if k == self.mesh.dimension > 0 else "cartesian"
 
     def components(self, k: int, proxy: Proxy | None = None) -> int:
+        """Return the number of components of a k-form in `proxy`, or in the default proxy."""
         m = self.mesh.space_dimension
         return {"cartesian": comb(m, k), "density": 1, "flux": m}[proxy or self.proxy(k)]
 
     def proxy_of(self, k: int, field: Field, usual: Proxy | None = None) -> Proxy:
-        """On a curve or a surface, a top-degree field may be a density or a form of the space."""
+        """Return the proxy in which `field` gives a k-form: `usual`, or else the default.
+
+        On a curve or a surface, a top-degree field may be a density or a form of the surrounding
+        space. There its number of components decides.
+        """
         if k != self.mesh.dimension or self.components(k, "cartesian") == 1:
             return usual or self.proxy(k)
         at = self.mesh.geometry.position(slice(0, 1), [np.zeros(1)] * k)

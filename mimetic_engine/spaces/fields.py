@@ -10,6 +10,7 @@ from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, as_compon
 
 
 def not_finite(point: Sequence[float] | Array) -> InputError:
+    """Return the error for a formula that is not finite at `point`."""
     return InputError(
         f"the formula is not finite at {place(point)}; change the formula, or leave that point "
         "out of the domain"
@@ -17,7 +18,10 @@ def not_finite(point: Sequence[float] | Array) -> InputError:
 
 
 def evaluate(field: Field, at: Vector, count: int | None = None) -> Vector:
-    """The components of `field` at the coordinates `at`: finite, real, and `count` in number."""
+    """Return the components of `field` at the coordinates `at`.
+
+    An `InputError` is raised unless they are finite, real and, if it is given, `count` in number.
+    """
     with np.errstate(all="ignore"):
         values = as_components(field(*at))
     if count is not None and len(values) != count:
@@ -34,7 +38,7 @@ def evaluate(field: Field, at: Vector, count: int | None = None) -> Vector:
 def _magnitudes(
     field: Field, geometry: ElementMap, elements: Elements, axes: Sequence[Array], count: int
 ) -> tuple[Array, Array]:
-    """The largest component, `(point, element)`, and the coordinates."""
+    """Return the largest component, `(point, element)`, and the coordinates."""
     at = geometry.position(elements, axes)
     with np.errstate(all="ignore"):
         values = stacked(as_components(field(*at)), axes, count)
@@ -42,7 +46,7 @@ def _magnitudes(
 
 
 def refuse_poles(field: Field, geometry: ElementMap, elements: Index, mild: bool) -> None:
-    """Climb to the field's largest value in each element, and fail if it has no bound.
+    """Search each element for the field's largest value, and raise if it has no bound.
 
     With `mild`, a pole may stay if it grows more slowly than 1/distance.
     """

@@ -26,20 +26,23 @@ Values = Callable[[Elements, Sequence[Array]], Vector]
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A k-cell runs between two `breaks` along its own axes, and sits at `points` on the others."""
+    """A tensor-product grid on the reference cube.
+
+    A k-cell runs between two `breaks` along its own axes, and sits at `points` on the others.
+    """
 
     breaks: Array
     points: Array
 
     def bases(self, axes: cube.Axes, at: Sequence[Array]) -> list[Array]:
-        """The basis of the component on `axes`: `(point, function)` along each axis."""
+        """Return the basis of the component on `axes`: `(point, function)` along each axis."""
         return [
             edge(self.breaks, xi) if a in axes else nodal(self.points, xi)
             for a, xi in enumerate(at)
         ]
 
     def split(self, n: int, k: int, local: Array) -> list[tuple[cube.Axes, Array]]:
-        """Each component's axes, and its part of `local` as `(*cells, element)`."""
+        """Return each component's axes, and its part of `local` as `(*cells, element)`."""
         parts, start = [], 0
         for axes in cube.components(n, k):
             shape = [len(self.breaks) - 1 if a in axes else len(self.points) for a in range(n)]
@@ -48,13 +51,16 @@ class Grid:
         return parts
 
     def reconstruct(self, k: int, local: Array, at: Sequence[Array]) -> Vector:
-        """I: the reference components at the points `at`."""
+        """Apply the reconstruction I, and return the reference components at the points `at`."""
         parts = self.split(len(at), k, local)
         return [contract(block, self.bases(axes, at)) for axes, block in parts]
 
 
 def grid_of(kind: GridKind, order: int, nodes: str = "lobatto") -> Grid:
-    """The primal grid; the interior of its dual; or that with each element's boundary points.
+    """Return the `primal`, the `dual` or the `extended` grid of an order.
+
+    The `dual` grid is the interior of the dual, and the `extended` one adds each element's boundary
+    points to that.
 
     The dual of `uniform` nodes has its points halfway between them.
     """
@@ -71,11 +77,15 @@ def grid_of(kind: GridKind, order: int, nodes: str = "lobatto") -> Grid:
 
 
 def stacked_cells(blocks: Sequence[Array]) -> Array:
+    """Join the components' blocks, each `(*cells, element)`, into one `(cell, element)` array."""
     return np.concatenate([block.reshape(-1, block.shape[-1]) for block in blocks])
 
 
 def rebase(n: int, k: int, local: Array, source: Grid, target: Grid) -> Array:
-    """`R I` from one grid to another. Where the target holds the polynomial, this is π_M."""
+    """Carry local k-cochains from the grid `source` to the grid `target`, by `R I`.
+
+    Where the target holds the polynomial, this is the change of basis π_M.
+    """
     fine, sums = composite_gauss(target.breaks, len(source.breaks) // 2 + 1)
     along, across = sums @ edge(source.breaks, fine), nodal(source.points, target.points)
     return stacked_cells(
@@ -87,7 +97,7 @@ def rebase(n: int, k: int, local: Array, source: Grid, target: Grid) -> Array:
 
 
 def metric_points(complex_: Discretisation) -> int:
-    """Gauss points per axis that resolve a discrete form times the metric."""
+    """Return the number of Gauss points per axis that resolve a discrete form times the metric."""
     if isinstance(complex_.mesh.geometry, BoxMap):
         return complex_.order + 2
     most = complex_.order + (10 if complex_.mesh.dimension == 3 else 20)
@@ -95,7 +105,7 @@ def metric_points(complex_: Discretisation) -> int:
 
 
 class Reduction:
-    """R onto `grid` as a fixed linear rule, exact for polynomials of degree below `count`.
+    """The reduction R onto `grid` as a fixed rule, exact for polynomials of degree below `count`.
 
     With `inside`, it keeps off the element's sides, where a degenerate map has no metric.
     """
@@ -107,13 +117,15 @@ class Reduction:
         self._rules = (points, nodal(points, grid.points)), (xi, sums @ nodal(xi, fine))
 
     def points(self, axes: cube.Axes) -> list[Array]:
-        """Where the component on `axes` is needed."""
+        """Return the points along each axis at which the component on `axes` is needed."""
         return [self._rules[a in axes][0] for a in range(self._n)]
 
     def matrices(self, axes: cube.Axes) -> list[Array]:
+        """Return, for each axis, the matrix from values at `points(axes)` to the grid's cells."""
         return [self._rules[a in axes][1] for a in range(self._n)]
 
     def size(self, k: int) -> int:
+        """Return the number of points per element that one component of a k-form needs."""
         return prod(map(len, self.points(tuple(range(k)))))
 
     def __call__(self, axes: cube.Axes, values: Any, element_count: int) -> Array:
@@ -122,7 +134,7 @@ class Reduction:
 
 
 def reduce_values(complex_: Discretisation, k: int, values: Values, rule: Reduction) -> Array:
-    """The local cochains of a k-form that is known in reference components."""
+    """Return the local cochains, `(cell, element)`, of a k-form given in reference components."""
     mesh = complex_.mesh
 
     def work(part: slice) -> Array:

@@ -1,4 +1,7 @@
-"""The reduction R: the integrals of a form over cells, to round-off where the form is smooth."""
+"""The reduction R: the integrals of a form over cells, to round-off where the form is smooth.
+
+See §4.1 of Kreeft, Palha and Gerritsma (2011).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -27,6 +30,8 @@ POINT_BUDGET = 2e7
 
 
 class Integrals(NamedTuple):
+    """The integrals over each element's cells, with what is needed to judge their accuracy."""
+
     values: Array
     """`(cell, element)`: one component after another, each in C order."""
     scale: Array
@@ -36,7 +41,7 @@ class Integrals(NamedTuple):
 
 
 def pulled_back(geometry: ElementMap, k: int, proxy: Proxy, field: Field) -> Sampler:
-    """The sampler of `Φ*field`."""
+    """Return the sampler of the pullback `Φ*field`, for a k-form given in `proxy`."""
 
     def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Any, Any]:
         column: list[Any] = [1.0]
@@ -52,7 +57,7 @@ def pulled_back(geometry: ElementMap, k: int, proxy: Proxy, field: Field) -> Sam
 
 
 def largest(values: Sequence[Any]) -> Any:
-    """The largest magnitude in each element."""
+    """Return the largest magnitude in each element, over arrays of shape `(..., element)`."""
     result: Any = 0.0
     for value in map(np.atleast_1d, values):
         result = np.maximum(result, np.abs(value).reshape(-1, value.shape[-1]).max(axis=0))
@@ -61,7 +66,10 @@ def largest(values: Sequence[Any]) -> Any:
 
 @lru_cache(maxsize=256)
 def _rule(breaks: bytes, count: int) -> tuple[Array, Array, Array]:
-    """Gauss points; and from values there, the interpolant's integrals and last coefficients."""
+    """Return Gauss points, and two matrices that act on values there.
+
+    They give the interpolant's integrals between the breaks, and its last Legendre coefficients.
+    """
     xi, weights = gauss(count)
     fine, sums = composite_gauss(np.frombuffer(breaks), count // 2 + 1)
     tail = (legendre.legvander(xi, count - 1)[:, -2:] * weights[:, None]).T * count
@@ -141,7 +149,7 @@ def reduce_on_elements(
     *,
     singular: bool = False,
 ) -> Array:
-    """`∫ Φ*field` over every element's k-cells: `(cell, element)`.
+    """Return `∫ Φ*field` over every element's k-cells: `(cell, element)`.
 
     A field that is not finite on the domain is refused. With `singular`, a mild pole may stay.
     """

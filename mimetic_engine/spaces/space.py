@@ -22,6 +22,7 @@ Bases = list[tuple[Array, Array]]
 
 
 def bases_at(order: int, axes: Sequence[Array]) -> Bases:
+    """Return the nodal and the edge basis of `order` at the points along each axis."""
     return [
         _shared(order, xi.astype(float).tobytes()) if xi.ndim == 1 else _both(order, xi)
         for xi in axes
@@ -38,12 +39,14 @@ def _shared(order: int, points: bytes) -> tuple[Array, Array]:
 
 
 def _ends(block: Array, axis: int) -> tuple[Array, Array]:
-    """Views of the values at the low and at the high end of each interval along an axis."""
+    """Return views of the values at the low and at the high end of each interval along an axis."""
     before = (slice(None),) * axis
     return block[*before, :-1], block[*before, 1:]
 
 
 class Space:
+    """The discrete k-forms: maps between global cochains, local cochains and values at points."""
+
     def __init__(self, cells: Subdivision, k: int) -> None:
         self.size = cells.counts[k]
         self.element_count = cells.coarse.element_count
@@ -55,13 +58,14 @@ class Space:
         self._signs = numbering.signs.T if numbering.signs.min() < 0 else None
 
     def gather(self, cochain: Array, elements: Elements) -> Array:
+        """Return the local cochains of some elements, `(cell, element)`, from a global one."""
         local = cochain.take(self._cells[:, elements])
         if self._signs is not None:
             local *= self._signs[:, elements]
         return local
 
     def scatter(self, local: Array, elements: Elements, into: Array) -> None:
-        """Add local values to a global vector: the transpose of `gather`."""
+        """Add local values to the global vector `into`. This is the transpose of `gather`."""
         if self._signs is not None:
             local = local * self._signs[:, elements]
         # The view restores numpy's own float64: arrays from cached kernels carry a copy of that
@@ -69,14 +73,17 @@ class Space:
         np.add.at(into, self._cells[:, elements].ravel(), local.ravel().view(np.float64))
 
     def assemble(self, local: Callable[[slice], Array], values_each: int) -> Array:
-        """The sum of `local(chunk)` over chunks of elements."""
+        """Return the global vector that sums `local(chunk)` over chunks of elements.
+
+        `values_each`, the number of values that one element works on, sets the size of a chunk.
+        """
         parts, total = chunks(self.element_count, values_each), np.zeros(self.size)
         for part, values in zip(parts, map_threads(local, parts), strict=True):
             self.scatter(values, part, total)
         return total
 
     def collect(self, local: Callable[[slice], Array]) -> Array:
-        """The cochain with the values `local(chunk)`, on which neighbours must agree."""
+        """Return the cochain with the values `local(chunk)`, on which neighbours must agree."""
         parts, cochain = chunks(self.element_count, self.local_size), np.empty(self.size)
         for part, values in zip(parts, map_threads(local, parts), strict=True):
             signs = 1 if self._signs is None else self._signs[:, part]
@@ -84,7 +91,7 @@ class Space:
         return cochain
 
     def multiplicity(self) -> Index:
-        """How many times the elements hold each cell."""
+        """Return, for each cell, how many times the elements hold it."""
         return np.bincount(self._cells.ravel(), minlength=self.size)
 
     def average(self, local: Array) -> Array:
@@ -94,10 +101,14 @@ class Space:
         return total / self.multiplicity()
 
     def split(self, local: Array) -> Vector:
+        """Return each component's part of `local`, as `(*cells, element)`."""
         return [local[rows].reshape(*shape, -1) for _, rows, shape in self.blocks]
 
     def coboundary(self, local: Array, upper: "Space") -> Array:
-        """δ inside each element. Differences of close values are exact, so this loses no digits."""
+        """Apply δ inside each element, and return local cochains of the space `upper`.
+
+        Differences of close values are exact, so this loses no digits.
+        """
         result = np.empty((upper.local_size, local.shape[1]))
         blocks = dict(zip((axes for axes, _, _ in self.blocks), self.split(local), strict=True))
         for (axes, _, _), target in zip(upper.blocks, upper.split(result), strict=True):
@@ -110,7 +121,7 @@ class Space:
         return result
 
     def boundary(self, local: Array, upper: "Space") -> Array:
-        """The transpose of `coboundary`."""
+        """Apply the transpose of `coboundary` to local values of the space `upper`."""
         result = np.zeros((self.local_size, local.shape[1]))
         blocks = dict(zip((axes for axes, _, _ in self.blocks), self.split(result), strict=True))
         for (axes, _, _), source in zip(upper.blocks, upper.split(local), strict=True):
@@ -121,14 +132,17 @@ class Space:
         return result
 
     def interpolate(self, local: Array, bases: Bases) -> Vector:
-        """The reconstruction I: edge functions along a component's axes, nodal along the others."""
+        """Apply the reconstruction I, and return the reference components at the bases' points.
+
+        A component has edge functions along its own axes, and nodal functions along the others.
+        """
         return [
             contract(block, [pair[a in axes] for a, pair in enumerate(bases)], compiled=self.large)
             for (axes, _, _), block in zip(self.blocks, self.split(local), strict=True)
         ]
 
     def test(self, values: Vector, bases: Bases, count: int) -> Array:
-        """The transpose of `interpolate`, for `count` elements."""
+        """Apply the transpose of `interpolate` to the `values` of `count` elements."""
         local = np.zeros((self.local_size, count))
         shape = (*(len(pair[0]) for pair in bases), count)
         for (axes, rows, _), value in zip(self.blocks, values, strict=True):

@@ -1,4 +1,7 @@
-"""The Hodge star: at points, and as the map `H = R̃ ⋆ I` from primal to dual cochains."""
+"""The Hodge star: at points, and as the map `H = R̃ ⋆ I` from primal to dual cochains.
+
+See §4.2 of Kreeft, Palha and Gerritsma (2011).
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -26,7 +29,7 @@ _TOLERANCE = 1e-15
 
 
 def star_sign(n: int, k: int) -> int:
-    """`⋆⋆` on k-forms."""
+    """Return the sign in `⋆⋆ = ±1` on k-forms in n dimensions."""
     return -1 if k * (n - k) % 2 else 1
 
 
@@ -36,7 +39,10 @@ def codifferential_sign(n: int, k: int) -> int:
 
 
 def star_at(complex_: Discretisation, k: int, elements: Elements, axes: Sequence[Array]) -> Matrix:
-    """The star transformed to the reference cube, `Φ* ⋆ (Φ*)⁻¹`: `[component of ⋆a][of a]`."""
+    """Return the star of k-forms transformed to the reference cube, `Φ* ⋆ (Φ*)⁻¹`, at `axes`.
+
+    The result is indexed `[component of ⋆a][component of a]`.
+    """
     mesh, n = complex_.mesh, complex_.mesh.dimension
     if mesh.signs is not None:
         return [[mesh.signs[elements]]]
@@ -51,13 +57,16 @@ def star_at(complex_: Discretisation, k: int, elements: Elements, axes: Sequence
 
 
 def reduction_of_stars(complex_: Discretisation, grid: Grid, count: int = 0) -> Reduction:
-    """The rule for integrands that hold the metric, with at least `count` Gauss points."""
+    """Return the reduction for integrands with the metric, on at least `count` Gauss points."""
     mesh = complex_.mesh
     return Reduction(mesh.dimension, grid, max(count, metric_points(complex_)), mesh.degenerate)
 
 
 class ElementStars:
-    """H within some elements: from their primal k-cells to the (n−k)-cells of a dual grid."""
+    """The Hodge operator H within some elements.
+
+    A call takes local cochains on their primal k-cells to those on the (n−k)-cells of a dual grid.
+    """
 
     def __init__(self, complex_: Discretisation, k: int, part: slice, rule: Reduction) -> None:
         self._complex, self._k, self._part, self._rule = complex_, k, part, rule
@@ -84,7 +93,7 @@ class ElementStars:
         return stacked_cells(images)
 
     def matrices(self) -> Array:
-        """`(element, dual cell, primal cell)`."""
+        """Return each element's matrix of H: `(element, dual cell, primal cell)`."""
         count, n = self._part.stop - self._part.start, self._n
 
         def block(axes: cube.Axes, weight: Array, bases: list[Array]) -> Array:
@@ -103,8 +112,11 @@ class ElementStars:
         )
 
     def solve(self, interior: Array) -> Array:
-        """H⁻¹ on the dual's interior. Its diagonal blocks are inverted by collocation, which is
-        exact on rectangles; the iteration makes up for skew and curvature."""
+        """Apply H⁻¹ to local cochains on the interior of the dual grid, by GMRES.
+
+        The preconditioner inverts the diagonal blocks by collocation, which is exact on rectangles.
+        The iteration makes up for skew and curvature.
+        """
         n, k, order = self._n, self._k, self._complex.order
         dual, steps = grid_of("dual", order), []
         for index, axes in enumerate(cube.components(n, k)):
@@ -123,7 +135,7 @@ class ElementStars:
 
 
 def unstar_elements(complex_: Discretisation, k: int, interior: Array) -> Array:
-    """Element by element, the primal k-cochain whose H is `interior`."""
+    """Return the local primal k-cochains whose H is `interior`. Both are `(cell, element)`."""
     rule = reduction_of_stars(complex_, grid_of("dual", complex_.order))
 
     def work(part: slice) -> Array:
