@@ -35,8 +35,11 @@ class _Derived(Form):
 
 
 class DualForm(_Derived):
-    """A form on the dual grid. `local` holds its integrals over the cells of each element's
-    extended Gauss grid, `(cell, element)`, with the corners as auxiliary values."""
+    """A form on the dual grid.
+
+    `local` holds its integrals over the cells of each element's extended Gauss grid,
+    `(cell, element)`, with the corners as auxiliary values.
+    """
 
     def __init__(
         self,
@@ -87,7 +90,7 @@ class DualForm(_Derived):
 
 
 class Starred(_Derived):
-    """`⋆base`, point by point and with no approximation. It lives on the other grid.
+    """The Hodge star `⋆base`, point by point and with no approximation, on the other grid.
 
     It is expanded in that grid's basis (π_M) only where d, a trace or a sum needs that:
     by `R̃ ⋆ I` on the dual grid, and by ± the inverse of that on the primal one.

@@ -1,4 +1,7 @@
-"""The Hodge star and the codifferential as sparse matrices."""
+"""The Hodge star and the codifferential as sparse matrices.
+
+See §5.3 of Kreeft, Palha and Gerritsma (2011).
+"""
 
 from collections.abc import Callable
 
@@ -21,40 +24,54 @@ from mimetic_engine.topology.subdivision import Subdivision
 
 
 def hodge_matrix(complex_: DeRhamComplex, k: int) -> sparse.csr_array:
-    """`R̃ ⋆ I`: from k-cochains to dual (n−k)-cochains, the boundary's cells included.
+    """Assemble the discrete Hodge star `R̃ ⋆ I`, from k-cochains to dual (n−k)-cochains.
 
-    Its first `cells[k]` rows are the square Hodge matrix H. The way back is `±H⁻¹`.
+    Args:
+        complex_: The complex of an orientable mesh.
+        k: The degree of the primal cochains.
+
+    Returns:
+        A matrix `(dual cell, primal cell)`, with the boundary's dual cells included. Its first
+        `cells[k]` rows are the square Hodge matrix H. The way back is `±H⁻¹`.
     """
     gathering = complex_.dual.gathering(complex_.mesh.dimension - k)
     return (gathering @ _local_stars(complex_, k)).tocsr()
 
 
 def codifferential_matrix(complex_: DeRhamComplex, k: int) -> sparse.csr_array:
-    """D*: takes the cochain of a k-form to that of its `codiff()`."""
+    """Assemble the matrix D*, which takes the cochain of a k-form to that of its `codiff()`.
+
+    Args:
+        complex_: The complex of an orientable mesh.
+        k: The degree, from 1 to the mesh's dimension.
+
+    Returns:
+        A matrix of shape `(cells[k - 1], cells[k])`.
+    """
     n, order, extended = complex_.mesh.dimension, complex_.order, complex_.dual.extended
     if not 1 <= k <= n:
         raise InputError(f"the codifferential acts on degrees 1 to {n} here, not {k}")
     joined = _mean(extended, n - k) @ _local_stars(complex_, k)
     positions = cube.cell_positions(n, n - k + 1, order + 1)
     interior = np.flatnonzero((positions % (2 * order + 2) != 0).all(axis=1))
-    slopes = _spreading(extended, n - k + 1, interior) @ extended.incidence(n - k) @ joined
+    derivative = _restriction(extended, n - k + 1, interior) @ extended.incidence(n - k) @ joined
     back = _element_blocks(complex_, k - 1, grid_of("dual", order), np.linalg.inv)
     sign = codifferential_sign(n, k) * star_sign(n, k - 1)
-    return (sign * _mean(complex_.subdivision, k - 1) @ back @ slopes).tocsr()
+    return (sign * _mean(complex_.subdivision, k - 1) @ back @ derivative).tocsr()
 
 
 def _local_stars(complex_: DeRhamComplex, k: int) -> sparse.csr_array:
-    """From k-cochains to each element's extended grid."""
+    """Assemble the star from k-cochains to local cochains on each element's extended grid."""
     complex_.check_degree(k)
     complex_.mesh.require_orientation("the Hodge star")
     blocks = _element_blocks(complex_, k, grid_of("extended", complex_.order), lambda h: h)
-    return blocks @ _spreading(complex_.subdivision, k)
+    return blocks @ _restriction(complex_.subdivision, k)
 
 
 def _element_blocks(
     complex_: DeRhamComplex, k: int, grid: Grid, function: Callable[[Array], Array]
 ) -> sparse.csr_array:
-    """A function of each element's Hodge matrix, along the diagonal."""
+    """Assemble the block-diagonal matrix of `function` of each element's Hodge matrix."""
     rule = reduction_of_stars(complex_, grid)
 
     def work(part: slice) -> sparse.csr_array:
@@ -68,14 +85,16 @@ def _element_blocks(
     return sparse.block_diag(map_chunks(work, complex_.mesh.element_count, size), format="csr")
 
 
-def _spreading(cells: Subdivision, k: int, local: Array | slice = slice(None)) -> sparse.csr_array:
-    """Copies a cochain to the `local` cells of one element after another."""
+def _restriction(
+    cells: Subdivision, k: int, local: Array | slice = slice(None)
+) -> sparse.csr_array:
+    """Return the matrix that copies a cochain to the `local` cells of one element after another."""
     numbers, signs = (table[:, local].ravel() for table in cells.numbering(k))
     entries = signs.astype(float), numbers, np.arange(len(numbers) + 1, dtype=np.int32)
     return sparse.csr_array(entries, shape=(len(numbers), cells.counts[k]))
 
 
 def _mean(cells: Subdivision, k: int) -> sparse.csr_array:
-    """The mean of the elements' values in each cell."""
-    spreading = _spreading(cells, k)
-    return (sparse.diags_array(1 / abs(spreading).sum(axis=0)) @ spreading.T).tocsr()
+    """Return the matrix that gives each cell the mean of its elements' local values."""
+    restriction = _restriction(cells, k)
+    return (sparse.diags_array(1 / abs(restriction).sum(axis=0)) @ restriction.T).tocsr()
