@@ -27,6 +27,8 @@ STAGNATION_FACTOR = 300
 
 
 class _Correction(NamedTuple):
+    """An update of the unknowns, with the two products of it that the equations need."""
+
     omega: Array
     u: Array
     circulation: Array
@@ -36,9 +38,11 @@ class _Correction(NamedTuple):
 
 
 class SaddleIteration:
-    """No flux crosses the facets of `hodge`, and ω is given on `slip`.
+    """Solves the saddle-point system of Stokes flow in 3D by restarted GMRES.
 
-    The rows of `kernel` are the orthonormal flows that nothing resists. The second equation holds
+    No flux crosses the facets of `hodge`, and ω is given on `slip`.
+
+    The rows of `kernel` are the orthonormal flows in the null space. The second equation holds
     up to a load on those, and their share in u is arbitrary.
     """
 
@@ -63,7 +67,7 @@ class SaddleIteration:
         return self._curl.T @ (self._faces @ u)
 
     def _equations(self, omega: Array, u: Array, circulation: Array, pressure_load: Array) -> Array:
-        """The three left-hand sides, weighted."""
+        """Return the three left-hand sides, weighted."""
         force = self._faces @ (self._curl @ omega) + pressure_load
         for flow, load in self._kernel:
             force -= (flow @ force) * load
@@ -71,7 +75,10 @@ class SaddleIteration:
         return self._weights * np.concatenate(rows)
 
     def _precondition(self, residual: Array) -> _Correction:
-        """The preconditioner. Adding `δᵀM` of the third equation to the second gives −grad div."""
+        """Apply the block-triangular preconditioner to a weighted residual.
+
+        Adding `δᵀM` of the third equation to the second gives the term −grad div.
+        """
         vorticity, force, sources = np.split(residual * self._inverse_weights, self._offsets)
         weighted = self._cells @ sources
         pressure_load = -(self._div.T @ self._blocks.pressure(sources, weighted))
@@ -89,7 +96,10 @@ class SaddleIteration:
     def solve(
         self, load: Array, u: Array, omega: Array, outer: Array, limit: int
     ) -> tuple[Array, Array, Array]:
-        """u, ω and `δᵀq`. The first two keep their given values on the walls and on `slip`.
+        """Solve the module's equations in at most `limit` iterations, and return u, ω and `δᵀq`.
+
+        `u` and `omega` are the initial guess, and keep their values on the walls and on `slip`.
+        `load` has an entry for each face, and `outer` one for each edge.
 
         The tolerance is relative to the flow, not to the load, which may be nearly all gradient.
         Each gradient that is found is taken out of the load, so it is rounded only once.

@@ -1,1 +1,1 @@
-"""Preconditioners from the low-order complex on the Gauss–Lobatto subgrid."""
+"""Low-order-refined preconditioners, from the order-1 complex on the Gauss–Lobatto grid."""

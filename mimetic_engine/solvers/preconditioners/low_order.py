@@ -1,9 +1,10 @@
-"""A preconditioner for `δᵀMδ + cM` from the order-1 complex on the elements' own subgrid.
+"""The low-order-refined preconditioner for `δᵀMδ + cM`.
 
-The mimetic mass matrices are spectrally equivalent to their diagonals, whatever the order and the
-degree. With those, the operator becomes a sparse stencil. For 0-forms, algebraic multigrid inverts
-it. Higher degrees go through auxiliary spaces (Hiptmair and Xu): vectors of 0-forms take the
-smooth part, and (k−1)-forms take the closed part.
+It comes from the order-1 complex on the elements' own Gauss–Lobatto grid (Pazner, Kolev and
+Dohrmann 2023). The mimetic mass matrices are spectrally equivalent to their diagonals, whatever
+the order and the degree. With those, the operator becomes a sparse stencil. For 0-forms, algebraic
+multigrid inverts it. Higher degrees go through auxiliary spaces (Hiptmair and Xu 2007): vectors of
+0-forms take the smooth part, and (k−1)-forms take the closed part.
 """
 
 import numpy as np
@@ -31,14 +32,18 @@ from mimetic_engine.spaces.mass import Mass
 
 
 class LowOrderRefined:
-    """For the cochains that vanish on `facets`."""
+    """Builds preconditioners, of every degree, for the cochains that vanish on `facets`."""
 
     def __init__(self, complex_: DeRhamComplex, facets: Index) -> None:
         self._complex, self._facets = complex_, facets
         self._plain: Correction | None = None
 
     def preconditioner(self, k: int, mass: Mass, lower: Array | None) -> Operator:
-        """For `δᵀ mass δ + diag(lower)` on k-cochains."""
+        """Return an approximate inverse of `δᵀ mass δ + diag(lower)` on k-cochains.
+
+        `mass` is that of the (k+1)-forms. `lower` has an entry for each k-cell, or is None if there
+        is no reaction term.
+        """
         return self._cycle(k, mass.diagonal, lower, plain=mass.plain and lower is None)
 
     def _cycle(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
@@ -74,7 +79,10 @@ class LowOrderRefined:
         return smoothed(sweeps, *corrections)
 
     def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
-        """With no coefficient and no reaction, all degrees share one hierarchy."""
+        """Return the coarse correction of the nodal Laplacian with no coefficient or reaction.
+
+        All degrees share this one multigrid hierarchy.
+        """
         if self._plain is None:
             if matrix is None:
                 weights = self._complex.mass(1).diagonal
@@ -86,7 +94,10 @@ class LowOrderRefined:
 def stencil(
     complex_: DeRhamComplex, k: int, facets: Index, upper: Array, lower: Array | None
 ) -> sparse.csr_array:
-    """`δᵀ diag(upper) δ + diag(lower)`, with empty rows and columns for the cells on `facets`."""
+    """Assemble `δᵀ diag(upper) δ + diag(lower)` on k-cochains.
+
+    The rows and columns of the cells on `facets` are empty.
+    """
     delta, fixed = complex_.incidence(k), complex_.subdivision.mask(k, facets)
     if fixed.any():
         delta = delta.copy()
@@ -97,7 +108,10 @@ def stencil(
 
 
 def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
-    """`(component, k-cell)`: the integrals of the constant k-forms, from the cells' corners."""
+    """Return the integrals of the constant k-forms over the k-cells: `(component, k-cell)`.
+
+    They are computed from the cells' corners alone.
+    """
     mesh, space = complex_.mesh, complex_.space(k)
     n, m = mesh.dimension, mesh.space_dimension
     nodes = [lobatto(complex_.order)] * n
@@ -125,7 +139,7 @@ def cell_vectors(complex_: DeRhamComplex, k: int) -> Array:
 
 
 def _lumped(corners: Index, values: Array) -> Array:
-    """Each cell's value, shared evenly among its corners and added up at the nodes."""
+    """Share each cell's value evenly among its corners, and return the sums at the nodes."""
     count = corners.shape[1]
     return np.bincount(corners.ravel(), np.repeat(values / count, count))
 
@@ -133,12 +147,12 @@ def _lumped(corners: Index, values: Array) -> Array:
 def _nodal_matrix(
     complex_: DeRhamComplex, k: int, facets: Index, upper: Array, reaction: Array | float
 ) -> sparse.csr_array:
-    """The Laplacian, with the same coefficient, for one Cartesian component."""
+    """Assemble the Laplacian, with the same coefficient, for one Cartesian component."""
     weights, volumes = complex_.mass(1).diagonal, complex_.mass(0).diagonal
     if upper is not (plain := complex_.mass(k + 1).diagonal):
         corners = complex_.cell_nodes(k + 1)
         material = _lumped(corners, upper) / _lumped(corners, plain)
         weights = weights * material.take(complex_.cell_nodes(1).T).mean(axis=0)
         volumes = volumes * material
-    # Constants are held by the size of the domain, where nothing else holds them.
+    # A shift by the size of the domain removes the constants from the kernel.
     return stencil(complex_, 0, facets, weights, reaction + volumes / complex_.mesh.diameter**2)

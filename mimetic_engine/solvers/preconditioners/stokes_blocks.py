@@ -1,4 +1,4 @@
-"""Approximate inverses for the velocity and the pressure of Stokes flow in 3D, on the subgrid.
+"""Approximate inverses of the velocity block and the Schur complement of Stokes flow in 3D.
 
 The velocity's operator is `curl curl − grad div`. On smooth fields that is the Laplacian of each
 Cartesian component, which multigrid inverts at the nodes; Gauss–Seidel sweeps take the rest.
@@ -29,7 +29,10 @@ TANGENT_THRESHOLD = 0.05
 
 
 class ViscousBlocks:
-    """No flux crosses the facets of `hodge`. Along `slip`, a part of them, the flow is free."""
+    """The diagonal blocks of the Stokes preconditioner, built on the low-order-refined complex.
+
+    No flux crosses the facets of `hodge`. Those in `slip`, a part of them, are free-slip walls.
+    """
 
     def __init__(self, hodge: Hodge, slip: Index) -> None:
         self._complex = complex_ = hodge.complex
@@ -61,7 +64,7 @@ class ViscousBlocks:
         self._darcy = self._darcy_inverse(normals, hodge.enclosed)
 
     def velocity(self, load: Array) -> Array:
-        """About the u with `curl curl u − grad div u = load`."""
+        """Solve `curl curl u − grad div u = load` approximately, and return the 2-cochain u."""
         vectors = self._nodal(np.array([self._means.T @ (area * load) for area in self._areas]))
         flux = SWEEP_WEIGHT * self._sweeps(load)
         if self._layers:
@@ -71,19 +74,23 @@ class ViscousBlocks:
         return flux
 
     def pressure(self, sources: Array, weighted: Array) -> Array:
-        """About the q whose load `δᵀq` drives a flow with `δu = sources`; `weighted` is M of those.
+        """Apply the approximate inverse of the Schur complement to the 3-cochain `sources`.
+
+        The result is about the q whose load `δᵀq` drives a flow with `δu = sources`. Over short
+        distances that is `weighted`, the mass matrix times `sources`. Along a pipe or a gap,
+        Darcy's law holds instead, so the two terms are added.
 
         Over short distances that is `weighted`. Along a pipe or a gap, Darcy's law holds instead.
         """
         return LOCAL_PRESSURE_WEIGHT * weighted + DARCY_WEIGHT * self._darcy(sources)
 
     def _nodal(self, loads: Array) -> Array:
-        """About the inverse Laplacian of nodal vectors, `(component, node)`."""
+        """Apply the approximate inverse Laplacian to nodal vectors, `(component, node)`."""
         vectors = np.array(map_threads(lambda i: self._components[i](loads[i]), range(3)))
         return vectors + self._oblique(loads) if self._oblique else vectors
 
     def _stencil(self, free_edges: Mask) -> sparse.csr_array:
-        """The velocity's operator, with each mass matrix replaced by its diagonal."""
+        """Assemble the velocity's operator, with each mass matrix replaced by its diagonal."""
         complex_ = self._complex
         edges, faces, cells = (complex_.mass(k).diagonal for k in (1, 2, 3))
         curl = _scaled(faces * self._open, complex_.incidence(1), free_edges / np.sqrt(edges))
@@ -92,7 +99,7 @@ class ViscousBlocks:
         return both @ both.T
 
     def _boundary_projectors(self, normals: Array, slip: Index) -> tuple[Index, Array]:
-        """The boundary's nodes, and `(node, 3, 3)` projectors on the velocities each allows."""
+        """Return the boundary's nodes, and `(node, 3, 3)` projectors on the velocities allowed."""
         cells = self._complex.subdivision
         faces = np.flatnonzero(cells.mask(2, self._complex.mesh.complex.boundary_facets))
         across = np.einsum("if,jf->fij", normals[:, faces], normals[:, faces])
@@ -108,12 +115,12 @@ class ViscousBlocks:
         )
 
     def _laplacian(self, fixed: Index, reaction: Array | float = 0.0) -> sparse.csr_array:
-        """For nodal values that vanish on `fixed`."""
+        """Assemble the low-order Laplacian for nodal values that vanish on `fixed`."""
         complex_ = self._complex
         free = np.ones(complex_.cells[0])
         free[fixed] = 0
         gradient = _scaled(np.sqrt(complex_.mass(1).diagonal), complex_.incidence(0), free)
-        # Constants are held by the size of the domain, where nothing else holds them.
+        # A shift by the size of the domain removes the constants from the kernel.
         reaction = reaction + complex_.mass(0).diagonal / complex_.mesh.diameter**2
         return (gradient.T @ gradient + sparse.diags_array(free * reaction)).tocsr()
 
@@ -123,7 +130,7 @@ class ViscousBlocks:
         return self._cycles[fixed.tobytes()]
 
     def _oblique_correction(self, boundary_nodes: Index, allowed: Array) -> Operator:
-        """Nodal vectors for what the boundary allows in directions other than the axes.
+        """Return the nodal correction for velocities that the boundary allows off the axes.
 
         They are `T w`, where w is free there, and T extends the projectors `allowed` smoothly.
         """
@@ -135,10 +142,10 @@ class ViscousBlocks:
             for _ in range(3):
                 field[i, j] -= inside(whole @ field[i, j])
             field[j, i] = field[i, j]
-        # An even w has the energy of T's slopes, shared by three components and an edge's two ends.
+        # An even w has the energy of grad T, shared by three components and an edge's two ends.
         delta = complex_.incidence(0)
-        gradient = sum((delta @ entry) ** 2 for entry in field.reshape(9, -1))
-        reaction = abs(delta).T @ (complex_.mass(1).diagonal * gradient) / 6
+        squares = sum((delta @ entry) ** 2 for entry in field.reshape(9, -1))
+        reaction = abs(delta).T @ (complex_.mass(1).diagonal * squares) / 6
         fixed = boundary_nodes[~(allowed > 0.1).any(axis=(1, 2))]
         cycle = algebraic_multigrid(self._laplacian(fixed, reaction))
 
@@ -149,7 +156,10 @@ class ViscousBlocks:
         return solve
 
     def _darcy_inverse(self, normals: Array, enclosed: list[Index]) -> Operator:
-        """Darcy's law on the cells. The permeability is the speed that a unit force gives."""
+        """Return a multigrid cycle for the Darcy term of the Schur complement.
+
+        This is Darcy's law on the cells. The permeability is the speed that a unit force gives.
+        """
         complex_ = self._complex
         volumes, delta = complex_.mass(0).diagonal, complex_.incidence(2)
         permeability = np.zeros(complex_.cells[2])
@@ -167,7 +177,7 @@ class ViscousBlocks:
 
 
 def _corner_means(complex_: DeRhamComplex) -> sparse.csr_array:
-    """From values at the nodes to their mean on each face."""
+    """Return the matrix that takes values at the nodes to their mean on each face."""
     corners = complex_.cell_nodes(2)
     starts = np.arange(0, corners.size + 1, 4, dtype=np.int32)
     entries = np.full(corners.size, 0.25), corners.flatten(), starts

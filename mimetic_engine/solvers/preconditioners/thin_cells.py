@@ -19,10 +19,13 @@ STRENGTH_THRESHOLD = 8
 def layer_correction(
     complex_: DeRhamComplex, areas: Array, diagonal: Array, no_slip_edges: Mask
 ) -> Correction | None:
-    """None if no cell is thin. `areas` are the faces' vectors, `(component, face)`.
+    """Return the multigrid correction on stacks of thin cells, or None if there is no such stack.
 
-    `diagonal` is that of the velocity's stencil, which is zero on walls. `no_slip_edges` marks the
-    boundary's edges that the flow cannot slide past.
+    Args:
+        complex_: The complex of a 3D mesh.
+        areas: The faces' area vectors, `(component, face)`.
+        diagonal: The diagonal of the velocity's stencil, which is zero on walls.
+        no_slip_edges: Marks the boundary's edges that the flow cannot slide past.
     """
     edges, faces, cells = (complex_.mass(k).diagonal for k in (1, 2, 3))
     # Parallel faces must point the same way, for their coupling to be negative.
@@ -58,7 +61,7 @@ def layer_correction(
 
 
 def _longest_squared(complex_: DeRhamComplex) -> Array:
-    """For each face, about the square of the longest side of the cells beside it."""
+    """Estimate, for each face, the square of the longest side of the cells beside it."""
     faces, cells = complex_.mass(2).diagonal, complex_.mass(3).diagonal
     links = complex_.incidence(2).tocoo()
     by_cell, by_face = np.zeros(len(cells)), np.full(len(faces), 1e-6 * (faces.min() / cells.max()))
