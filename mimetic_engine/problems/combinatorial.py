@@ -14,7 +14,7 @@ from mimetic_engine.spaces.discretisation import Boundary
 from mimetic_engine.spaces.mass import Expansion, Mass
 
 
-class _Counting(Mass):
+class _IdentityMass(Mass):
     """The identity as a mass matrix. Elements split the cells that they share."""
 
     def __init__(self, complex_: DeRhamComplex, k: int) -> None:
@@ -53,8 +53,8 @@ class _Counting(Mass):
         ]
 
 
-def _counting(complex_: DeRhamComplex, boundary: Boundary) -> Hodge:
-    masses = {k: _Counting(complex_, k) for k in range(complex_.mesh.dimension + 1)}
+def _combinatorial_hodge(complex_: DeRhamComplex, boundary: Boundary) -> Hodge:
+    masses = {k: _IdentityMass(complex_, k) for k in range(complex_.mesh.dimension + 1)}
     return Hodge(complex_, complex_.relative_facets(boundary), masses)
 
 
@@ -65,20 +65,28 @@ def _scaled(basis: Array) -> Array:
 def combinatorial_harmonics(
     complex_: DeRhamComplex, k: int, boundary: Boundary = "absolute"
 ) -> Array:
-    """Orthogonal rows h with `δh = 0` and `δᵀh = 0`, each scaled to a largest entry of 1.
+    """Return an orthogonal basis of the k-cochains h with `δh = 0` and `δᵀh = 0`.
 
     They are the harmonic chains as well as the harmonic cochains.
+
+    Args:
+        complex_: The cell complex. Its metric plays no part.
+        k: The degree.
+        boundary: `absolute`, `relative`, or those by boundary name.
+
+    Returns:
+        An array `(basis cochain, k-cell)`, with each row scaled to a largest entry of 1.
     """
     complex_.check_degree(k)
-    return _scaled(_counting(complex_, boundary).harmonics(k))
+    return _scaled(_combinatorial_hodge(complex_, boundary).harmonics(k))
 
 
 class CombinatorialDecomposition(Decomposition):
-    """`exact = δφ`, `coexact = δᵀβ`, and `harmonic = Σ αᵢ hᵢ`."""
+    """The parts of a cochain: `exact = δφ`, `coexact = δᵀβ`, and `harmonic = Σ αᵢ hᵢ`."""
 
     @cached_property
     def amplitudes(self) -> Array:
-        """The α, for the h of `combinatorial_harmonics`."""
+        """The coefficients α of the harmonic part, in the basis h of `combinatorial_harmonics`."""
         basis = _scaled(self.hodge.harmonics(self.form.degree))
         return np.linalg.solve(basis @ basis.T, basis @ self.form.cochain)
 
@@ -86,4 +94,25 @@ class CombinatorialDecomposition(Decomposition):
 def decompose_combinatorial(
     form: Form, boundary: Boundary = "absolute"
 ) -> CombinatorialDecomposition:
-    return CombinatorialDecomposition(form, _counting(form.complex, boundary))
+    """Split a form's cochain into `δφ + δᵀβ + h`, with parts orthogonal in the sum `Σ aᵢ bᵢ`.
+
+    This is the metric-free decomposition of Kreeft, Palha and Gerritsma (2011), §4.3. For parts
+    that are orthogonal in L², use `decompose`.
+
+    Args:
+        form: The form whose cochain is split.
+        boundary: `absolute`, `relative`, or those by boundary name.
+
+    Returns:
+        The parts and their potentials, with the `amplitudes` of the harmonic part.
+
+    Examples:
+        On a periodic line, the harmonic part shares the integral evenly among the cells, whatever
+        their lengths:
+
+        >>> from mimetic_engine import DeRhamComplex, box, decompose_combinatorial
+        >>> c = DeRhamComplex(box([(0, 1)], [1], periodic=[True]), order=4)
+        >>> decompose_combinatorial(c.reduce(1, lambda x: 1.0)).harmonic.cochain.round(9)
+        array([0.25, 0.25, 0.25, 0.25])
+    """
+    return CombinatorialDecomposition(form, _combinatorial_hodge(form.complex, boundary))

@@ -23,7 +23,10 @@ from mimetic_engine.spaces.star import codifferential_sign, star_sign, unstar
 
 @dataclass(frozen=True)
 class Parts:
-    """`form = exact + coexact + harmonic`. The potentials are solved for on first use."""
+    """The Hodge decomposition `form = exact + coexact + harmonic`, on the form's own grid.
+
+    The potentials are solved for on first use.
+    """
 
     form: Form
     exact: Form
@@ -38,10 +41,15 @@ class Parts:
 
     @cached_property
     def exact_potential(self) -> Form | None:
+        """The form whose d is the exact part, or None if there is none."""
         return self._exact_potential()
 
     @cached_property
     def coexact_potential(self) -> Form | None:
+        """The form whose codifferential is the coexact part.
+
+        It is None if there is none, and in the combinatorial split of a dual form.
+        """
         return self._coexact_potential()
 
     @property
@@ -54,14 +62,24 @@ class Parts:
 def decompose_projected(
     form: Form, boundary: Boundary = "absolute", *, combinatorial: bool = False
 ) -> Parts:
-    """Decompose the result of any projection, on its own grid.
+    """Split the result of any projection into exact, coexact and harmonic parts on its own grid.
 
     Neighbouring elements are first made to agree where they join, so the result's `form` may
     differ from the given one by as much as they disagreed.
+
+    Args:
+        form: A form on the primal or the dual grid, or the star of one.
+        boundary: `absolute`, `relative`, or those by boundary name.
+        combinatorial: Whether the parts are orthogonal in the plain sum over cells, and not in L².
+
+    Returns:
+        The parts, their potentials and the periods of the harmonic part.
     """
     relative = form.complex.relative_facets(boundary, form.degree)
     if isinstance(form, Starred):
-        parts = decompose_projected(form.base, _rest(form, relative), combinatorial=combinatorial)
+        parts = decompose_projected(
+            form.base, _other_facets(form, relative), combinatorial=combinatorial
+        )
         return _starred(parts, form, relative)
     if isinstance(form, DualForm):
         return (_by_dual_cochain if combinatorial else _one_order_up)(form, relative)
@@ -69,7 +87,8 @@ def decompose_projected(
     return _carried(split, form, relative, lambda part: part)
 
 
-def _rest(form: Form, facets: Index) -> Index:
+def _other_facets(form: Form, facets: Index) -> Index:
+    """Return the boundary's facets that are not among `facets`."""
     return np.setdiff1d(form.complex.mesh.complex.boundary_facets, facets)
 
 
@@ -97,7 +116,10 @@ def _carried(
 
 
 def _one_order_up(form: DualForm, relative: Index) -> Parts:
-    """The extended grid spans the same forms as the primal grid of the next order."""
+    """Decompose a dual form in L², on the primal grid of the next order.
+
+    That grid spans the same forms as the extended grid.
+    """
     complex_, k, n = form.complex, form.degree, form.complex.mesh.dimension
     finer = DeRhamComplex(complex_.mesh, complex_.order + 1)
     own, other = grid_of("extended", complex_.order), grid_of("primal", finer.order)
@@ -112,12 +134,15 @@ def _one_order_up(form: DualForm, relative: Index) -> Parts:
 
 
 def _by_dual_cochain(form: DualForm, relative: Index) -> Parts:
-    """The dual's incidence is the transpose, so its cochains split as the primal ones across
-    them do, with the same harmonic cochains. Each part is then reconstructed as `⋆ I H⁻¹`."""
+    """Decompose a dual form's cochain combinatorially.
+
+    The dual's incidence is the transpose, so its cochains split as the primal ones across them do,
+    with the same harmonic cochains. Each part is then reconstructed as `⋆ I H⁻¹`.
+    """
     complex_, n = form.complex, form.complex.mesh.dimension
     k = n - form.degree
     across = complex_.form(k, form.cochain[: complex_.cells[k]])
-    split = decompose_combinatorial(across, _rest(form, relative))
+    split = decompose_combinatorial(across, _other_facets(form, relative))
 
     def reconstructed(part: Form) -> Form:
         diagonal = complex_.mass(part.degree).diagonal
@@ -146,6 +171,7 @@ def _by_dual_cochain(form: DualForm, relative: Index) -> Parts:
 
 
 def _starred(parts: Parts, like: Form, relative: Index) -> Parts:
+    """Return the parts of the star of a form, from those of the form."""
     n, k = like.complex.mesh.dimension, like.degree
 
     def starred(potential: Form | None, sign: int) -> Form | None:

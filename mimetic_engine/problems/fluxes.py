@@ -39,7 +39,7 @@ class _Weighted(Form):
 
 
 def flux_values(du: Form, coefficient: Coefficient | None) -> loads.Values:
-    """`−K grad u`, point by point."""
+    """Return the function that evaluates the flux `−K grad u` point by point, given du and K."""
     descent = du.complex.form(1, -du.cochain, "cartesian")
     if coefficient is None:
         return descent.values
@@ -47,6 +47,7 @@ def flux_values(du: Form, coefficient: Coefficient | None) -> loads.Values:
 
 
 def flux_form(du: Form, coefficient: Coefficient | None) -> Form:
+    """Return the flux `−K grad u` as a 1-form with exact values, given du and K."""
     complex_, n = du.complex, du.complex.mesh.dimension
     if coefficient is None:
         return complex_.form(1, -du.cochain, "cartesian")
@@ -70,29 +71,30 @@ def balanced_fluxes(
     du: Form,
     coefficient: Coefficient | None,
     natural: Sequence[tuple[Index, Array]],
-    held: Index,
-    unbalanced: Array,
+    dirichlet: Index,
+    residual: Array,
 ) -> Array:
-    """The outward flux of a 0-form through each boundary facet; together they match the sources.
+    """Return the outward flux of a 0-form through each boundary facet.
 
-    Where the flux was given, it is that. On the `held` facets it is `unbalanced`, what the
-    equations of their nodes leave over; facets that share a node split that by their own slopes.
+    Together the fluxes match the sources. Where the flux was given, in `natural`, it is that. On
+    the `dirichlet` facets it is the `residual` of the equations of their nodes.
+    Facets that share a node split its residual by their own gradients.
     """
     complex_, boundary = du.complex, du.complex.mesh.complex.boundary_facets
     result = np.zeros(len(boundary))
     for facets, values in natural:
         result[np.searchsorted(boundary, facets)] = -values.sum(axis=1)
-    if len(held):
-        own = loads.facet_loads(complex_, 0, held, flux_values(du, coefficient))
-        nodes = complex_.subdivision.on_facets(0, held).cells
-        gap = (unbalanced - loads.boundary_load(complex_, 0, [(held, own)]))[nodes]
+    if len(dirichlet):
+        own = loads.facet_loads(complex_, 0, dirichlet, flux_values(du, coefficient))
+        nodes = complex_.subdivision.on_facets(0, dirichlet).cells
+        gap = (residual - loads.boundary_load(complex_, 0, [(dirichlet, own)]))[nodes]
         shares = own + gap / np.bincount(nodes.ravel())[nodes]
-        result[np.searchsorted(boundary, held)] = shares.sum(axis=1)
+        result[np.searchsorted(boundary, dirichlet)] = shares.sum(axis=1)
     return result
 
 
 def vector_fluxes(u: Form) -> Array:
-    """The outward flux of the vector of a 1-form or an (n−1)-form through each boundary facet."""
+    """Return the outward flux through each boundary facet of a 1-form's or (n−1)-form's vector."""
     complex_, boundary = u.complex, u.complex.mesh.complex.boundary_facets
     if u.degree == 1 and u.proxy == "cartesian":
         return loads.facet_loads(complex_, 0, boundary, u.values).sum(axis=1)

@@ -14,6 +14,8 @@ from mimetic_engine.spaces.loads import facet_integrals, facet_totals, outward_s
 
 @dataclass(frozen=True)
 class Loop:
+    """A connected part of the boundary of a plane domain, with a field's integrals round it."""
+
     names: list[str]
     hole: bool
     circulation: float
@@ -23,11 +25,28 @@ class Loop:
 
 
 def boundary_loops(form: Form, field: Field | None = None) -> list[Loop]:
-    """Outer loops first, then holes, each from left to right.
+    """Return the circulation and the flux of a plane 1-form round each loop of the boundary.
 
-    A 1-form holds its circulations exactly, but not its fluxes: those come from `field`, the
-    formula that the form was reduced from, where there is one. A wall that closes only through
-    a periodic seam is no hole, and runs with the domain on its left.
+    A wall that closes only through a periodic seam is no hole, and runs with the domain on its
+    left.
+
+    Args:
+        form: A 1-form on a 2D mesh in the plane.
+        field: The formula that the form was reduced from, if there is one. A 1-form holds its
+            circulations exactly, but not its fluxes, which then come from this.
+
+    Returns:
+        The outer loops first, then the holes, each from left to right.
+
+    Examples:
+        By Stokes's theorem, the rotation `(−y, x)` has the circulation `2π r²` round a circle:
+
+        >>> from math import pi
+        >>> from mimetic_engine import DeRhamComplex, annulus, boundary_loops
+        >>> c = DeRhamComplex(annulus(radii=(1, 2)), order=2)
+        >>> loops = boundary_loops(c.reduce(1, lambda x, y: (-y, x)))
+        >>> [(loop.names, loop.hole, round(loop.circulation / pi, 9)) for loop in loops]
+        [(['outer'], False, 8.0), (['inner'], True, 2.0)]
     """
     complex_, mesh = form.complex, form.complex.mesh
     if (form.degree, mesh.dimension, mesh.space_dimension) != (1, 2, 2):

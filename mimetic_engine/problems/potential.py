@@ -14,6 +14,8 @@ TOLERANCE = 1e-8
 
 
 class Potential(NamedTuple):
+    """The `solution` a of `da = f`, with its relative residual."""
+
     solution: Form
     residual: float
     """`‖da − f‖ / ‖f‖`."""
@@ -22,9 +24,26 @@ class Potential(NamedTuple):
 def potential(
     form: Form, boundary: Boundary = "absolute", tolerance: float = TOLERANCE
 ) -> Potential:
-    """The a of least L² norm with `da = form`, and `tr a = 0` on the `relative` boundary.
+    """Solve `da = form` for the a of least L² norm, with `tr a = 0` on the `relative` boundary.
 
-    The form is refused if more than `tolerance` of it, in norm, is not exact.
+    Args:
+        form: An exact form of degree 1 or more.
+        boundary: `absolute`, `relative`, or those by boundary name.
+        tolerance: The share of the form, in norm, that may fail to be exact.
+
+    Returns:
+        The `solution` a, and the `residual` `‖da − form‖ / ‖form‖`.
+
+    Raises:
+        InputError: If more than `tolerance` of the form is not exact. The message says why.
+
+    Examples:
+        On the unit square, the potential of `(y, x)` with zero mean is `xy − 1/4`:
+
+        >>> from mimetic_engine import DeRhamComplex, box, potential
+        >>> c = DeRhamComplex(box([(0, 1), (0, 1)], [2, 2]), order=2)
+        >>> potential(c.reduce(1, lambda x, y: (y, x))).solution([[0.5, 0.8]]).round(9)
+        array([[0.15]])
     """
     form = form.primal()
     if form.degree == 0:
@@ -39,8 +58,8 @@ def potential(
 
 def _not_exact(parts: Decomposition, boundary: Boundary, negligible: float) -> InputError:
     form, complex_ = parts.form, parts.form.complex
-    held = complex_.subdivision.mask(form.degree, complex_.relative_facets(boundary))
-    on_boundary = form.with_cochain(form.cochain * held).norm() > negligible
+    fixed = complex_.subdivision.mask(form.degree, complex_.relative_facets(boundary))
+    on_boundary = form.with_cochain(form.cochain * fixed).norm() > negligible
     if on_boundary:
         cause = "its trace is not zero on the `relative` boundary, where that of the potential is"
     elif parts.coexact.norm() > negligible:
