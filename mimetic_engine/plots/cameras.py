@@ -17,6 +17,8 @@ LONGEST = 8.0
 
 @dataclass(frozen=True)
 class Camera:
+    """An orthographic projection of a box onto a panel."""
+
     matrix: Array
     """`(3, coordinate)`: its rows point right, up and at the viewer."""
     bounds: Array
@@ -38,15 +40,16 @@ class Camera:
         return np.diff(self.extent)[:, 0] / self.shape[::-1]
 
     def project(self, points: Array) -> Array:
-        """`(coordinate, …)` to `(across | up | depth, …)`."""
+        """Project points `(coordinate, …)` to `(across | up | depth, …)`."""
         return np.tensordot(self.matrix, points, 1)
 
     def to_pixels(self, across: Array, up: Array) -> tuple[Array, Array]:
+        """Convert positions on the axes to pixel columns and rows."""
         (left, low), (width, height) = self.extent[:, 0], self.pitch
         return (across - left) / width - 0.5, (up - low) / height - 0.5
 
     def from_pixels(self, points: Array) -> Array:
-        """Complex pixel positions as `(…, 2)` positions on the axes."""
+        """Convert complex pixel positions to `(…, 2)` positions on the axes."""
         pixels = np.stack([points.real, points.imag], axis=-1)
         return self.extent[:, 0] + (pixels + 0.5) * self.pitch
 
@@ -66,7 +69,7 @@ class Camera:
 def facing(
     bounds: Array, plane: tuple[int, int] = (0, 1), size: Size | None = None, margin: float = 0.0
 ) -> Camera:
-    """Looks squarely at the plane of two coordinates."""
+    """Return a camera that looks squarely at the plane of two coordinates."""
     matrix = np.zeros((3, len(bounds)))
     matrix[[0, 1], plane] = 1
     extent = bounds[list(plane)]
@@ -78,14 +81,14 @@ def facing(
 
 
 def fitting(spans: Array, side: float = 2.6) -> Size:
-    """A panel of this shape, with about the area of a square of that `side`."""
+    """Return the size of a panel of this shape, with about the area of a square of that `side`."""
     ratio = float(np.clip(spans[0] / spans[1], 1 / LONGEST, LONGEST))
     longer = side * max(ratio, 1 / ratio) ** 0.35
     return (longer, longer / ratio) if ratio >= 1 else (longer * ratio, longer)
 
 
 def oblique(points: Array) -> Camera:
-    """Looks down at `(coordinate, point)` from an angle at which they are not seen edge on."""
+    """Return a camera that looks down at `(coordinate, point)`, and does not see them edge on."""
     bounds = np.stack([points.min(axis=1), points.max(axis=1)], axis=1)
     some = points[:, :: max(1, points.shape[1] // 5000)]
     spread = np.cov(some) if some.shape[1] > 1 else np.eye(3)
@@ -101,7 +104,7 @@ def oblique(points: Array) -> Camera:
 
 
 def looking_at(points: Array, margin: float = 0.0) -> Camera:
-    """The usual camera for `(coordinate, point)` in the plane or in space."""
+    """Return the usual camera for `(coordinate, point)` in the plane or in space."""
     if len(points) == 3:
         return oblique(points)
     return facing(np.stack([points.min(axis=1), points.max(axis=1)], axis=1), margin=margin)

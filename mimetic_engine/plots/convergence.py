@@ -28,7 +28,9 @@ _MARKERS = "osD^vP<>"
 
 @styled()
 def draw_convergence(rows: Sequence[Row], rates: Sequence[Row]) -> Figure:
-    """`rows` have `order`, `refine` and `error` by norm; `rates` have `order` and a slope by norm.
+    """Draw the errors of a convergence study.
+
+    `rows` have `order`, `refine` and `error` by norm; `rates` have `order` and a slope by norm.
 
     Beside each line runs a dashed one, with the whole-number slope nearest to its rate if that is
     near, and else with the rate itself.

@@ -16,7 +16,7 @@ _MOST_WORK = 1e6
 
 
 def generators(complex_: DeRhamComplex, k: int, most: int) -> list[Array]:
-    """The first few generators, as chains. Each is pulled tight within its homology class."""
+    """Return the first few generators as chains, each shortened within its homology class."""
     basis = complex_.generators(k)
     count = basis.chains.shape[0]
     chains = list(basis.chains[: min(count, most)].toarray())
@@ -109,7 +109,7 @@ class _Graph:
 
 
 def cycle_lines(complex_: DeRhamComplex, k: int, chain: Array) -> Array:
-    """A loop's edges, each running its way; or those of a surface that are edges of elements."""
+    """Return a loop's edges, each directed, or a surface's edges that are edges of elements."""
     n, order = complex_.mesh.dimension, complex_.order
     edges = np.abs(chain) if k == 1 else abs(complex_.incidence(1)).T @ np.abs(chain)
     cells = complex_.numbering(1).cells

@@ -38,7 +38,7 @@ def draw_fields(
     unit: str | None = None,
     remark: str = "",
 ) -> Figure:
-    """Panels of forms on one mesh. With `shared`, they have one scale, so they can be compared."""
+    """Draw panels of forms on one mesh. With `shared`, they have one scale, for comparison."""
     mesh, names = panels[0].form.complex.mesh, names or Names()
     if mesh.space_dimension == 1:
         figure = draw_graphs(panels, shared, names, unit)

@@ -16,7 +16,10 @@ _MOST_ELEMENTS = 4000
 
 
 def draw_graphs(panels: Sequence[Panel], shared: bool, names: Names, unit: str | None) -> Figure:
-    """Each element has a line of its own, so jumps show. Forms on points are dots."""
+    """Draw the graphs of forms.
+
+    Each element has a line of its own, so jumps show. Forms on points are dots.
+    """
     complex_ = panels[0].form.complex
     mesh = complex_.mesh
     elements = np.arange(0, mesh.element_count, -(-mesh.element_count // _MOST_ELEMENTS))

@@ -18,13 +18,13 @@ def _along(count: int) -> Array:
 
 
 def curves(geometry: ElementMap) -> Array:
-    """Each element of a one-dimensional map."""
+    """Return a line for each element of a one-dimensional map."""
     count = geometry.element_count
     return on_lattice(geometry.position, np.arange(count), _along(count), 1).swapaxes(1, 2)
 
 
 def grid_lines(geometry: ElementMap, positions: Array) -> Array:
-    """On each element of a two-dimensional map, the lines at these reference positions."""
+    """Return the lines at these reference positions on each element of a two-dimensional map."""
     count = geometry.element_count
     along, families = _along(count * len(positions)), []
     for axis, axes in enumerate([(along, positions), (positions, along)]):
@@ -35,7 +35,10 @@ def grid_lines(geometry: ElementMap, positions: Array) -> Array:
 
 
 def segments(geometry: ElementMap, elements: Index, low: Array, high: Array) -> Array:
-    """The images of reference segments along one axis each. Their ends are `(axis, segment)`."""
+    """Return the images of reference segments along one axis each.
+
+    Their ends are `(axis, segment)`.
+    """
     fraction = (_along(8 * len(elements))[:, None] + 1) / 2
     axes = [(a + (b - a) * fraction).reshape(1, -1) for a, b in zip(low, high, strict=True)]
     repeated = np.tile(elements, len(fraction))
@@ -55,7 +58,7 @@ def draw(axes: Axes, camera: Camera, lines: Array, shown: Mask | None = None, **
 def arrowheads(
     axes: Axes, camera: Camera, at: Array, heading: Array, pixels: float, colour: str
 ) -> None:
-    """Arrowheads at complex pixel positions."""
+    """Draw arrowheads at complex pixel positions."""
     outline = pixels * np.array([0.6, -0.5 + 0.36j, -0.25, -0.5 - 0.36j])
     heads = at[:, None] + np.exp(1j * np.angle(heading))[:, None] * outline
     shapes: Any = camera.from_pixels(heads)

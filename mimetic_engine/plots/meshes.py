@@ -44,7 +44,7 @@ Legend = list[tuple[str, dict[str, Any]]]
 
 @styled()
 def draw_mesh(complex_: DeRhamComplex, names: Names | None = None, *, remark: str = "") -> Figure:
-    """A solid is shown by its outside."""
+    """Draw a mesh. A solid is shown by its outside."""
     draw = _draw_curve if complex_.mesh.dimension == 1 else _draw_sheet
     figure = draw(complex_, names or Names())
     footnote(figure, remark)

@@ -52,7 +52,7 @@ class Names:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Our style, whatever the user's matplotlibrc says. No text is read as mathematics."""
+    """Apply our style, whatever the user's matplotlibrc says. No text is read as mathematics."""
     defaults: Any = matplotlib.rcParamsDefault
     kept = {name: defaults[name] for name in defaults if name != "backend"}
     settings: Any = kept | _STYLE
@@ -78,7 +78,7 @@ def lay_out(
     right: float = 0.2,
     bottom: float = 0.45,
 ) -> tuple[Figure, list[list[Axes]]]:
-    """Panels of exactly these sizes. Each has room above it for a `heading`."""
+    """Lay out panels of exactly these sizes, each with room above it for a `heading`."""
     top = 0.45
     width = max(size[0] for row in rows for size in row)
     heights = [max(size[1] for size in row) for row in rows]
@@ -95,17 +95,18 @@ def lay_out(
 
 
 def place(figure: Figure, x: float, y: float, size: Size) -> Axes:
-    """Axes with their lower left corner at (x, y) inches, on whole pixels."""
+    """Add axes with their lower left corner at (x, y) inches, on whole pixels."""
     box = np.round(np.array([x, y, *size]) * DPI) / DPI / np.tile(figure.get_size_inches(), 2)
     return figure.add_axes(tuple(box))
 
 
 def in_rows(items: Sequence[Any], columns: int) -> list[list[Any]]:
+    """Split the items into rows of at most `columns`."""
     return [list(items[i : i + columns]) for i in range(0, len(items), columns)]
 
 
 def heading(axes: Axes, title: str, note: str = "") -> None:
-    """A title, and under it a line of smaller print."""
+    """Write a title, and under it a line of smaller print."""
     axes.set_title(tidy(title), fontsize=9, y=1, pad=14)
     if note:
         at: Any = {"xycoords": "axes fraction", "textcoords": "offset points", "xytext": (0, 4.5)}
@@ -113,26 +114,29 @@ def heading(axes: Axes, title: str, note: str = "") -> None:
 
 
 def footnote(figure: Figure, text: str) -> None:
+    """Write a line of small print at the figure's lower left corner."""
     across, down = figure.get_size_inches()
     figure.text(0.1 / across, 0.07 / down, text, fontsize=7, color=FAINT)
 
 
 def tidy(text: str, most: int = 60) -> str:
-    """One printable line of bounded length."""
+    """Return the text as one printable line of bounded length."""
     text = "".join(letter if letter.isprintable() else " " for letter in text[: most + 1])
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def superscript(exponent: int) -> str:
+    """Return an integer in superscript characters."""
     return str(exponent).translate(_SUPERSCRIPTS)
 
 
 def power_of_ten(exponent: int) -> str:
+    """Return a power of ten as text, such as 10⁻⁷."""
     return "10" + superscript(exponent)
 
 
 def number(value: float, digits: int = 3) -> str:
-    """As it is set in print: −1.25, 3×10⁻⁷."""
+    """Format a number as it is set in print: −1.25, 3×10⁻⁷."""
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if exponent and 0 < int(exponent) < 6:
         mantissa, exponent = f"{float(f'{mantissa}e{exponent}'):.0f}", ""
@@ -142,7 +146,7 @@ def number(value: float, digits: int = 3) -> str:
 def ticks(
     low: float, high: float, count: int, name: str, unit: str | None = None
 ) -> tuple[Array, list[str], str]:
-    """Round positions, their short labels, and a caption that holds any offset and factor."""
+    """Return round positions, their short labels, and a caption with any offset and factor."""
     span, offset = high - low, 0.0
     if max(abs(low), abs(high)) > 1e3 * span:
         grain = 10.0 ** math.ceil(math.log10(span) + 1)

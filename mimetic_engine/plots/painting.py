@@ -23,8 +23,11 @@ _STEEP = 0.05
 
 
 def paint_curve(axes: Axes, camera: Camera, points: Array, values: Array, scale: Scale) -> None:
-    """`points` is `(coordinate, point, element)`, and `values` lie between them. An element of
-    one point is a dot. Vectors get arrows."""
+    """Paint values along a curve.
+
+    `points` is `(coordinate, point, element)`, and `values` lie between them. An element of one
+    point is a dot. Vectors get arrows.
+    """
     across, up, depth = camera.project(points)
     colours = scale.paint(amount(values)) / 255
     if len(across) == 1:
@@ -49,6 +52,7 @@ def _on_screen(camera: Camera, vectors: Array) -> Array:
 
 
 def paint_field(axes: Axes, view: View, panel: Panel, values: Array, scale: Scale) -> None:
+    """Paint a panel's `values`, `(component, pixel)`, in colour, and draw its lines over them."""
     shown, complex_ = amount(values), panel.form.complex
     view.paint(axes, scale.paint(shown))
     if panel.weights[1]:

@@ -17,6 +17,8 @@ from mimetic_engine.spaces.fields import evaluate
 
 @dataclass(frozen=True)
 class Panel:
+    """One picture of a form, or of its combination with a known field."""
+
     title: str
     form: Form
     note: str = ""
@@ -28,6 +30,7 @@ class Panel:
     """The panel shows this combination of the form and the reference."""
 
     def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+        """Return the components that the panel shows, at the points `axes` of some elements."""
         form, mesh = self.form, self.form.complex.mesh
         if not mesh.orientable:
             form = form.with_proxy("cartesian")
@@ -43,11 +46,11 @@ class Panel:
         return [self.weights[0] * a + self.weights[1] * b for a, b in zip(own, known, strict=True)]
 
     def typical(self) -> float:
-        """About the largest value."""
+        """Estimate the largest value."""
         return peak(self._some())
 
     def variation(self) -> float:
-        """About how much the values differ, as a fraction of the largest."""
+        """Estimate how much the values differ, as a fraction of the largest."""
         values = self._some()
         return peak(values - values.flat[0]) / (peak(values) or 1)
 

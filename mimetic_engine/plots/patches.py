@@ -17,6 +17,8 @@ Sampler = Callable[[Elements, Sequence[Array]], Vector]
 
 @dataclass(frozen=True)
 class Triangles:
+    """Flat triangles that approximate a surface, each within one element."""
+
     elements: Index
     points: Array
     """`(coordinate, corner, triangle)`."""
@@ -25,7 +27,7 @@ class Triangles:
 
 
 def on_lattice(sampler: Sampler, elements: Index, along: Array, dimension: int) -> Array:
-    """`(component, point, element)` on the tensor grid of `along`, its points in C order."""
+    """Return values `(component, point, element)` on the tensor grid of `along`, in C order."""
     axes = [along] * dimension
 
     def work(part: slice) -> Array:
@@ -35,14 +37,14 @@ def on_lattice(sampler: Sampler, elements: Index, along: Array, dimension: int) 
 
 
 def outline_points(geometry: ElementMap, count: int, budget: float) -> Array:
-    """Reference positions that show the shape of `count` elements in about `budget` points."""
+    """Return reference positions that outline `count` elements in about `budget` points."""
     n = max(geometry.dimension, 1)
     most = (65, 49, 17)[n - 1] if geometry.degree != 1 else (2, 9, 5)[n - 1]
     return np.linspace(-1, 1, int(np.clip((budget / max(count, 1)) ** (1 / n), 2, most)))
 
 
 def tile(geometry: ElementMap, elements: Index) -> Triangles:
-    """Two triangles for each square of a lattice on each element."""
+    """Return two triangles for each square of a lattice on each element."""
     along = outline_points(geometry, len(elements), 3e4)
     q = len(along)
     low = np.arange(q * q).reshape(q, q)[:-1, :-1].ravel()
@@ -55,7 +57,7 @@ def tile(geometry: ElementMap, elements: Index) -> Triangles:
 
 
 def boxes(geometry: ElementMap) -> tuple[Array, Array]:
-    """About the lowest and the highest corner of each element: `(coordinate, element)`."""
+    """Estimate the lowest and the highest corner of each element: `(coordinate, element)`."""
     count, n = geometry.element_count, geometry.dimension
     along = outline_points(geometry, count, 1e5)
     axes = [along] * n
@@ -69,7 +71,7 @@ def boxes(geometry: ElementMap) -> tuple[Array, Array]:
 
 
 def cut(geometry: ElementMap, elements: Index, axis: int, position: float) -> Triangles:
-    """Where the plane `x[axis] = position` meets some elements, by marching tetrahedra."""
+    """Return where the plane `x[axis] = position` meets some elements, by marching tetrahedra."""
     along = outline_points(geometry, len(elements), 1.5e5)
     q = len(along)
     points = on_lattice(geometry.position, elements, along, 3)

@@ -12,6 +12,8 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True)
 class Hits:
+    """The pixels that triangles cover, and where in its triangle each pixel lies."""
+
     pixels: Index
     """Flat indices into the image, each at most once."""
     triangles: Index
@@ -20,7 +22,9 @@ class Hits:
 
 
 def rasterize(x: Array, y: Array, depth: Array, shape: tuple[int, int]) -> Hits:
-    """The triangle of greatest depth at each pixel's centre. Inputs are `(corner, triangle)`.
+    """Find the triangle of greatest depth at each pixel's centre.
+
+    The inputs are `(corner, triangle)`.
 
     The pixel in row i and column j has its centre at x = j, y = i.
     """
@@ -56,7 +60,7 @@ def rasterize(x: Array, y: Array, depth: Array, shape: tuple[int, int]) -> Hits:
 
 
 def dots(x: Array, y: Array, shape: tuple[int, int]) -> Hits:
-    """The pixels that hold the triangles' centres: for a mesh too thin to cover any."""
+    """Return the pixels that hold the triangles' centres: for a mesh too thin to cover any."""
     rows, columns = (
         np.clip(np.rint(a.mean(axis=0)), 0, size - 1).astype(np.intp)
         for a, size in zip((y, x), shape, strict=True)

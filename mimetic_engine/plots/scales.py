@@ -19,6 +19,8 @@ ROUND_OFF = 1e-9
 
 @dataclass(frozen=True)
 class Scale:
+    """A colour scale from `low` to `high`."""
+
     low: float
     high: float
     colours: str
@@ -30,7 +32,7 @@ class Scale:
     """The fraction of the scale under which a vector's direction is not worth showing."""
 
     def paint(self, values: Array) -> Array:
-        """`(value, red green blue alpha)` bytes."""
+        """Return the values' colours, as `(value, red green blue alpha)` bytes."""
         return colormaps[self.colours]((values - self.low) / (self.high - self.low), bytes=True)
 
     def bar(self, axes: Axes, name: str, unit: str | None) -> None:
@@ -42,16 +44,17 @@ class Scale:
 
 
 def amount(values: Array) -> Array:
-    """What colour shows of `(component, …)`: a scalar's value or a vector's length."""
+    """Return what colour shows of `(component, …)`: a scalar's value or a vector's length."""
     return values[0] if len(values) == 1 else np.hypot.reduce(values, axis=0)
 
 
 def peak(values: Array) -> float:
+    """Return the largest finite magnitude, or zero if there is none."""
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
 def scale_for(fields: Sequence[Array], *, signed: bool, natural: float = 0.0) -> Scale:
-    """One scale for all of `fields`, each a list of values at points spread evenly.
+    """Return one scale for all of `fields`, each a list of values at points spread evenly.
 
     A length runs from zero. A scalar of both signs gets a diverging scale, centred on zero. Values
     that are round-off against the `natural` size are shown against that size. Where the first

@@ -14,7 +14,10 @@ _RIM = int(STEP) + 2
 
 
 def streamlines(field: Array, spacing: float) -> list[Array]:
-    """Lines along a `(row, column)` image of vectors. They end at zeros and just short of NaN."""
+    """Trace streamlines through a `(row, column)` image of vectors.
+
+    They end at zeros and just short of NaN.
+    """
     outside = np.pad(np.isnan(field), 2, constant_values=True)
     near = outside[4:, 2:-2] | outside[:-4, 2:-2] | outside[2:-2, 4:] | outside[2:-2, :-4]
     field = np.where(near, 0, np.nan_to_num(field))

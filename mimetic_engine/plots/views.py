@@ -21,7 +21,10 @@ _INSET = 1 - 1e-4
 
 
 class View:
-    """Images are `(row, column)`, with row 0 at the bottom and NaN where there is no mesh."""
+    """What a camera sees of a mesh, pixel by pixel.
+
+    Images are `(row, column)`, with row 0 at the bottom and NaN where there is no mesh.
+    """
 
     def __init__(self, geometry: ElementMap, triangles: Triangles, camera: Camera) -> None:
         self.geometry, self.camera = geometry, camera
@@ -43,13 +46,13 @@ class View:
         self._stencils: dict[int, list[tuple[Index, Array]]] = {}
 
     def image(self, values: Array) -> Array:
-        """Values at `pixels`, spread over the panel."""
+        """Return an image of the panel from values at `pixels`."""
         image = np.full(self.camera.shape, np.nan, dtype=values.dtype)
         image.ravel()[self.pixels] = values
         return image
 
     def sample(self, sampler: Sampler, order: int) -> Array:
-        """`(component, pixel)`, interpolated in a lattice that resolves polynomials of `order`."""
+        """Return values `(component, pixel)`, interpolated in a lattice that resolves `order`."""
         n = self.geometry.dimension
         affordable = ((1.5e5 if n == 2 else 5e4) / len(self._seen)) ** (1 / n)
         size = int(max(order + 1, min(affordable, 8 * order + 9)))
@@ -95,7 +98,7 @@ class View:
         return brinks
 
     def in_sight(self, points: Array) -> Mask:
-        """Whether nothing hides each of `(coordinate, …)`."""
+        """Return whether nothing hides each of `(coordinate, …)`."""
         if self._depth is None:
             return np.ones(points.shape[1:], dtype=bool)
         across, up, depth = self.camera.project(points)
@@ -121,6 +124,7 @@ class View:
         axes.imshow(rgba, extent=extent, origin="lower", aspect="auto", interpolation="nearest")
 
     def contour(self, axes: Axes, image: Array, levels: Array, width: float, alpha: float) -> None:
+        """Draw the contour lines of an image at `levels`."""
         (left, low), (rows, columns) = self.camera.extent[:, 0], self.camera.shape
         x = left + (np.arange(columns) + 0.5) * self.camera.pitch[0]
         y = low + (np.arange(rows) + 0.5) * self.camera.pitch[1]
@@ -129,7 +133,7 @@ class View:
         )
 
     def silhouette(self, axes: Axes) -> None:
-        """A line round what is painted."""
+        """Draw a line round what is painted."""
         cover = np.isfinite(self.image(np.zeros(len(self.pixels)))).astype(float)
         if cover.all():
             return
@@ -140,14 +144,14 @@ class View:
 
 
 def whole(geometry: ElementMap, margin: float = 0.0) -> View:
-    """All of a two-dimensional mesh, in the plane or in space."""
+    """Return a view of all of a two-dimensional mesh, in the plane or in space."""
     triangles = tile(geometry, np.arange(geometry.element_count))
     points = triangles.points.reshape(len(triangles.points), -1)
     return View(geometry, triangles, looking_at(points, margin))
 
 
 def slices(geometry: ElementMap, telling: Callable[[View], bool]) -> list[tuple[View, int, float]]:
-    """A cut across z, y and x, each with its axis and position, all to one scale.
+    """Return a cut across z, y and x, each with its axis and position, all to one scale.
 
     A cut is made in the middle, unless little of the mesh lies there or it is not `telling`.
     """

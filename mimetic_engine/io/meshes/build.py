@@ -22,6 +22,8 @@ from mimetic_engine.polynomials import lobatto
 
 @dataclass(frozen=True)
 class Repaired:
+    """A file's mesh after its checks and repairs, with the facets of its cells."""
+
     raw: RawMesh
     facets: Facets
     merge: bool
@@ -30,6 +32,8 @@ class Repaired:
 
 @dataclass(frozen=True)
 class Built:
+    """A mesh, with the file's cells and facets that its elements come from."""
+
     mesh: Mesh
     elements: Elements
     """As they were before any was turned round."""
@@ -40,10 +44,12 @@ class Built:
 
 
 def build_mesh(raw: RawMesh, *, merge: bool, periodic: bool = True) -> Mesh:
+    """Check and repair a file's cells, and return the mesh that they form."""
     return assembled(repaired(raw, merge=merge), periodic=periodic).mesh
 
 
 def repaired(raw: RawMesh, *, merge: bool) -> Repaired:
+    """Check a file's cells, drop constant coordinates and, with `merge`, join coincident facets."""
     check_size(sum(part.nodes.size for part in raw.cells))
     raw = repair.flattened(raw)
     repair.check_corners(raw)
@@ -54,6 +60,7 @@ def repaired(raw: RawMesh, *, merge: bool) -> Repaired:
 
 
 def assembled(source: Repaired, *, periodic: bool) -> Built:
+    """Turn repaired cells into a mesh. With `periodic`, the file's periodic links are applied."""
     raw, facets = source.raw, source.facets
     if not periodic:
         raw = replace(raw, links=())

@@ -26,6 +26,7 @@ class Facets:
 
 
 def facets_of(cells: Sequence[Block]) -> Facets:
+    """Return the sides of all the cells, and find which of them are the same facet."""
     width = 2 ** (cells[0].shape.dimension - 1)
     corners, owners = [], []
     for part, start in zip(cells, starts(cells), strict=False):
@@ -38,7 +39,7 @@ def facets_of(cells: Sequence[Block]) -> Facets:
 
 
 def shortest_edges(points: Array, cells: Sequence[Block]) -> Array:
-    """For each cell: the length against which distances near it are judged."""
+    """Return, for each cell, the length against which distances near it are judged."""
     lengths = []
     for part in cells:
         shortest = np.full(len(part), np.inf)
@@ -50,7 +51,7 @@ def shortest_edges(points: Array, cells: Sequence[Block]) -> Array:
 
 
 def named_sides(raw: RawMesh, facets: Facets) -> Groups:
-    """The sides in each group of facets, one side for each facet."""
+    """Return the sides in each group of facets, one side for each facet."""
     n, width = raw.dimension, facets.corners.shape[1]
     tables = []
     for part in raw.blocks:
@@ -80,7 +81,7 @@ def _holds_a_cell(member: Index, raw: RawMesh) -> bool:
 
 
 def linked_sides(raw: RawMesh, facets: Facets) -> list[tuple[Index, Index]]:
-    """For each periodic link: the open sides that it carries onto others, and where points go.
+    """Return, for each periodic link, the open sides that it moves onto others, and a point map.
 
     The second array has an entry for each point and a last one, so that −1 goes to −1.
     """

@@ -22,7 +22,7 @@ _CHUNK = 1 << 20
 
 
 def check_joins(raw: RawMesh, facets: Facets, elements: Elements, *, merge: bool) -> None:
-    """Raises at a hanging node. Without `merge`, cells that share no vertex may touch freely."""
+    """Raise at a hanging node. Without `merge`, cells that share no vertex may touch freely."""
     from scipy.spatial import KDTree
 
     n, size, m = raw.dimension, elements.nodes.shape[1], raw.points.shape[1]
@@ -64,7 +64,10 @@ def check_joins(raw: RawMesh, facets: Facets, elements: Elements, *, merge: bool
 
 
 def check_curved_facets(raw: RawMesh, facets: Facets, elements: Elements) -> None:
-    """Cells are joined by their corners alone, so a shared facet must be the same in both."""
+    """Raise if a shared facet is not the same in both of its cells.
+
+    Cells are joined by their corners alone, so nothing else ensures that.
+    """
     n, size, m = raw.dimension, elements.nodes.shape[1], raw.points.shape[1]
     if n == 1 or size == 2:
         return

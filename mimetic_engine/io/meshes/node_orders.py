@@ -51,14 +51,14 @@ _VTK = {
 
 
 def row_by_row(shape: Shape, degrees: tuple[int, ...]) -> Index:
-    """The points inside, x fastest."""
+    """Return the interior lattice points, with x running fastest."""
     margins = [n + 1 for n in shape.factors for _ in range(n)]
     inner = tuple(p - margin for p, margin in zip(degrees, margins, strict=True))
     return shape.lattice(inner) + 1 if min(inner) >= 0 else np.zeros((0, shape.dimension), int)
 
 
 def embedded(corners: Index, inside: Inside) -> Index:
-    """The points inside the edge or face that has these corners, which also give its direction."""
+    """Return the points inside the edge or face with these corners, which give its direction."""
     sides = corners[[1, -1][: min(len(corners) - 1, 2)]] - corners[0]
     degrees = np.abs(sides).max(axis=1)
     points = inside(FACET_SHAPES[len(corners)], tuple(degrees.tolist()))
@@ -96,7 +96,7 @@ def _edge_nodes(shape: Shape, order: int) -> int:
 
 @cache
 def gmsh_layout(shape: Shape, order: int, serendipity: bool = False) -> Layout:
-    """A serendipity cell has nodes on its edges only."""
+    """Return the node layout of a Gmsh cell. A serendipity cell has nodes on its edges only."""
     if order == 1:
         return LINEAR[shape]
     if shape is PYRAMID and serendipity and order > 2:
@@ -111,7 +111,7 @@ def gmsh_layout(shape: Shape, order: int, serendipity: bool = False) -> Layout:
 
 @cache
 def vtk_layout(shape: Shape, degrees: tuple[int, ...], bezier: bool = False) -> Layout:
-    """A Lagrange or Bézier cell, with a degree for each axis."""
+    """Return the node layout of VTK's Lagrange or Bézier cell, with a degree for each axis."""
     for degree in degrees:
         check_order(shape, degree)
     if max(degrees) == 1:
@@ -123,7 +123,10 @@ def vtk_layout(shape: Shape, degrees: tuple[int, ...], bezier: bool = False) -> 
 
 @cache
 def quadratic_layout(shape: Shape, nodes: int) -> Layout:
-    """VTK's linear or quadratic cell with this many nodes. Most other formats share its order."""
+    """Return the node layout of VTK's linear or quadratic cell with this many nodes.
+
+    Most other formats share its order.
+    """
     if nodes == len(shape.vertices):
         return LINEAR[shape]
     if (shape, nodes) == (TRIANGLE, 7):

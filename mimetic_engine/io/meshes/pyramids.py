@@ -20,6 +20,7 @@ from mimetic_engine.io.meshes.split import check_size, mapped
 
 
 def as_tetrahedra(raw: RawMesh) -> RawMesh:
+    """Return a mesh that has pyramids with every solid cut into tetrahedra."""
     # Periodic partners rank alike, so that their faces are cut alike.
     rank = components(len(raw.points), np.concatenate([np.zeros((0, 2), int), *raw.links]))
     order = 2 * max(part.layout.order for part in raw.cells if part.shape is not TET)
@@ -52,7 +53,7 @@ def as_tetrahedra(raw: RawMesh) -> RawMesh:
 
 
 def facets_before(before: Facets, after: Facets) -> Index:
-    """For each side of the tetrahedra, the facet that it was cut from, or −1."""
+    """Return, for each side of the tetrahedra, the facet that it was cut from, or −1."""
     triples = np.concatenate([np.delete(before.corners, i, axis=1) for i in range(4)])
     found = find_rows(triples, after.corners[:, 1:])
     return np.where(found < 0, -1, before.ids[found % len(before.ids)])

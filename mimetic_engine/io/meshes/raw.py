@@ -35,7 +35,7 @@ class Block:
         return len(self.nodes)
 
     def take(self, rows: Index) -> "Block":
-        """These cells, each at most once."""
+        """Return these cells, each at most once."""
         new = np.full(len(self), -1)
         new[rows] = np.arange(len(rows))
         groups = {name: new[old][new[old] >= 0] for name, old in self.groups.items()}
@@ -44,6 +44,8 @@ class Block:
 
 @dataclass(frozen=True)
 class RawMesh:
+    """The points, cells and groups of a mesh, as a file gives them."""
+
     format: str
     points: Array
     """(point, coordinate)."""
@@ -67,17 +69,17 @@ class RawMesh:
 
 
 def block(layout: Layout, nodes: Index, numbers: Index, groups: Groups | None = None) -> Block:
-    """Cells whose nodes begin with their corners."""
+    """Return a block of cells whose nodes begin with their corners."""
     return Block(layout, nodes, nodes[:, : len(layout.shape.vertices)], numbers, groups or {})
 
 
 def tag_groups(tags: Index) -> Groups:
-    """A group for each tag, named by its number."""
+    """Return a group for each tag, named by its number."""
     return {str(tag): rows for tag, rows in grouped(tags)}
 
 
 def united(tables: Iterable[tuple[Groups, int]]) -> Groups:
-    """Groups of the same name joined, each table's rows shifted by the number beside it."""
+    """Join the groups of the same name, with each table's rows shifted by the number beside it."""
     parts: dict[str, list[Index]] = {}
     for groups, shift in tables:
         for name, rows in groups.items():
@@ -87,12 +89,12 @@ def united(tables: Iterable[tuple[Groups, int]]) -> Groups:
 
 
 def starts(blocks: Sequence[Block]) -> list[int]:
-    """The place of each block's first cell among the cells of all, and the total last."""
+    """Return the place of each block's first cell among the cells of all, and the total last."""
     return np.cumsum([0, *map(len, blocks)]).tolist()
 
 
 def combined(raw: RawMesh) -> RawMesh:
-    """The mesh with one block for each layout, and none that is empty."""
+    """Return the mesh with one block for each layout, and none that is empty."""
     by_layout: dict[Layout, list[Block]] = {}
     for part in raw.blocks:
         if len(part):
@@ -122,7 +124,7 @@ class Labels:
             raise MeshError(f"{noun} {self.sorted[twice[0]]} is defined twice; renumber the mesh")
 
     def search(self, labels: Index) -> Index:
-        """The index of each label, or −1."""
+        """Return the index of each label, or −1."""
         count = len(self.sorted)
         if not count:
             return np.full(labels.shape, -1)
@@ -132,7 +134,7 @@ class Labels:
         return np.where(self.sorted[at] == labels, self.order[at], -1)
 
     def of_cells(self, labels: Index, numbers: Index) -> Index:
-        """The indices of the (cell, node) `labels` of the cells with these `numbers`."""
+        """Return the indices of the (cell, node) `labels` of the cells with these `numbers`."""
         found = self.search(labels)
         if (found < 0).any():
             cell, node = np.argwhere(found < 0)[0]

@@ -53,7 +53,7 @@ def read_mesh(path: str | PathLike[str], *, merge: bool = True, periodic: bool =
 
 @contextmanager
 def about(path: str | PathLike[str]) -> Iterator[None]:
-    """Puts the file's name in front of any complaint about it."""
+    """Put the file's name in front of any complaint about it."""
     try:
         yield
     except InputError as error:
@@ -66,7 +66,7 @@ class UnknownFormatError(MeshError):
 
 
 def is_mesh_only(path: Path) -> bool:
-    """Whether the file begins as a mesh does, in a format that samples are not read from."""
+    """Return whether the file begins as a mesh does, in a format that holds no samples for us."""
     with path.open("rb") as file:
         data = file.read(_HEAD)
     other = others.by_content(data)
@@ -80,6 +80,7 @@ def _by_signature(data: bytes) -> Callable[[bytes], RawMesh] | None:
 
 
 def read_raw(path: Path) -> RawMesh:
+    """Parse a mesh file, which may be gzipped, into its points, cells and groups."""
     try:
         data = path.read_bytes()
     except OSError as error:

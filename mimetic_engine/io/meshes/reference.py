@@ -20,6 +20,8 @@ MAX_ORDER = {0: 1, 1: 32, 2: 32, 3: 12}
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """A reference cell, which is a product of simplices."""
+
     name: str
     plural: str
     factors: tuple[int, ...]
@@ -41,7 +43,7 @@ class Shape:
         return sorted({(min(pair), max(pair)) for pair in itertools.chain(*pairs)})
 
     def lattice(self, degrees: int | tuple[int, ...]) -> Index:
-        """(node, axis): the integer points of the shape scaled by `degrees`, x fastest."""
+        """Return the integer points of the shape scaled by `degrees`: `(node, axis)`, x fastest."""
         scale = np.broadcast_to(degrees, self.dimension)
         grid = np.indices(scale[::-1] + 1).reshape(self.dimension, -1).T[:, ::-1]
         if self is PYRAMID:
@@ -50,7 +52,7 @@ class Shape:
 
 
 def indices(text: str) -> tuple[tuple[int, ...], ...]:
-    """`"01 12"` as `((0, 1), (1, 2))`."""
+    """Parse groups of digits, so that `"01 12"` gives `((0, 1), (1, 2))`."""
     return tuple(tuple(map(int, word)) for word in text.split())
 
 
@@ -89,7 +91,7 @@ class Layout:
     basis: Literal["lagrange", "serendipity", "bernstein"] = "lagrange"
 
     def weights(self, points: Array) -> Array:
-        """(point, node): the map at reference `points` is `weights @ nodes`."""
+        """Return weights `(point, node)`: the map at reference `points` is `weights @ nodes`."""
         if self.shape is PYRAMID or self.basis == "serendipity":
             modes = _pyramid_modes if self.shape is PYRAMID else _serendipity_modes
             return np.linalg.solve(modes(self, self.positions).T, modes(self, points).T).T
@@ -105,6 +107,7 @@ class Layout:
 
 
 def check_order(shape: Shape, order: int) -> None:
+    """Raise a `MeshError` if cells of this shape cannot have this geometry order."""
     if not 1 <= order <= (limit := MAX_ORDER[shape.dimension]):
         raise MeshError(
             f"{shape.plural} of geometry order {order} cannot be used; the order may be "

@@ -19,6 +19,7 @@ _LARGEST = 1e50
 
 
 def used_points(raw: RawMesh) -> Index:
+    """Return the indices of the points that belong to a cell of the domain."""
     used = np.zeros(len(raw.points), bool)
     for part in raw.cells:
         used[part.nodes] = used[part.corners] = True
@@ -26,6 +27,7 @@ def used_points(raw: RawMesh) -> Index:
 
 
 def check_coordinates(raw: RawMesh) -> None:
+    """Raise a `MeshError` if a cell has a node whose coordinates are not finite, or too large."""
     usable = np.abs(raw.points).max(axis=1) < _LARGEST
     for part in raw.cells:
         if (bad := np.argwhere(~usable[part.nodes])).size:
@@ -37,7 +39,7 @@ def check_coordinates(raw: RawMesh) -> None:
 
 
 def flattened(raw: RawMesh) -> RawMesh:
-    """Without the last coordinates if they are constant: a mesh with one z is planar."""
+    """Drop the last coordinates if they are constant, so that a mesh with one z is planar."""
     n = raw.dimension
     if raw.points.shape[1] < n:
         raise MeshError(
@@ -53,7 +55,7 @@ def flattened(raw: RawMesh) -> RawMesh:
 
 
 def uncollapsed(raw: RawMesh) -> RawMesh:
-    """With straight cells that repeat corners turned into the shapes that they stand for.
+    """Turn straight cells that repeat corners into the shapes that they stand for.
 
     Several formats store a triangle as a quadrilateral, and any solid as a hexahedron.
     """
@@ -96,6 +98,7 @@ def _collapsed(part: Block, same: list[int]) -> Block:
 
 
 def check_corners(raw: RawMesh) -> None:
+    """Raise a `MeshError` if a cell repeats one of its corners."""
     for part in raw.cells:
         ordered = np.sort(part.corners, axis=1)
         if (bad := np.argwhere(ordered[:, 1:] == ordered[:, :-1])).size:
@@ -106,7 +109,7 @@ def check_corners(raw: RawMesh) -> None:
 
 
 def merged(raw: RawMesh, facets: Facets) -> tuple[RawMesh, int]:
-    """The mesh with open facets that coincide joined, and how many vertices that removed.
+    """Join the open facets that coincide, and return the mesh and the number of vertices removed.
 
     Bodies that touch only at a corner, or along an edge in 3D, stay apart.
     """

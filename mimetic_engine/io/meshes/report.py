@@ -21,7 +21,10 @@ from mimetic_engine.io.meshes.rows import number_rows
 def describe_mesh(
     path: str | PathLike[str], *, merge: bool = True, periodic: bool = True
 ) -> dict[str, Any]:
-    """Counts are of the file's own cells, before any split; `elements` is what a job works on."""
+    """Return a summary of a mesh file.
+
+    Counts are of the file's own cells, before any split; `elements` is what a job works on.
+    """
     with about(path):
         raw = read_raw(Path(path))
         source = repaired(raw, merge=merge)

@@ -8,7 +8,7 @@ from mimetic_engine.arrays import Index
 
 
 def number_rows(rows: Index) -> tuple[Index, Index]:
-    """A number for each row, shared by equal rows, and the first row that has each number.
+    """Return a number for each row, shared by equal rows, and the first row with each number.
 
     Entries are −1 or more.
     """
@@ -23,28 +23,28 @@ def number_rows(rows: Index) -> tuple[Index, Index]:
 
 
 def find_rows(table: Index, rows: Index) -> Index:
-    """The first row of `table` that equals each of `rows`, or −1."""
+    """Return the first row of `table` that equals each of `rows`, or −1."""
     ids, first = number_rows(np.concatenate([table, rows]))
     found = first[ids[len(table) :]]
     return np.where(found < len(table), found, -1)
 
 
 def as_sets(rows: Index, width: int) -> Index:
-    """Rows sorted, and filled up in front with −1."""
+    """Return the rows sorted, and padded in front with −1."""
     sets = np.full((len(rows), width), -1)
     sets[:, width - rows.shape[1] :] = np.sort(rows, axis=1)
     return sets
 
 
 def grouped(labels: Index) -> Iterator[tuple[int, Index]]:
-    """Each label, in ascending order, with the places where it stands."""
+    """Yield each label, in ascending order, with the places where it stands."""
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)
     return zip(values.tolist(), np.split(order, starts[1:]), strict=False)
 
 
 def components(count: int, pairs: Index) -> Index:
-    """For each of `count` items, the lowest item that a chain of `pairs` joins it to."""
+    """Return, for each of `count` items, the lowest item that a chain of `pairs` joins it to."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

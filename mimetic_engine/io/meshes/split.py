@@ -27,6 +27,8 @@ Entity = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Elements:
+    """The segments, quadrilaterals or hexahedra that a file's cells are, or are split into."""
+
     corners: Index
     """(element, 2, ..., 2): vertex ids."""
     nodes: Array
@@ -39,25 +41,26 @@ class Elements:
     """(vertex, corner): the points whose centre each vertex is, as `Facets.corners` has them."""
 
     def facet_corners(self, facets: Index) -> Index:
-        """(facet, 2ⁿ⁻¹), for facets numbered `element · 2n + 2 · axis + end`."""
+        """Return the corners, `(facet, 2ⁿ⁻¹)`, of facets numbered `element·2n + 2·axis + end`."""
         n = self.corners.ndim - 1
         element, side = np.divmod(facets, 2 * n)
         return self.corners.reshape(-1, 2**n)[element[:, None], facet_nodes(n, 2)[side]]
 
     def linked_vertices(self, facets: Index, image: Index) -> Index:
-        """(pair, 2): the vertices of these facets, and those that `image` carries them to."""
+        """Return `(pair, 2)`: these facets' vertices, and those that `image` carries them to."""
         vertices = np.unique(self.facet_corners(facets))
         partners = find_rows(self.entities, np.sort(image[self.entities[vertices]], axis=1))
         return np.stack([vertices, partners], axis=1)
 
 
 def facet_nodes(n: int, size: int) -> Index:
-    """(2 · axis + end, node): the nodes on each facet of a grid of `size`ⁿ, in C order."""
+    """Return the nodes on each facet of a grid of `size`ⁿ, in C order: `(2·axis + end, node)`."""
     grid = np.arange(size**n).reshape((size,) * n)
     return np.array([np.ravel(grid.take(end, axis)) for axis in range(n) for end in (0, -1)])
 
 
 def check_size(nodes: int) -> None:
+    """Raise a `MeshError` if the geometry would take more nodes than the limit."""
     if nodes > MAX_GEOMETRY_NODES:
         raise MeshError(
             f"the mesh's geometry would take {nodes:,} nodes, over the limit of "
@@ -66,13 +69,17 @@ def check_size(nodes: int) -> None:
 
 
 def mapped(points: Array, nodes: Index, weights: Array) -> Array:
-    """(cell, point, coordinate). Taken from each cell's first node, to keep far meshes' digits."""
+    """Return the images of reference points in each cell: `(cell, point, coordinate)`.
+
+    They are taken from each cell's first node, to keep the digits of meshes far from the origin.
+    """
     x = points[nodes]
     offsets = np.tensordot(x - x[:, :1], weights, axes=(1, 1))
     return offsets.transpose(0, 2, 1) + x[:, :1]
 
 
 def elements_of(points: Array, cells: Sequence[Block]) -> Elements:
+    """Return the elements of these cells. Unless all of them are cubes, every cell is split."""
     n, count = cells[0].shape.dimension, len(points)
     width = 2 ** (n - 1)
     split = any(part.shape not in CUBES for part in cells)

@@ -42,7 +42,7 @@ class Dataset:
     format: str = "VTK"
 
     def cell_centres(self) -> Array:
-        """(cell, 3): the mean of each cell's points, where its cell data lies."""
+        """Return the mean of each cell's points, where its cell data lies: `(cell, 3)`."""
         sizes = np.diff(self.offsets)
         owner = np.repeat(np.arange(len(sizes)), sizes)
         sums = [np.bincount(owner, x[self.connectivity], len(sizes)) for x in self.points.T]
@@ -50,7 +50,7 @@ class Dataset:
 
 
 def checked(data: Dataset) -> Dataset:
-    """The dataset, once its parts are known to fit together."""
+    """Check that the dataset's parts fit together, and return it."""
     cells, nodes = len(data.types), data.connectivity
     if len(data.offsets) != cells + 1:
         raise InputError(f"there are {len(data.offsets) - 1} cells but {cells} cell types")
@@ -73,7 +73,7 @@ def checked(data: Dataset) -> Dataset:
 
 
 def check_grid(shape: Sequence[int], arrays: Sequence[Array]) -> None:
-    """Refuses a grid that is too large, or larger than the arrays stored on it."""
+    """Refuse a grid that is too large, or larger than the arrays stored on it."""
     if len(shape) != 3 or min(shape) < 1:
         raise InputError(f"{tuple(shape)} are not the three dimensions of a grid")
     limit = MAX_GRID_POINTS if arrays else MAX_BARE_GRID_POINTS
@@ -86,12 +86,13 @@ def check_grid(shape: Sequence[int], arrays: Sequence[Array]) -> None:
 
 
 def lattice(axes: Sequence[Array]) -> Array:
-    """(point, 3): the product of three axes, with x running fastest."""
+    """Return the product of three axes, `(point, 3)`, with x running fastest."""
     z, y, x = np.meshgrid(*axes[::-1], indexing="ij", copy=False)
     return np.stack([x, y, z], axis=-1, dtype=float).reshape(-1, 3)
 
 
 def with_grid_cells(data: Dataset, shape: Sequence[int]) -> Dataset:
+    """Return the dataset with the cells of a structured grid of `shape` points."""
     if len(data.points) != math.prod(shape):
         raise InputError(f"a grid of {tuple(shape)} cannot have {len(data.points)} points")
     ids = np.arange(len(data.points)).reshape([n for n in shape[::-1] if n > 1])
@@ -110,7 +111,10 @@ def with_grid_cells(data: Dataset, shape: Sequence[int]) -> Dataset:
 
 
 def with_poly_cells(data: Dataset, parts: dict[str, tuple[Index, Index]]) -> Dataset:
-    """`parts` has the offsets and connectivity of each of `POLYDATA_TYPES` that is present."""
+    """Return the dataset with the cells of VTK's polygonal data.
+
+    `parts` has the offsets and connectivity of each of `POLYDATA_TYPES` that is present.
+    """
     present = [(code, *parts[name]) for name, code in POLYDATA_TYPES.items() if name in parts]
     for code, offsets, nodes in present:
         checked(Dataset(data.points, np.full(len(offsets) - 1, code), offsets, nodes))
@@ -123,7 +127,7 @@ def with_poly_cells(data: Dataset, parts: dict[str, tuple[Index, Index]]) -> Dat
 
 
 def joined(pieces: Sequence[Dataset]) -> Dataset:
-    """Several pieces as one dataset, with the arrays that all of them have."""
+    """Join several pieces into one dataset, with the arrays that all of them have."""
     if len(pieces) == 1:
         return pieces[0]
 

@@ -47,6 +47,7 @@ _CELL_LISTS = {
 
 
 def read_legacy(data: bytes) -> Dataset:
+    """Parse the bytes of a legacy VTK file into a dataset."""
     file = _File(data)
     while words := file.words():
         file.read_section(words)

@@ -14,13 +14,13 @@ _LEGACY = re.compile(rb"\s*#\s*vtk\s+datafile", re.IGNORECASE)
 
 
 def is_vtk(data: bytes) -> bool:
-    """Whether these are the first bytes of a VTK file, legacy or XML."""
+    """Return whether these are the first bytes of a VTK file, legacy or XML."""
     head = narrow(data[:16384])
     return bool(_LEGACY.match(head)) or (head.lstrip().startswith(b"<") and b"<VTKFile" in head)
 
 
 def read_vtk(data: bytes) -> Dataset:
-    """The contents of a legacy VTK file, or of a VTU, VTP, VTI, VTR or VTS file."""
+    """Return the contents of a legacy VTK file, or of a VTU, VTP, VTI, VTR or VTS file."""
     if not is_vtk(data):
         raise InputError("this is not a VTK file: it has neither '# vtk DataFile' nor <VTKFile>")
     data = narrow(data)

@@ -26,6 +26,7 @@ _KINDS = {
 
 
 def read_xml(data: bytes) -> Dataset:
+    """Parse the bytes of a VTK XML file into one dataset."""
     root, arrays = _parse(data)
     kind = root.get("type", "")
     if kind not in _KINDS:

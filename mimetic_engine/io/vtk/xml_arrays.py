@@ -22,10 +22,12 @@ _TYPES = {
 
 
 def is_numeric(element: Element) -> bool:
+    """Return whether a data array has one of VTK's numeric types."""
     return element.get("type") in _TYPES
 
 
 def integer(element: Element, attribute: str, default: str = "") -> int:
+    """Return the count in an element's attribute, or raise an `InputError` if it holds none."""
     text = element.get(attribute, default).strip() or default
     if not re.fullmatch(r"[0-9]{1,18}", text):
         raise InputError(f"<{element.tag}> needs a count in {attribute}, not {quoted(text)}")
@@ -46,7 +48,7 @@ class ArrayReader:
         )
 
     def read(self, element: Element, rows: int | None = None) -> Array:
-        """(row, component)."""
+        """Decode a data array, and return it as `(row, component)`."""
         what = f"array {quoted(element.get('Name', 'Points'))}"
         if not is_numeric(element):
             raise InputError(f"{what} has the unknown type {quoted(element.get('type', ''))}")
