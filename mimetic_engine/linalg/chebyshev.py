@@ -1,4 +1,4 @@
-"""A fixed polynomial that comes close to the inverse of a well-conditioned matrix."""
+"""Chebyshev iteration (Golub and Varga, 1961): a fixed polynomial close to an inverse."""
 
 import numpy as np
 
@@ -7,9 +7,10 @@ from mimetic_engine.linalg.krylov import Operator
 
 
 def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operator:
-    """For a positive definite A, at that many products with it.
+    """Return an approximate inverse of a well-conditioned, positive definite matrix A.
 
-    `scaling` is the inverse of A's diagonal, and zero in the rows to leave out.
+    Each use of it calls `apply`, the product with A, `products` times. `scaling` is the inverse of
+    A's diagonal, and zero in the rows to leave out.
     """
     least, greatest = _spectrum(apply, np.sqrt(scaling))
     centre, radius = (1.05 * greatest + least) / 2, (1.05 * greatest - least) / 2
@@ -28,19 +29,19 @@ def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operato
 
 
 def _spectrum(apply: Operator, weights: Array, steps: int = 12) -> tuple[float, float]:
-    """Lanczos's estimates of the least and the greatest eigenvalue of `weights · A · weights`."""
+    """Estimate the least and the greatest eigenvalue of `weights · A · weights`, by Lanczos."""
     if not weights.any():
         return 1.0, 1.0
     vector = np.random.default_rng(0).standard_normal(len(weights)) * (weights > 0)
     vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
-    diagonal, beside = [], [0.0]
+    diagonal, off_diagonal = [], [0.0]
     for _ in range(steps):
-        image = weights * apply(weights * vector) - beside[-1] * previous
+        image = weights * apply(weights * vector) - off_diagonal[-1] * previous
         diagonal.append(vector @ image)
         image -= diagonal[-1] * vector
-        beside.append(float(np.linalg.norm(image)))
-        if beside[-1] < 1e-8:
+        off_diagonal.append(float(np.linalg.norm(image)))
+        if off_diagonal[-1] < 1e-8:
             break
-        vector, previous = image / beside[-1], vector
-    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+        vector, previous = image / off_diagonal[-1], vector
+    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1))
     return float(values[0]), float(values[-1])

@@ -8,19 +8,20 @@ from mimetic_engine.arrays import Array, Index, Mask
 
 
 class Forest:
-    """Each column of `incidence` is a link, with +1 and −1 in the rows of the two nodes it joins.
+    """A breadth-first spanning forest of the graph with the matrix `incidence`, `(node, edge)`.
 
-    A link with one entry leads outside. Only `usable` links are taken. `roots` has one node from
-    each part of the graph that has no way out.
+    Each edge has +1 and −1 in the rows of the nodes that it joins, or one entry if it leads
+    outside. Only `usable` edges are taken, and `links` lists those in the forest. `roots` has one
+    node from each component that has no way out.
     """
 
     def __init__(self, incidence: sparse.csr_array, usable: Mask, roots: Index) -> None:
-        outside, self._link_count = incidence.shape
+        outside, self._edge_count = incidence.shape
         nodes = np.repeat(np.arange(outside, dtype=np.int32), np.diff(incidence.indptr))
-        links, up = incidence.indices, incidence.data > 0
-        ends = np.full((2, self._link_count), outside, dtype=np.int32)
-        ends[0, links[up]], ends[1, links[~up]] = nodes[up], nodes[~up]
-        across = np.where(usable[links], (ends[0] + ends[1])[links] - nodes, nodes)
+        edges, up = incidence.indices, incidence.data > 0
+        ends = np.full((2, self._edge_count), outside, dtype=np.int32)
+        ends[0, edges[up]], ends[1, edges[~up]] = nodes[up], nodes[~up]
+        across = np.where(usable[edges], (ends[0] + ends[1])[edges] - nodes, nodes)
         first = np.concatenate([nodes[across == outside], roots]).astype(np.int32)
         targets = np.concatenate([across, first])
         starts = np.append(incidence.indptr, len(targets)).astype(np.int32)
@@ -32,7 +33,7 @@ class Forest:
         toward = np.flatnonzero(across == parents[nodes])
         entries[nodes[toward]] = toward
         self._nodes = np.flatnonzero(entries >= 0)
-        self.links, self._signs = links[entries[self._nodes]], incidence.data[entries[self._nodes]]
+        self.links, self._signs = edges[entries[self._nodes]], incidence.data[entries[self._nodes]]
         # The ancestors 1, 2, 4, … steps up: a sum along a path then takes one pass for each.
         self._ancestors = []
         while parents.min() < outside:
@@ -41,16 +42,16 @@ class Forest:
         self._size = outside + 1
 
     def flow(self, sources: Array) -> Array:
-        """An x with `D x = sources`. In a part with no way out, its root takes up their sum."""
+        """Return an x with `D x = sources`. In a closed component, the root takes up their sum."""
         totals = np.append(sources, 0.0)
         for ancestors in reversed(self._ancestors):
             totals += np.bincount(ancestors, totals, self._size)
-        result = np.zeros(self._link_count)
+        result = np.zeros(self._edge_count)
         result[self.links] = self._signs * totals[self._nodes]
         return result
 
     def potential(self, drops: Array) -> Array:
-        """The y with `Dᵀ y = drops` on the forest's links, which is zero outside and at roots."""
+        """Return the y with `Dᵀ y = drops` on the forest's edges, zero outside and at roots."""
         totals = np.zeros(self._size)
         totals[self._nodes] = self._signs * drops[self.links]
         for ancestors in self._ancestors:

@@ -1,4 +1,8 @@
-"""The largest eigenvalues of a self-adjoint operator, by a restarted block Lanczos iteration."""
+"""The largest eigenvalues of a self-adjoint operator.
+
+The method is block Lanczos (Golub and Underwood, 1977), with full reorthogonalisation and thick
+restarts (Wu and Simon, 2000).
+"""
 
 import numpy as np
 
@@ -9,10 +13,10 @@ TOLERANCE = 1e-8
 
 
 def dominant_modes(inverse: Operator, mass: Operator, size: int, count: int) -> tuple[Array, Array]:
-    """The `count` largest θ, and rows u, with `inverse(mass(u)) = θ u`.
+    """Find the `count` largest θ with `inverse(mass(u)) = θ u`, for vectors u of length `size`.
 
-    It gives fewer if no more are positive. The block is wider than `count`, so no repeat of an
-    eigenvalue can be missed.
+    Returns θ, descending, and the M-orthonormal u as `(mode, unknown)`; fewer if no more are
+    positive. The block is wider than `count`, so no repeat of an eigenvalue can be missed.
     """
     width = min(count + max(2, count // 4), size)
     random = np.random.default_rng(0)
@@ -47,7 +51,7 @@ def dominant_modes(inverse: Operator, mass: Operator, size: int, count: int) -> 
 def _orthonormal(
     block: Array, mass: Operator, basis: Array, weighted: Array
 ) -> tuple[Array, Array]:
-    """An M-orthonormal basis of what `block` adds to `basis`, and M times it."""
+    """Return an M-orthonormal basis of what `block` adds to `basis`, and M times it, as rows."""
     loads = np.array([mass(row) for row in block]).reshape(block.shape)
     lengths = np.sqrt(np.abs(np.einsum("ij,ij->i", block, loads)))[:, None]
     lengths[lengths == 0] = 1

@@ -1,4 +1,7 @@
-"""Sum factorisation. Arrays have one axis per reference direction, then one for the elements."""
+"""Tensor products by sum factorisation (Orszag, 1980).
+
+Arrays have one axis for each reference direction, then one for the elements.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
@@ -36,17 +39,17 @@ def contract(values: Array, matrices: Sequence[Array | None], *, compiled: bool 
 
 
 def outer(vectors: Sequence[Array]) -> Array:
-    """The tensor product of one vector per axis, with a last axis of length 1 for the elements."""
+    """Return the tensor product of one vector per axis, with a last axis of length 1."""
     return reduce(np.multiply.outer, vectors, np.ones(()))[..., None]
 
 
 def is_zero(value: Any) -> bool:
-    """Whether `value` is the plain number 0, which stands for an array that is never built."""
+    """Tell whether `value` is the plain number 0, which stands for an array never built."""
     return isinstance(value, (int, float)) and value == 0
 
 
 def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
-    """`Σ leftᵢ · rightᵢ` over arrays that broadcast, passing over plain zeros."""
+    """Return `Σ leftᵢ · rightᵢ` over arrays that broadcast, passing over plain zeros."""
     total: Any = 0.0
     for a, b in zip(left, right, strict=True):
         if not (is_zero(a) or is_zero(b)):

@@ -27,7 +27,7 @@ bytes(31 * 2**20)
 
 @cache
 def thread_count() -> int:
-    """`MIMETIC_THREADS`, or else the number of cores that this process may use."""
+    """Return `MIMETIC_THREADS`, or else the number of cores that this process may use."""
     setting = os.environ.get("MIMETIC_THREADS", "")
     if setting.isdecimal() and int(setting) > 0:
         return int(setting)
@@ -50,7 +50,7 @@ os.register_at_fork(after_in_child=_pool.cache_clear)
 
 @cache
 def _blas(with_scipy: bool) -> ThreadpoolController:
-    """The BLAS libraries in this process. scipy brings a second one when it is first used."""
+    """Find the BLAS libraries in this process. scipy brings a second when it is first used."""
     return ThreadpoolController()
 
 
@@ -82,11 +82,12 @@ def background() -> Iterator[None]:
 
 
 def in_background() -> bool:
+    """Tell whether this thread is inside `background`."""
     return getattr(_state, "in_background", False)
 
 
 def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`[function(item) for item in items]`, on threads."""
+    """Return `[function(item) for item in items]`, computed on threads."""
     with blas_threads():
         if len(items) < 2 or thread_count() == 1 or getattr(_state, "in_pool", False):
             return [function(item) for item in items]
@@ -94,7 +95,10 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 
 def _shared(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """The caller takes items too: a thread needs as long to wake as a small item does to finish."""
+    """Map `function` over `items` on the pool and on this thread, and raise the first error.
+
+    The caller takes items too, since a thread needs as long to wake as a small item does to finish.
+    """
     waiting, results = deque(range(len(items))), dict[int, R]()
     errors: dict[int, Exception] = {}
 

@@ -20,23 +20,29 @@ PACKED_POINTS = 50_000
 
 
 class PlainWeights:
-    """In the form that numpy works on."""
+    """W on `count` elements, as the arrays that numpy works on."""
 
     def __init__(self, count: int, matrix: Matrix) -> None:
         self._count, self._matrix = count, matrix
 
     def of(self, elements: Index | slice) -> Matrix:
+        """Return W on the given elements."""
         return [
             [w[..., elements] if np.shape(w)[-1:] == (self._count,) else w for w in row]
             for row in self._matrix
         ]
 
     def diagonal(self, elements: Index | slice) -> list[Any]:
+        """Return the diagonal of W on the given elements."""
         return [row[i] for i, row in enumerate(self.of(elements))]
 
 
 class PackedWeights:
-    """`array` is `(batch of WIDTH elements, entry, point, element)`; `pairs[i, j]` is an entry."""
+    """W in the layout of the compiled kernels.
+
+    `array` is `(batch, entry, point, element)`, with `WIDTH` elements to a batch, and `pairs[i, j]`
+    is the entry that holds `W[i, j]`.
+    """
 
     def __init__(self, shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix]) -> None:
         *self._grid, count = shape
@@ -66,10 +72,12 @@ class PackedWeights:
         return self.array.take(points[:, None] + starts).reshape(*self._grid, -1)
 
     def of(self, elements: Index | slice) -> Matrix:
+        """Return W on the given elements."""
         entries = [self._entry(entry, elements) for entry in range(self.array.shape[1])]
         return [[entries[entry] for entry in row] for row in self.pairs]
 
     def diagonal(self, elements: Index | slice) -> list[Any]:
+        """Return the diagonal of W on the given elements."""
         return [self._entry(entry, elements) for entry in self.pairs.diagonal()]
 
 
@@ -77,7 +85,10 @@ Weights = PlainWeights | PackedWeights
 
 
 def weights_for(shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix]) -> Weights:
-    """`shape` is `(*points, element)`, and `matrix_of` gives W on a range of elements."""
+    """Evaluate W, and store it in the layout that suits its size.
+
+    `shape` is `(*points, element)`, and `matrix_of` gives W on a range of elements.
+    """
     if len(shape) > 1 and prod(shape) >= PACKED_POINTS:
         return PackedWeights(shape, matrix_of)
     return PlainWeights(shape[-1], matrix_of(slice(0, shape[-1])))

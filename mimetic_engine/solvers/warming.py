@@ -25,8 +25,8 @@ def warm_kernels() -> None:
     for k in (0, 1):
         subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
     matrix = csr.rows_of(system.assembled())
-    gauss_seidel.parts_of(matrix, 2)
-    unassembled.slabs_of(matrix, matrix, 2)
+    gauss_seidel.partition(matrix, 2)
+    unassembled.subdomains_of(matrix, matrix, 2)
 
     large = DeRhamComplex(box([(0, 1)], [PACKED_POINTS // 10 + 1]), 9)
     large.mass(0) @ np.ones(large.cells[0])

@@ -13,9 +13,9 @@ from mimetic_engine.linalg import threads, weights
 from mimetic_engine.linalg.amg import csr as rows
 from mimetic_engine.linalg.amg.coarsening import interpolation
 from mimetic_engine.linalg.amg.cycles import algebraic_multigrid
-from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
-from mimetic_engine.linalg.amg.nodal_transfer import through_corners
-from mimetic_engine.linalg.amg.unassembled import FactoredSweeps
+from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
+from mimetic_engine.linalg.amg.nodal_transfer import nodal_correction
+from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
 from mimetic_engine.linalg.direct.dissection import dissect
 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 from mimetic_engine.linalg.elements import element_entries
@@ -118,7 +118,7 @@ def test_sparse_products(random):
     left, right = (sparse.csr_array(random.random(s) > 0.9) * 0.3 for s in ((50, 70), (70, 30)))
     scales, x = random.random(70), random.random((70, 4))
     expected = left.toarray() * scales @ right.toarray()
-    assert close(rows.times(left, right, scales).toarray(), expected)
+    assert close(rows.sparse_product(left, right, scales).toarray(), expected)
     for own in (x, x[:, 0].copy()):
         ones = np.ones((50, *own.shape[1:]))
         assert close(rows.add_product(rows.rows_of(left), own, ones), 1 + left @ own)
@@ -127,14 +127,14 @@ def test_sparse_products(random):
 def check_gauss_seidel(sweeps, matrix, b, free):
     order = sweeps.order[free[sweeps.order]]
     turned = matrix[order][:, order]
-    x, r = sweeps.down(b)
+    x, r = sweeps.presmooth(b)
     assert close(x[order], spsolve_triangular(sparse.tril(turned, format="csr"), b[order]))
     assert close(r[free], (b - matrix @ x)[free])
     assert not r[~free].any()
     change = spsolve_triangular(sparse.triu(turned, format="csr"), r[order], lower=False)
     expected = x[order] + change
     x[~free] = 1
-    sweeps.up(b, x)
+    sweeps.postsmooth(b, x)
     assert close(x[order], expected)
     assert not x[~free].any()
 
@@ -144,7 +144,7 @@ def check_gauss_seidel(sweeps, matrix, b, free):
 def test_sweeps_are_gauss_seidel_in_their_order(k, columns, random):
     matrix = laplacian(k, "absolute")
     b = random.normal(size=(matrix.shape[0], *columns))
-    check_gauss_seidel(Sweeps(matrix), matrix, b, np.ones(len(b), dtype=bool))
+    check_gauss_seidel(GaussSeidel(matrix), matrix, b, np.ones(len(b), dtype=bool))
 
 
 @pytest.mark.parametrize("k", [1, 2])
@@ -155,7 +155,7 @@ def test_factored_sweeps_are_those_of_the_product(k, bodies, reaction, random):
     delta = sparse.block_diag([complex_.incidence(k)] * bodies, format="csr")
     upper, lower = (random.uniform(0.1, 1, size) for size in delta.shape)
     fixed = random.random(len(lower)) < 0.2
-    sweeps = FactoredSweeps(delta, upper, lower if reaction else None, fixed)
+    sweeps = FactoredGaussSeidel(delta, upper, lower if reaction else None, fixed)
     matrix = delta.T @ sparse.diags_array(upper) @ delta + reaction * sparse.diags_array(lower)
     check_gauss_seidel(sweeps, matrix.tocsr(), random.normal(size=len(lower)), ~fixed)
 
@@ -190,7 +190,7 @@ def test_the_transfer_through_corners(count, random):
     corners = random.integers(20, size=(37, count), dtype=np.int32)
     vectors, r, x = random.normal(size=(3, 37)), random.normal(size=37), np.ones(37)
     sums = np.array([np.bincount(own, minlength=20) for own in corners])
-    through_corners(corners, vectors, 20, lambda load, nodal: np.add(nodal, load, out=nodal))(r, x)
+    nodal_correction(corners, vectors, 20, lambda load, nodal: np.add(nodal, load, out=nodal))(r, x)
     assert close(x, 1 + sum(v * (sums @ sums.T @ (v * r)) for v in vectors))
 
 

@@ -1,4 +1,4 @@
-"""Sparse matrices by rows, as the compiled kernels take them, and their products on threads."""
+"""Compressed sparse rows as the compiled kernels take them, and their products on threads."""
 
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,21 +15,22 @@ from mimetic_engine.linalg.threads import map_threads, thread_count
 THREAD_ENTRIES = 120_000
 
 
-class Rows(NamedTuple):
-    """Compressed rows. A row's columns come in any order, and none comes twice."""
+class Csr(NamedTuple):
+    """Compressed sparse rows. A row's columns come in any order, and none comes twice."""
 
     starts: Index
     columns: Index
     values: Array
 
 
-def rows_of(matrix: sparse.sparray) -> Rows:
+def rows_of(matrix: sparse.sparray) -> Csr:
+    """Convert a sparse matrix to the types that the kernels take."""
     own = sparse.csr_array(matrix, dtype=float)
-    return Rows(own.indptr.astype(np.int64), own.indices.astype(np.int32, copy=False), own.data)
+    return Csr(own.indptr.astype(np.int64), own.indices.astype(np.int32, copy=False), own.data)
 
 
-def shares(starts: Index) -> list[tuple[int, int]]:
-    """Ranges of rows with about as many entries each: one for each thread that pays."""
+def row_ranges(starts: Index) -> list[tuple[int, int]]:
+    """Cut the rows into ranges with about as many entries each, one for each thread that pays."""
     count = min(int(starts[-1]) // THREAD_ENTRIES, thread_count())
     if count < 2:
         return [(0, len(starts) - 1)]
@@ -38,8 +39,8 @@ def shares(starts: Index) -> list[tuple[int, int]]:
 
 
 @inlined
-def less_row(total: Any, matrix: Rows, row: int, x: Array) -> Any:
-    """`total − matrix[row] · x`."""
+def subtract_row(total: Any, matrix: Csr, row: int, x: Array) -> Any:
+    """Return `total − matrix[row] · x`."""
     columns, values = pointer(matrix.columns, 0), pointer(matrix.values, 0)
     starts = pointer(matrix.starts, row)
     at, end = starts[0], starts[1]
@@ -52,48 +53,52 @@ def less_row(total: Any, matrix: Rows, row: int, x: Array) -> Any:
 
 
 @kernel
-def _add_product(matrix: Rows, first: int, last: int, x: Array, y: Array) -> None:
+def _add_product(matrix: Csr, first: int, last: int, x: Array, y: Array) -> None:
     for i in range(first, last):
-        set_entry(y, i, -1.0 * less_row(-1.0 * entry(y, i), matrix, i, x))
+        set_entry(y, i, -1.0 * subtract_row(-1.0 * entry(y, i), matrix, i, x))
 
 
-def add_product(matrix: Rows, x: Array, y: Array) -> Array:
-    """`y += matrix · x`, for one column or `lanes.ROW` of them. Gives y."""
-    map_threads(lambda share: _add_product(matrix, *share, x, y), shares(matrix.starts))
+def add_product(matrix: Csr, x: Array, y: Array) -> Array:
+    """Add `matrix · x` to y, and return y. Both are vectors, or have `simd.ROW` columns."""
+    map_threads(lambda share: _add_product(matrix, *share, x, y), row_ranges(matrix.starts))
     return y
 
 
 def galerkin(transfer: sparse.csr_array, matrix: sparse.csr_array) -> sparse.csr_array:
-    """`transferᵀ · matrix · transfer`."""
-    return times(transfer.T.tocsr(), times(matrix, transfer))
+    """Return the Galerkin coarse matrix `transferᵀ · matrix · transfer`."""
+    return sparse_product(transfer.T.tocsr(), sparse_product(matrix, transfer))
 
 
-def times(
+def sparse_product(
     left: sparse.csr_array, right: sparse.csr_array, between: Array | None = None
 ) -> sparse.csr_array:
-    """`left · diag(between) · right`."""
+    """Return `left · diag(between) · right`, row by row (Gustavson, 1978)."""
     scales = np.ones(right.shape[0]) if between is None else between
     a, b, width = rows_of(left), rows_of(right), right.shape[1]
-    parts, starts = shares(a.starts), np.zeros(len(a.starts), dtype=np.int64)
-    map_threads(lambda part: _count(a, b, *part, np.full(width, -1, np.int32), starts), parts)
+    parts, starts = row_ranges(a.starts), np.zeros(len(a.starts), dtype=np.int64)
+    map_threads(
+        lambda part: _symbolic_product(a, b, *part, np.full(width, -1, np.int32), starts), parts
+    )
     np.cumsum(starts, out=starts)
-    result = Rows(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]))
+    result = Csr(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]))
 
     def fill(part: tuple[int, int]) -> None:
         seen, found = np.full(width, -1, np.int32), np.empty(width + 1, np.int32)
-        _fill(a, scales, b, *part, seen, found, np.zeros(width), result)
+        _numeric_product(a, scales, b, *part, seen, found, np.zeros(width), result)
 
     map_threads(fill, parts)
     return as_matrix(result, width)
 
 
-def as_matrix(rows: Rows, width: int) -> sparse.csr_array:
+def as_matrix(rows: Csr, width: int) -> sparse.csr_array:
+    """Convert `rows` to a scipy matrix with `width` columns."""
     starts = rows.starts.astype(np.int32) if rows.starts[-1] < 2**31 else rows.starts
     return sparse.csr_array((rows.values, rows.columns, starts), shape=(len(starts) - 1, width))
 
 
 @kernel
-def _count(a: Rows, b: Rows, first: int, last: int, marks: Index, lengths: Index) -> None:
+def _symbolic_product(a: Csr, b: Csr, first: int, last: int, marks: Index, lengths: Index) -> None:
+    """Write the length of row i of `a · b` into `lengths[i + 1]`. `marks` comes filled with −1."""
     starts, columns, seen = pointer(b.starts, 0), pointer(b.columns, 0), pointer(marks, 0)
     for i in range(first, last):
         count = 0
@@ -106,17 +111,18 @@ def _count(a: Rows, b: Rows, first: int, last: int, marks: Index, lengths: Index
 
 
 @kernel
-def _fill(
-    a: Rows,
+def _numeric_product(
+    a: Csr,
     scales: Array,
-    b: Rows,
+    b: Csr,
     first: int,
     last: int,
     marks: Index,
     list_: Index,
     dense: Array,
-    result: Rows,
+    result: Csr,
 ) -> None:
+    """Write rows `first` to `last − 1` of `a · diag(scales) · b` into `result`."""
     starts, columns, values = pointer(b.starts, 0), pointer(b.columns, 0), pointer(b.values, 0)
     seen, found, sums = pointer(marks, 0), pointer(list_, 0), pointer(dense, 0)
     for i in range(first, last):

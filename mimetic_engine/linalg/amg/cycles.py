@@ -1,6 +1,6 @@
 """Multigrid cycles: Gauss–Seidel sweeps round a correction from coarser or auxiliary spaces.
 
-Each takes one column, or an array with `lanes.ROW` of them.
+Each takes a vector, or an array with `simd.ROW` columns.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from scipy import sparse
 from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.amg.coarsening import interpolation
 from mimetic_engine.linalg.amg.csr import add_product, galerkin, rows_of
-from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
-from mimetic_engine.linalg.amg.unassembled import FactoredSweeps
+from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
+from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
 from mimetic_engine.linalg.krylov import Operator
 
 Correction = Callable[[Array, Array], object]
@@ -24,22 +24,22 @@ COARSEST = 200
 CHEAP = 1 / 3
 
 
-def smoothed(sweeps: Sweeps | FactoredSweeps, *corrections: Correction) -> Operator:
-    """Sweep forward, correct, sweep back."""
+def smoothed(sweeps: GaussSeidel | FactoredGaussSeidel, *corrections: Correction) -> Operator:
+    """Return the cycle that presmooths, adds the `corrections`, and postsmooths."""
 
     def cycle(b: Array) -> Array:
         b = np.ascontiguousarray(b, dtype=float)
-        x, r = sweeps.down(b)
+        x, r = sweeps.presmooth(b)
         for correct in corrections:
             correct(r, x)
-        sweeps.up(b, x)
+        sweeps.postsmooth(b, x)
         return x
 
     return cycle
 
 
-def through(transfer: sparse.sparray, solve: Operator) -> Correction:
-    """`transfer · solve · transferᵀ`."""
+def subspace_correction(transfer: sparse.sparray, solve: Operator) -> Correction:
+    """Return the correction `transfer · solve · transferᵀ` (Xu, 1992)."""
     width, up, down = transfer.shape[1], rows_of(transfer), rows_of(transfer.T)
     return lambda r, x: add_product(
         up, solve(add_product(down, r, np.zeros((width, *r.shape[1:])))), x
@@ -47,26 +47,30 @@ def through(transfer: sparse.sparray, solve: Operator) -> Correction:
 
 
 def algebraic_multigrid(matrix: sparse.csr_array) -> Operator:
-    """One cycle of classical multigrid for a weighted graph Laplacian; empty rows stay zero."""
+    """Return one cycle of classical algebraic multigrid (Ruge and Stüben, 1987).
+
+    `matrix` is a weighted graph Laplacian. The unknowns of its empty rows stay zero.
+    """
     if matrix.shape[0] <= COARSEST:
         return _dense_inverse(matrix)
     correction = coarse_correction(matrix)
-    return smoothed(Sweeps(matrix), correction)
+    return smoothed(GaussSeidel(matrix), correction)
 
 
 def coarse_correction(matrix: sparse.csr_array) -> Correction:
-    """That cycle without its finest sweeps."""
+    """Return the coarse-grid correction of `algebraic_multigrid`, without the finest sweeps."""
     transfer = interpolation(matrix)
     if not 0 < transfer.shape[1] < transfer.shape[0]:
         return lambda r, x: None
     coarse = galerkin(transfer, matrix)
     below = algebraic_multigrid(coarse)
     if coarse.shape[0] > COARSEST and coarse.nnz < CHEAP * matrix.nnz:
-        below = _twice(coarse, below)
-    return through(transfer, below)
+        below = _w_cycle(coarse, below)
+    return subspace_correction(transfer, below)
 
 
-def _twice(matrix: sparse.csr_array, cycle: Operator) -> Operator:
+def _w_cycle(matrix: sparse.csr_array, cycle: Operator) -> Operator:
+    """Return `cycle` followed by a second one on its residual."""
     rows = rows_of(matrix)
 
     def repeated(b: Array) -> Array:
@@ -77,6 +81,7 @@ def _twice(matrix: sparse.csr_array, cycle: Operator) -> Operator:
 
 
 def _dense_inverse(matrix: sparse.csr_array) -> Operator:
+    """Return the product with the pseudo-inverse, for the coarsest level."""
     scaling = np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf) ** -0.5
     scaling = np.outer(scaling, scaling)
     inverse = np.linalg.pinv(matrix.toarray() * scaling, 1e-13, hermitian=True) * scaling

@@ -1,4 +1,7 @@
-"""The transfer from vectors at the nodes to cells: `vector of the cell · Σ over its corners`."""
+"""The auxiliary space of nodal vector fields (Hiptmair and Xu, 2007).
+
+The transfer from the nodes to a cell is `vector of the cell · Σ over its corners`.
+"""
 
 import numpy as np
 
@@ -9,10 +12,10 @@ from mimetic_engine.linalg.jit.simd import ROW, entry, pointer, set_entry, total
 from mimetic_engine.linalg.threads import map_threads, thread_count
 
 
-def through_corners(corners: Index, vectors: Array, nodes: int, correct: Correction) -> Correction:
-    """`transfer · correct · transferᵀ`, where `correct` takes `(node, ROW)`.
+def nodal_correction(corners: Index, vectors: Array, nodes: int, correct: Correction) -> Correction:
+    """Return the correction `transfer · correct · transferᵀ`; `correct` takes `(node, ROW)`.
 
-    `corners` is `(cell, corner)`, and `vectors` is `(component, cell)`.
+    `corners` is `(cell, corner)`, `vectors` is `(component, cell)`, and `nodes` counts the nodes.
     """
     padded = np.zeros((len(corners), ROW))
     padded[:, : len(vectors)] = vectors.T
@@ -32,6 +35,7 @@ def through_corners(corners: Index, vectors: Array, nodes: int, correct: Correct
 
 @kernel
 def _to_nodes(corners: Index, vectors: Array, r: Array, load: Array) -> None:
+    """Add `transferᵀ r` to `load`."""
     for i in range(len(corners)):
         share, own = r[i] * entry(vectors, i), pointer(corners, i * corners.shape[1])
         for j in range(0, corners.shape[1], 2):
@@ -43,6 +47,7 @@ def _to_nodes(corners: Index, vectors: Array, r: Array, load: Array) -> None:
 def _to_cells(
     corners: Index, vectors: Array, first: int, last: int, nodal: Array, x: Array
 ) -> None:
+    """Add `transfer · nodal` to x, on cells `first` to `last − 1`."""
     for i in range(first, last):
         own = pointer(corners, i * corners.shape[1])
         both = entry(nodal, own[0]) + entry(nodal, own[1])

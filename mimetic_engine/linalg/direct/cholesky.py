@@ -20,7 +20,7 @@ SMALL = 480
 
 @inlined
 def _subtract_tiles(matrix: Any, stride: int, size: int, j: int, done: int) -> None:
-    """Take the share of the first `done` columns from the four columns at j."""
+    """Update the four columns at j by the first `done` columns of the factor."""
     for i in range(j, size, WIDTH):
         tile = pointer(matrix, j * stride + i)
         s0, s1 = load(tile, 0), load(tile, stride)
@@ -41,6 +41,7 @@ def _subtract_tiles(matrix: Any, stride: int, size: int, j: int, done: int) -> N
 
 @subroutine
 def _by_tiles(matrix: Any, stride: int, size: int, count: int) -> bool:
+    """Factorise by a left-looking method, four columns at a time."""
     for j in range(0, size, 4):
         if j:
             _subtract_tiles(matrix, stride, size, j, min(j, count))
@@ -64,6 +65,7 @@ def _by_tiles(matrix: Any, stride: int, size: int, count: int) -> bool:
 def _by_lapack(
     matrix: Any, stride: int, size: int, count: int, words: Index, numbers: Array
 ) -> bool:
+    """Factorise by `potrf`, `trsm` and `syrk`."""
     # Each flag is one byte that Fortran reads at the start of a word: "L", "R", "T", "N".
     words[0], words[1], words[2], words[3] = 0x4C4C4C4C, 0x52525252, 0x54545454, 0x4E4E4E4E
     words[4], words[5], words[6], words[7] = count, size - count, stride, 0
@@ -80,10 +82,13 @@ def _by_lapack(
 
 
 @subroutine
-def eliminate(
+def partial_cholesky(
     matrix: Any, stride: int, size: int, count: int, words: Index, numbers: Array
 ) -> bool:
-    """False if a pivot is not positive. `words` (8) and `numbers` (2) are scratch."""
+    """Overwrite the first `count` of `size` columns with L, and the rest with the Schur complement.
+
+    Returns False if a pivot is not positive. `words` (8) and `numbers` (2) are scratch.
+    """
     if count == 0:
         return True
     if size <= SMALL:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.linalg.direct.cholesky import SPARE, eliminate
+from mimetic_engine.linalg.direct.cholesky import SPARE, partial_cholesky
 from mimetic_engine.linalg.direct.dissection import SymbolicFactorisation
 from mimetic_engine.linalg.jit.compiler import kernel, subroutine
 from mimetic_engine.linalg.jit.simd import doubled, load, pointer, store, total
@@ -220,12 +220,12 @@ def factor_nodes(
             _set_pivots_from_row_sums(scratch, stride, size, count, pointer(row_sums, start))
 
         positive = symbolic.pivot_starts[2 * node + 1] - start
-        if not eliminate(front, stride, height, positive, scratch.words, scratch.numbers):
+        if not partial_cholesky(front, stride, height, positive, scratch.words, scratch.numbers):
             return -1
         if positive < count:
             _negate(front, stride, positive, size)
             rest, negative = pointer(front, positive * (stride + 1)), count - positive
-            if not eliminate(
+            if not partial_cholesky(
                 rest, stride, size - positive, negative, scratch.words, scratch.numbers
             ):
                 return -1

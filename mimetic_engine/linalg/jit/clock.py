@@ -7,7 +7,7 @@ from mimetic_engine.linalg.threads import in_background
 
 
 class _Clock:
-    """It runs while any thread is inside it, but for one in the background."""
+    """A stopwatch that runs while any thread, but for one in the background, is inside it."""
 
     def __init__(self) -> None:
         self.seconds = 0.0

@@ -19,13 +19,14 @@ with LOADING:
 
 # numba renews a kernel only if its own file has changed, but kernels hold code from other files.
 # So each kernel's name carries a checksum of every file that a kernel can take code from.
+# Those are the files of `jit`, `weights` for its `WIDTH`, and any that imports this module.
 _LINALG = Path(__file__).parents[1]
 _SOURCES = [
     path
     for path in sorted(_LINALG.rglob("*.py"))
     if path.parent.name == "jit" or path.stem == "weights" or b"jit.compiler" in path.read_bytes()
 ]
-_EDITION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 class _Timed(event.Listener):
@@ -40,10 +41,13 @@ event.register("numba:compiler_lock", _Timed())
 
 
 def cache_marker() -> Path | None:
-    """A path beside the cached kernels that changes when they go stale; None with no cache."""
+    """Return a path in the cache that changes when any kernel goes stale; None with no cache."""
     folder = kernel(lambda: None).stats.cache_path
-    changed = max(file.stat().st_mtime_ns for file in _SOURCES)
-    name = f"kernels-{changed}-{numba.__version__}.{sys.implementation.cache_tag}"
+    # numba also renews a kernel when the time of its file differs, whether later or earlier.
+    changed = zlib.crc32(str([file.stat().st_mtime_ns for file in _SOURCES]).encode())
+    name = (
+        f"kernels-{_CHECKSUM:08x}-{changed:08x}-{numba.__version__}.{sys.implementation.cache_tag}"
+    )
     return Path(folder, name) if folder else None
 
 
@@ -57,14 +61,14 @@ def _options(*, allocates: bool = False, reorders: bool = True) -> dict[str, Any
 
 
 def kernel(function: Callable[..., Any] | None = None, **choices: Any) -> Any:
-    """Compiled on first use. It runs without the GIL.
+    """Make `function` a kernel, which is compiled on first use and runs without the GIL.
 
     It may reorder its sums, unless `reorders` is off. It counts no references, which can take
     longer than a short loop, unless it `allocates` arrays.
     """
     if function is None:
         return partial(kernel, **choices)
-    function.__qualname__ += f"_{_EDITION:08x}"
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
         return numba.njit(cache=True, nogil=True, **_options(**choices))(function)
     except RuntimeError:  # No folder to write to: compile again in each process.
@@ -72,19 +76,20 @@ def kernel(function: Callable[..., Any] | None = None, **choices: Any) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """A part of a kernel. Python cannot call it, which makes it much quicker to compile."""
+    """Make `function` callable from kernels only, which is much quicker to compile."""
     return register_jitable(**_options())(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A `subroutine` that is too short to be worth a call."""
+    """Make a `subroutine` that is too short to be worth a call."""
     return register_jitable(forceinline=True, **_options())(function)
 
 
 def _fortran(library: str, name: str, arguments: str) -> Any:
-    """A routine in either precision. Each argument points to a 32-bit word (`w`) or floats (`f`).
+    """Bind a BLAS or LAPACK routine in both precisions, for kernels to call.
 
-    It is linked by name rather than by address, so that callers can be cached.
+    Each of its `arguments` points to a 32-bit word (`w`) or to floats (`f`). It is linked by name
+    rather than by address, so that callers can be cached.
     """
     routines = {}
     for prefix, floats in (("s", types.float32), ("d", types.float64)):

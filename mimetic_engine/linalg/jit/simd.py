@@ -21,26 +21,26 @@ ROW = 4
 _WORD = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     def __init__(self, dtype: Any, width: int) -> None:
-        super().__init__(f"Lanes({dtype}, {width})")
+        super().__init__(f"Vector({dtype}, {width})")
         self.dtype, self.width = dtype, width
 
 
-@register_model(_Lanes)
+@register_model(_Vector)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
+    def __init__(self, manager: Any, kind: _Vector) -> None:
         number = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
 def _builtin(define: Callable[..., Any]) -> Any:
-    """`define` takes the arguments' types, and gives a signature and a function that emits code."""
+    """Make an intrinsic of `define`, which maps types to a signature and a code generator."""
     return intrinsic(define)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any, width: int = 1) -> Any:
-    """Where number `width · values[1]` lies in the array or after the pointer `values[0]`."""
+    """Emit the address of number `width · values[1]` of the array or pointer `values[0]`."""
     start = values[0]
     if isinstance(kinds[0], types.Array):
         start = context.make_array(kinds[0])(context, builder, start).data
@@ -48,9 +48,9 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any, width: int = 1
     return builder.gep(start, [builder.mul(offset, offset.type(width))], inbounds=True)
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, wanted: _Lanes) -> Any:
-    """A vector as it is, and a number in every lane."""
-    if isinstance(kind, _Lanes):
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, wanted: _Vector) -> Any:
+    """Emit a vector as it is, or a number copied to every SIMD lane."""
+    if isinstance(kind, _Vector):
         return value
     number = context.cast(builder, value, kind, wanted.dtype)
     first = builder.insert_element(context.get_value_type(wanted)(ir.Undefined), number, _WORD(0))
@@ -70,25 +70,25 @@ def _reader(kind: Any, step: int) -> Callable[..., Any]:
 def _writer(kind: Any, step: int) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, value = _address(context, builder, signature.args, values, step), values[2]
-        if isinstance(kind, _Lanes):
-            value = _as_lanes(context, builder, value, signature.args[2], kind)
+        if isinstance(kind, _Vector):
+            value = _broadcast(context, builder, value, signature.args[2], kind)
         builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
 
     return emit
 
 
 def _fits(value: Any, kind: Any) -> bool:
-    """Whether a value is of that kind, or a number to spread over its lanes."""
-    return bool(value == kind or (isinstance(kind, _Lanes) and isinstance(value, types.Float)))
+    """Tell whether a value is of that kind, or a number to broadcast to it."""
+    return bool(value == kind or (isinstance(kind, _Vector) and isinstance(value, types.Float)))
 
 
 def _item(array: Any) -> tuple[Any, int]:
-    return (array.dtype, 1) if array.ndim == 1 else (_Lanes(array.dtype, ROW), ROW)
+    return (array.dtype, 1) if array.ndim == 1 else (_Vector(array.dtype, ROW), ROW)
 
 
 @_builtin
 def pointer(typing: Any, base: Any, offset: Any) -> Any:
-    """A pointer to number `offset` of a contiguous array, or to that many past another pointer."""
+    """Point at number `offset` of a contiguous array, or that many past another pointer."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _address(context, builder, signature.args, values)
@@ -98,35 +98,35 @@ def pointer(typing: Any, base: Any, offset: Any) -> Any:
 
 @_builtin
 def load(typing: Any, base: Any, offset: Any) -> Any:
-    """The `WIDTH` floats from `offset` on."""
-    kind = _Lanes(base.dtype, WIDTH)
+    """Read the `WIDTH` floats from `offset` on, as a vector."""
+    kind = _Vector(base.dtype, WIDTH)
     return kind(base, offset), _reader(kind, 1)
 
 
 @_builtin
 def store(typing: Any, base: Any, offset: Any, value: Any) -> Any:
     """Write a vector, or `WIDTH` copies of a number, from `offset` on."""
-    kind = _Lanes(base.dtype, WIDTH)
+    kind = _Vector(base.dtype, WIDTH)
     return (types.void(base, offset, value), _writer(kind, 1)) if _fits(value, kind) else None
 
 
 @_builtin
 def entry(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index]`: a number, or a row as a vector. So one loop serves one column or `ROW`."""
+    """Read `array[index]`, a number or a row as a vector, so one loop serves 1 or `ROW` columns."""
     return _item(array)[0](array, index), _reader(*_item(array))
 
 
 @_builtin
 def set_entry(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """`array[index] = value`."""
+    """Set `array[index] = value`."""
     kind, step = _item(array)
     return (types.void(array, index, value), _writer(kind, step)) if _fits(value, kind) else None
 
 
 @_builtin
 def doubled(typing: Any, vector: Any) -> Any:
-    """The vector in double precision."""
-    kind = _Lanes(types.double, vector.width)
+    """Convert a vector to double precision."""
+    kind = _Vector(types.double, vector.width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (value,) = values
@@ -137,7 +137,7 @@ def doubled(typing: Any, vector: Any) -> Any:
 
 @_builtin
 def total(typing: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Sum the entries of a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = [builder.extract_element(values[0], _WORD(i)) for i in range(vector.width)]
@@ -149,22 +149,22 @@ def total(typing: Any, vector: Any) -> Any:
 
 
 def _define(operations: list[Any], instruction: str) -> None:
-    """Arithmetic on two vectors, or on a vector and a number, in the vector's precision."""
+    """Define arithmetic on two vectors, or a vector and a number, in the vector's precision."""
 
     @_builtin
     def apply(typing: Any, left: Any, right: Any) -> Any:
-        kind = left if isinstance(left, _Lanes) else right
+        kind = left if isinstance(left, _Vector) else right
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(values, signature.args, strict=True)
-            operands = [_as_lanes(context, builder, *pair, kind) for pair in pairs]
+            operands = [_broadcast(context, builder, *pair, kind) for pair in pairs]
             return getattr(builder, instruction)(*operands, flags=["contract"])
 
         return kind(left, right), emit
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        kind = left if isinstance(left, _Lanes) else right
-        if isinstance(kind, _Lanes) and _fits(left, kind) and _fits(right, kind):
+        kind = left if isinstance(left, _Vector) else right
+        if isinstance(kind, _Vector) and _fits(left, kind) and _fits(right, kind):
             return lambda left, right: apply(left, right)
         return None
 

@@ -14,7 +14,7 @@ from mimetic_engine.linalg.weights import WIDTH
 def along_axis(
     matrix: Any, rows: int, columns: int, before: int, after: int, source: Any, target: Any
 ) -> None:
-    """`target[a, r, b] = Σ matrix[r, c] · source[a, c, b]`, where b has `after ≥ WIDTH` values."""
+    """Set `target[a, r, b] = Σ matrix[r, c] · source[a, c, b]`, for `after ≥ WIDTH` values of b."""
     for a in range(before):
         for start in range(0, after, WIDTH):
             b = min(start, after - WIDTH)
@@ -50,7 +50,7 @@ def _matmul(matrix: Array, source: Array, target: Array) -> None:
 
 
 def matmul(matrix: Array, source: Array) -> Array:
-    """`matrix @ source`, for a stack of wide matrices."""
+    """Return `matrix @ source`, where `source` is a stack of wide matrices."""
     if source.shape[2] < WIDTH or not matrix.size or matrix.shape[1] != source.shape[1]:
         return matrix @ source
     floats = np.result_type(matrix, source, np.float32)
@@ -85,7 +85,7 @@ def _by_element(left: Array, right: Array, entries: Array, start: int) -> None:
 
 @inlined
 def _line(left: Array, entries: Array, start: int, width: int, line: int) -> tuple[Any, Any]:
-    """Where a pair of a row and an element reads and writes; past the end, the last one again."""
+    """Point at the source and target of a (row, element) pair; past the end, of the last pair."""
     rows, depth, count = left.shape
     row, element = divmod(np.uint32(min(line, rows * count - 1)), np.uint32(count))
     source = pointer(left, np.int64(row) * depth * count + element)
@@ -93,6 +93,6 @@ def _line(left: Array, entries: Array, start: int, width: int, line: int) -> tup
 
 
 def by_element(left: Array, right: Array, entries: Array, start: int) -> None:
-    """`Σₖ left[r, k, e] · right[k, w]`, into row e of `entries` from `start` on, w fastest."""
+    """Write `Σₖ left[r, k, e] · right[k, w]` into row e of `entries` from `start`, w fastest."""
     left, right = (np.require(array, entries.dtype, ["C", "W"]) for array in (left, right))
     _by_element(left, right, entries, start)

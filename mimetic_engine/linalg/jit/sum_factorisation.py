@@ -1,4 +1,4 @@
-"""The compiled product `Bᵀ W B` by sum factorisation, on `WIDTH` elements side by side."""
+"""The compiled product `Bᵀ W B` by sum factorisation (Orszag, 1980), `WIDTH` elements at once."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from mimetic_engine.linalg.weights import WIDTH
 
 
 class Reference(NamedTuple):
-    """What all elements share."""
+    """The reference element: the tables that all elements share."""
 
     bases: Array
     """`(2, 2, entries)`: the nodal and the edge basis at the points; then their transposes."""
@@ -38,6 +38,11 @@ def reference_for(
     pairs: Index,
     faces: tuple[Index, Index] | None,
 ) -> Reference:
+    """Pack the tables of a `Reference`.
+
+    `bases` are the nodal and the edge basis, each `(point, function)`. `faces` holds the cells and
+    signs of a coboundary to apply first, or is None.
+    """
     points, functions = bases[0].shape
     flat = np.zeros((2, 2, points * functions))
     for i, basis in enumerate(bases):
@@ -48,9 +53,10 @@ def reference_for(
 
 
 def product(reference: Reference, weights: Array, cells: Index, signs: Index, x: Array) -> Array:
-    """The sum of each element's product with its signed `cells` of x, `(element, local cell)`.
+    """Return the assembled `Bᵀ W B x`.
 
-    `weights` is `(batch, entry, point, lane)`.
+    `cells` and `signs`, `(element, local cell)`, gather each element's values from x. `weights` is
+    W, `(batch, entry, point, element)`.
     """
     x, local = np.require(x, float, ["C", "W"]), np.empty(cells.shape)
     cuts = np.linspace(0, len(weights), thread_count() + 1).astype(int)
@@ -63,28 +69,28 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
 
     map_threads(work, range(thread_count()))
     total = np.zeros(len(x))
-    _add_up(cells, signs, local, total)
+    _scatter_add(cells, signs, local, total)
     return total
 
 
 @subroutine
 def _transform(
-    reference: Reference, back: int, local: Any, values: Any, spare: Any, room: int
+    reference: Reference, transposed: int, local: Any, values: Any, spare: Any, room: int
 ) -> None:
-    """From `local` cells to `values` at the points, or the transpose. `spare` holds two `room`s."""
+    """Interpolate `local` cells to `values` at points, or the transpose; `spare` is 2 `room`s."""
     edges, points = reference.edges, reference.points
     n = edges.shape[1]
     for component in range(len(edges)):
         size = 1
         for axis in range(n):
             size *= reference.functions - edges[component, axis]
-        source, last = (values, local) if back else (local, values)
-        before, after = 1, room // WIDTH if back else size
+        source, last = (values, local) if transposed else (local, values)
+        before, after = 1, room // WIDTH if transposed else size
         for axis in range(n):
             edge = edges[component, axis]
             functions = reference.functions - edge
-            rows, columns = (functions, points) if back else (points, functions)
-            matrix = pointer(reference.bases, (2 * back + edge) * reference.bases.shape[2])
+            rows, columns = (functions, points) if transposed else (points, functions)
+            matrix = pointer(reference.bases, (2 * transposed + edge) * reference.bases.shape[2])
             target = last if axis == n - 1 else pointer(spare, axis % 2 * room)
             after //= columns
             along_axis(matrix, rows, columns, before, after * WIDTH, source, target)
@@ -94,7 +100,7 @@ def _transform(
 
 @subroutine
 def _weigh(pairs: Index, weights: Any, source: Any, target: Any, room: int) -> None:
-    """`target = W source` at every point."""
+    """Set `target = W source` at every point."""
     count = len(pairs)
     for at in range(0, room, WIDTH):
         for i in range(count):
@@ -105,8 +111,8 @@ def _weigh(pairs: Index, weights: Any, source: Any, target: Any, room: int) -> N
 
 
 @subroutine
-def _difference(faces: Index, signs: Array, lower: Any, upper: Any) -> None:
-    """δ. Opposite faces are subtracted first, which is exact where their values are close."""
+def _coboundary(faces: Index, signs: Array, lower: Any, upper: Any) -> None:
+    """Set `upper = δ lower`. Opposite faces are subtracted first, which is exact if close."""
     for i in range(len(faces)):
         total = signs[1] * (load(lower, faces[i, 1] * WIDTH) - load(lower, faces[i, 0] * WIDTH))
         for j in range(2, faces.shape[1], 2):
@@ -116,7 +122,8 @@ def _difference(faces: Index, signs: Array, lower: Any, upper: Any) -> None:
 
 
 @subroutine
-def _difference_transposed(faces: Index, signs: Array, upper: Any, lower: Any, size: int) -> None:
+def _coboundary_transposed(faces: Index, signs: Array, upper: Any, lower: Any, size: int) -> None:
+    """Set `lower = δᵀ upper`, where `lower` has `size` cells."""
     for i in range(size):
         store(lower, i * WIDTH, 0.0)
     for i in range(len(faces)):
@@ -136,6 +143,7 @@ def _multiply(
     result: Array,
     scratch: Array,
 ) -> None:
+    """Write each element's product into `result`, `(element, local cell)`."""
     (count, size), room = cells.shape, weights.shape[2] * WIDTH
     part, derived = len(scratch) // 5, reference.faces.shape[1] > 0
     own, upper = pointer(scratch, 0), pointer(scratch, part if derived else 0)
@@ -148,13 +156,13 @@ def _multiply(
             for i in range(size):
                 own[i * WIDTH + lane] = source[where[i]] * sign[i]
         if derived:
-            _difference(reference.faces, reference.orientations, own, upper)
+            _coboundary(reference.faces, reference.orientations, own, upper)
         _transform(reference, np.int64(0), upper, values, spare, room)
         batch = pointer(weights, first // WIDTH * weights.shape[1] * room)
         _weigh(reference.pairs, batch, values, weighed, room)
         _transform(reference, np.int64(1), upper, weighed, spare, room)
         if derived:
-            _difference_transposed(reference.faces, reference.orientations, upper, own, size)
+            _coboundary_transposed(reference.faces, reference.orientations, upper, own, size)
         for lane in range(min(WIDTH, count - first)):
             out = pointer(result, (first + lane) * size)
             for i in range(size):
@@ -162,8 +170,8 @@ def _multiply(
 
 
 @kernel
-def _add_up(cells: Index, signs: Index, local: Array, total: Array) -> None:
-    """`total[cells] += signs · local`, in the elements' order."""
+def _scatter_add(cells: Index, signs: Index, local: Array, total: Array) -> None:
+    """Add `signs · local` to `total[cells]`, in the elements' order."""
     where, sign, values = pointer(cells, 0), pointer(signs, 0), pointer(local, 0)
     target = pointer(total, 0)
     for i in range(cells.size):

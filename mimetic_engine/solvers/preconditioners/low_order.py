@@ -14,17 +14,17 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import cartesian_axes, minor
 from mimetic_engine.geometry.maps import stacked
-from mimetic_engine.linalg.amg.csr import times
+from mimetic_engine.linalg.amg.csr import sparse_product
 from mimetic_engine.linalg.amg.cycles import (
     Correction,
     algebraic_multigrid,
     coarse_correction,
     smoothed,
-    through,
+    subspace_correction,
 )
-from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
-from mimetic_engine.linalg.amg.nodal_transfer import through_corners
-from mimetic_engine.linalg.amg.unassembled import FactoredSweeps
+from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
+from mimetic_engine.linalg.amg.nodal_transfer import nodal_correction
+from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.polynomials import lobatto
@@ -51,7 +51,7 @@ class LowOrderRefined:
         if k == 0 and plain:
             matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
             correction = self._laplacian(matrix)
-            return smoothed(Sweeps(matrix), correction)
+            return smoothed(GaussSeidel(matrix), correction)
         if k == 0:
             matrix = stencil(complex_, 0, self._facets, upper, lower)
             if not complex_.mesh.complex.bodies_touching(self._facets).all():
@@ -62,7 +62,7 @@ class LowOrderRefined:
         corners = complex_.cell_nodes(k)
         vectors, sweeps = beside(
             lambda: cell_vectors(complex_, k) * ~fixed,
-            lambda: FactoredSweeps(delta, upper, lower, fixed),
+            lambda: FactoredGaussSeidel(delta, upper, lower, fixed),
         )
         if plain:
             nodal = self._laplacian()
@@ -71,11 +71,11 @@ class LowOrderRefined:
             reaction = 0.0 if lower is None else _lumped(corners, lower * squares)
             nodal = coarse_correction(_nodal_matrix(complex_, k, self._facets, upper, reaction))
         # The sweeps over the cells do the work of those over the finest nodes.
-        corrections = [through_corners(corners, vectors / 2**k, complex_.cells[0], nodal)]
+        corrections = [nodal_correction(corners, vectors / 2**k, complex_.cells[0], nodal)]
         del vectors
         if lower is not None:
             closed = self._cycle(k - 1, lower, None, plain=False)
-            corrections.append(through(complex_.incidence(k - 1), closed))
+            corrections.append(subspace_correction(complex_.incidence(k - 1), closed))
         return smoothed(sweeps, *corrections)
 
     def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
@@ -103,7 +103,7 @@ def stencil(
         delta = delta.copy()
         delta.data[fixed.take(delta.indices)] = 0
         delta.eliminate_zeros()
-    matrix = times(delta.T.tocsr(), delta, upper)
+    matrix = sparse_product(delta.T.tocsr(), delta, upper)
     return matrix if lower is None else matrix + sparse.diags_array(np.where(fixed, 0, lower))
 
 

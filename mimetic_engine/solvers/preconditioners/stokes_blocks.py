@@ -12,7 +12,7 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.amg.cycles import algebraic_multigrid, smoothed
-from mimetic_engine.linalg.amg.gauss_seidel import Sweeps
+from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.threads import map_threads
 from mimetic_engine.solvers.hodge import Hodge
@@ -47,7 +47,7 @@ class ViscousBlocks:
         stencil = self._stencil(free_edges)
         self.diagonal: Array = stencil.diagonal()
         """Close to that of the velocity's operator, and zero on the walls."""
-        self._sweeps = smoothed(Sweeps(stencil))
+        self._sweeps = smoothed(GaussSeidel(stencil))
         del stencil
         self._layers = layer_correction(
             complex_, areas, self.diagonal, cells.mask(1, boundary) & free_edges

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.linalg.amg.cycles import Correction, algebraic_multigrid, through
+from mimetic_engine.linalg.amg.cycles import Correction, algebraic_multigrid, subspace_correction
 
 STRENGTH_THRESHOLD = 8
 """Faces are joined if their coupling is this many times that along their cells' longest side."""
@@ -57,7 +57,7 @@ def layer_correction(
     matrix = sparse.diags_array(own) - sparse.csr_array((weights, (i, j)), (len(sizes),) * 2)
     joined = np.unique(i)
     cycle = algebraic_multigrid(matrix.tocsr()[joined][:, joined])
-    return through(sparse.diags_array(sizes, format="csr")[:, joined], cycle)
+    return subspace_correction(sparse.diags_array(sizes, format="csr")[:, joined], cycle)
 
 
 def _longest_squared(complex_: DeRhamComplex) -> Array:
