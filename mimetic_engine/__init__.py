@@ -39,16 +39,19 @@ if TYPE_CHECKING:
         decompose_combinatorial as decompose_combinatorial,
     )
     from mimetic_engine.problems.conditions import Condition as Condition
+    from mimetic_engine.problems.decomposition import Decomposer as Decomposer
     from mimetic_engine.problems.decomposition import decompose as decompose
     from mimetic_engine.problems.decomposition import decompose_five as decompose_five
     from mimetic_engine.problems.harmonic import harmonic_forms as harmonic_forms
+    from mimetic_engine.problems.laplace import HodgeLaplace as HodgeLaplace
     from mimetic_engine.problems.laplace import solve as solve
     from mimetic_engine.problems.loops import boundary_loops as boundary_loops
     from mimetic_engine.problems.potential import potential as potential
     from mimetic_engine.problems.spectrum import eigenmodes as eigenmodes
     from mimetic_engine.problems.spectrum import poincare_constant as poincare_constant
-    from mimetic_engine.problems.stokes import Wall as Wall
+    from mimetic_engine.problems.stokes import Stokes as Stokes
     from mimetic_engine.problems.stokes import stokes as stokes
+    from mimetic_engine.problems.walls import Wall as Wall
     from mimetic_engine.samples.field import SampledField as SampledField
 
 _NAMES = {
@@ -66,13 +69,14 @@ _NAMES = {
     "io.vtu": ["write_vtu"],
     "problems.combinatorial": ["combinatorial_harmonics", "decompose_combinatorial"],
     "problems.conditions": ["Condition"],
-    "problems.decomposition": ["decompose", "decompose_five"],
+    "problems.decomposition": ["Decomposer", "decompose", "decompose_five"],
     "problems.harmonic": ["harmonic_forms"],
-    "problems.laplace": ["solve"],
+    "problems.laplace": ["HodgeLaplace", "solve"],
     "problems.loops": ["boundary_loops"],
     "problems.potential": ["potential"],
     "problems.spectrum": ["eigenmodes", "poincare_constant"],
-    "problems.stokes": ["Wall", "stokes"],
+    "problems.stokes": ["Stokes", "stokes"],
+    "problems.walls": ["Wall"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -21,7 +21,7 @@ class _IdentityMass(Mass):
         super().__init__(complex_, k)
         nodes = np.eye(complex_.order + 1)
         self._bases = [(nodes, np.eye(complex_.order))] * complex_.mesh.dimension
-        self._slopes = np.diff(nodes, axis=0)
+        self._derivatives = np.diff(nodes, axis=0)
         self._shares = 1 / self.space.multiplicity()
         self.diagonal = np.ones(self.space.size)
 

@@ -1,24 +1,23 @@
-"""`(dd* + d*d) u + reaction · u = forcing`, for every degree."""
+"""The Hodge–Laplace problem `(dd* + d*d) u + reaction · u = forcing`, for every degree."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
-from math import hypot
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Field
+from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.geometry.maps import Elements, Vector
-from mimetic_engine.linalg.krylov import Gmres, not_converged
-from mimetic_engine.linalg.threads import blas_threads, map_chunks
-from mimetic_engine.polynomials import gauss
-from mimetic_engine.problems import fluxes
-from mimetic_engine.problems.conditions import Boundaries, Conditions, totals_by_name
+from mimetic_engine.linalg.columns import side_by_side
+from mimetic_engine.linalg.krylov import not_converged
+from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
+from mimetic_engine.problems.inputs import FieldLike, as_field, checked_solves, in_blocks
+from mimetic_engine.problems.solution import Solution
 from mimetic_engine.solvers.hodge import Hodge
-from mimetic_engine.solvers.mixed import BoundaryData, Laplacian
+from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
+from mimetic_engine.solvers.varying_reaction import excess_reaction_load, reaction_range
 from mimetic_engine.spaces import loads
 from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
 from mimetic_engine.spaces.mass import Mass
@@ -26,184 +25,207 @@ from mimetic_engine.spaces.mass import Mass
 LARGEST_RESIDUAL = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    solution: Form
-    residual: float
-    iterations: int
-    boundary_flux: dict[str, float]
-    """Outward, by boundary: of `flux` for degrees 0 and n, and of the solution for the others."""
-    _flux: Callable[[], Form | None]
-    _laplacian: Laplacian
-    _derivative: Callable[[], Form]
+class HodgeLaplace:
+    """The Hodge Laplacian on k-forms, prepared once and then solved for many forcings.
 
-    @cached_property
-    def derivative(self) -> Form | None:
-        """du; None at top degree."""
-        u = self.solution
-        return self._derivative() if u.degree < u.complex.mesh.dimension else None
+    Degrees 0 and n solve `−div(K grad u) + reaction · u = forcing`. The others solve
+    `dd*u + d*(K du) + reaction · u = forcing`, by the mixed method of Arnold, Falk and Winther
+    (2006). Where the operator has a kernel, the solution is orthogonal to it. The first solve
+    builds the factors or the preconditioner, and later ones reuse them.
 
-    @cached_property
-    def flux(self) -> Form | None:
-        """The vector `−K grad u` for degrees 0 and n, else d*u; None with `curl_curl`."""
-        return self._flux()
+    Args:
+        complex_: The complex.
+        k: The degree of u.
+        boundary: A condition's name, such as `dirichlet`, or a `Condition` with data; or those by
+            boundary name, with `*` for the rest.
+        coefficient: K, which is 1 by default: a number, a field, or those by region. A field gives
+            a positive scalar, or a symmetric positive definite tensor row by row.
+        reaction: A number or a scalar field.
+        operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
+        solves: About how many forcings to expect. For many, a costlier preparation pays.
 
-    def error(self, reference: Field, derivative: Field | None = None) -> dict[str, float]:
-        """The distance to a known answer, less its part in the operator's kernel.
+    Examples:
+        Ten backward Euler steps of the heat equation, each of which divides `sin x` by 1.1:
 
-        `l2` is in the L² norm. Given the reference's `derivative`, `hd` is in the HΛ norm.
+        >>> import numpy as np
+        >>> from mimetic_engine import DeRhamComplex, HodgeLaplace, box
+        >>> c, dt = DeRhamComplex(box([(0, np.pi)], [2]), order=10), 0.1
+        >>> heat = HodgeLaplace(c, 0, boundary="dirichlet", reaction=1 / dt)
+        >>> u = c.reduce(0, np.sin)
+        >>> for _ in range(10):
+        ...     u = heat.solve(u / dt).solution
+        >>> u.distance(lambda x: np.sin(x) / 1.1**10) < 1e-10
+        True
+    """
+
+    @blas_threads()
+    def __init__(
+        self,
+        complex_: DeRhamComplex,
+        k: int,
+        *,
+        boundary: Conditions = "absolute",
+        coefficient: CoefficientLike | None = None,
+        reaction: float | Field = 0.0,
+        operator: str = "laplace",
+        solves: int = 30,
+    ) -> None:
+        complex_.check_degree(k)
+        if operator not in ("laplace", "curl_curl"):
+            raise InputError(f"the operator is 'laplace' or 'curl_curl', not {operator!r}")
+        self.complex, self.degree, solves = complex_, k, checked_solves(solves)
+        mesh, top, curl_curl = complex_.mesh, k == complex_.mesh.dimension, operator == "curl_curl"
+        self._material, masses = None, {}
+        if coefficient is not None:
+            size = (
+                complex_.components(1, "cartesian") if top or not k else complex_.components(k + 1)
+            )
+            self._material, degree = Coefficient(mesh, coefficient, size), k - 1 if top else k + 1
+            masses[degree] = Mass(complex_, degree, self._material, resist=top)
+            _warn_of_contrast(self._material, k)
+        self._mixed = k > 0 and not curl_curl
+        self._conditions = self._prepared(boundary)
+
+        self._reaction = reaction if callable(reaction) else float(real(reaction, "the reaction"))
+        least, most = reaction_range(complex_, self._reaction)
+        if top and curl_curl and not least:
+            raise InputError("at top degree d*d is zero, so curl_curl needs a positive reaction")
+        constant, self._iterated = max(most, -least), least != most or least < 0
+        if self._iterated and least > 0 and not self._mixed and not top:
+            masses[k] = Mass(complex_, k, Coefficient(mesh, reaction, 1))
+            constant, self._iterated = 1.0, False
+        hodge = Hodge(
+            complex_, self._conditions.relative, masses, solves * (30 if self._iterated else 1)
+        )
+        self._inverse = MixedLaplacian(hodge, k, constant, curl_curl=curl_curl)
+        self._loads = loads.VolumeLoads(complex_, k, keep=solves > 1)
+        # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
+        self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
+
+    def _prepared(self, boundary: Conditions) -> BoundaryConditions:
+        return BoundaryConditions(self.complex, self.degree, boundary, self._material, self._mixed)
+
+    def solve(
+        self, forcing: FieldLike | Form | None = None, *, boundary: Conditions | None = None
+    ) -> Solution:
+        """Solve for one forcing.
+
+        Args:
+            forcing: A field, a number, a formula or a k-form. It is zero by default.
+            boundary: Other data for this solve, in conditions of the same kinds as the operator's.
+
+        Raises:
+            ConvergenceError: The equations could not be met.
         """
-        u, operator = self.solution, self._laplacian
-        if operator.has_kernel:
-            gap = loads.volume_load(u.complex, u.degree, reference)
-            gap -= u.complex.mass(u.degree) @ u.cochain
-            u = u.with_cochain(u.cochain + operator.kernel_part(gap))
-        errors = {"l2": u.distance(reference)}
-        if self.derivative is None:
-            errors["hd"] = errors["l2"]
-        elif derivative is not None:
-            errors["hd"] = hypot(errors["l2"], self.derivative.distance(derivative))
-        return errors
+        return self.solve_many([forcing], boundary=boundary)[0]
+
+    @blas_threads()
+    def solve_many(
+        self, forcings: Iterable[FieldLike | Form | None], *, boundary: Conditions | None = None
+    ) -> list[Solution]:
+        """Solve for several forcings side by side, which costs less than one `solve` for each."""
+        conditions = self._conditions if boundary is None else self._prepared(boundary)
+        if not np.array_equal(conditions.relative, self._conditions.relative):
+            raise InputError(
+                "a solve can change the boundary's data, but not its kinds of condition; "
+                "for those, make another HodgeLaplace"
+            )
+        blocks = in_blocks(forcings, self.complex.cells[self.degree])
+        return [solution for block in blocks for solution in self._solve(block, conditions)]
+
+    def _source(self, forcing: FieldLike | Form | None) -> Form | Array:
+        """Return the forcing as a form or as a load. At top degree a field is reduced, which
+        conserves it."""
+        complex_, k = self.complex, self.degree
+        if forcing is None:
+            return complex_.form(k, np.zeros(complex_.cells[k]))
+        if isinstance(forcing, Form):
+            return complex_.own_form(k, forcing, "the forcing").primal()
+        field = as_field(forcing, complex_.mesh)
+        if k == complex_.mesh.dimension:
+            return complex_.reduce(k, field, singular=True)
+        return self._loads(field)
+
+    def _load(self, source: Form | Array, conditions: BoundaryConditions) -> Array:
+        load = self.complex.load(self.degree, source) if isinstance(source, Form) else source
+        if conditions.natural_load is not None:
+            load = load + conditions.natural_load
+        if self._iterated:
+            load = load - excess_reaction_load(self._inverse, load, conditions.data, self._reaction)
+        return load
+
+    def _solve(self, forcings: list[Any], conditions: BoundaryConditions) -> list[Solution]:
+        inverse, before = self._inverse, self._inverse.hodge.iterations
+        sources = [self._source(forcing) for forcing in forcings]
+        rights = [self._load(source, conditions) for source in sources]
+        if self.degree == self.complex.mesh.dimension and not self._iterated:
+            cochains = [source.cochain for source in sources if isinstance(source, Form)]
+            found = inverse.solve_top(side_by_side(cochains), conditions.data)
+        else:
+            found = inverse.solve(side_by_side(rights), conditions.data)
+        if self._single:
+            inverse.hodge.release()
+        iterations, solutions = inverse.hodge.iterations - before, []
+        for source, load, answer in zip(sources, rights, found.columns(), strict=True):
+            image = inverse.image(answer.u)
+            residual = inverse.residual(load, image, conditions.data, answer)
+            if not residual <= LARGEST_RESIDUAL:
+                raise not_converged([1.0, residual], LARGEST_RESIDUAL)
+            proxy = source.proxy if isinstance(source, Form) else None
+            u = self.complex.form(self.degree, answer.u, proxy)
+            _warn_of_kernel(inverse, answer.dropped, load, conditions.data)
+            reactions = None if self.degree else load - image
+            solutions.append(
+                Solution(u, residual, iterations, answer.sigma, reactions, inverse, conditions)
+            )
+        return solutions
 
 
-@blas_threads()
 def solve(
     complex_: DeRhamComplex,
     k: int,
-    forcing: Field | Form | None = None,
+    forcing: FieldLike | Form | None = None,
     *,
     boundary: Conditions = "absolute",
     coefficient: CoefficientLike | None = None,
     reaction: float | Field = 0.0,
     operator: str = "laplace",
 ) -> Solution:
-    """Degrees 0 and n solve `−div(K grad u) + reaction · u = forcing`; the others solve
-    `dd*u + d*(K du) + reaction · u = forcing`. `curl_curl` leaves out `dd*`.
+    """Solve `dd*u + d*(K du) + reaction · u = forcing` for the k-form u, once.
 
-    Where the operator has a kernel, the solution is orthogonal to it.
+    At degrees 0 and n that is `−div(K grad u) + reaction · u = forcing`.
+
+    Args:
+        complex_: The complex.
+        k: The degree of u.
+        forcing: A field, a number, a formula or a k-form. It is zero by default.
+        boundary: The conditions, as `HodgeLaplace` takes them.
+        coefficient: K, likewise.
+        reaction: A number or a scalar field.
+        operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
+
+    Returns:
+        The solution, with its derivative and its fluxes.
+
+    Examples:
+        On the unit disk, `−∇²u = 4` with u = 0 on the rim gives `1 − r²`, and an outflow of 4π:
+
+        >>> from mimetic_engine import DeRhamComplex, disk, solve
+        >>> found = solve(DeRhamComplex(disk(), order=10), 0, 4.0, boundary="dirichlet")
+        >>> found.solution([[0.5, 0.0]]).round(8)
+        array([[0.75]])
+        >>> round(sum(found.boundary_flux.values()), 6)
+        12.566371
     """
-    complex_.check_degree(k)
-    if operator not in ("laplace", "curl_curl"):
-        raise InputError(f"the operator is 'laplace' or 'curl_curl', not {operator!r}")
-    mesh, top, curl_curl = complex_.mesh, k == complex_.mesh.dimension, operator == "curl_curl"
-    material, masses = None, {}
-    if coefficient is not None:
-        size = complex_.components(1, "cartesian") if top or not k else complex_.components(k + 1)
-        material, degree = Coefficient(mesh, coefficient, size), k - 1 if top else k + 1
-        masses[degree] = Mass(complex_, degree, material, resist=top)
-        _warn_of_contrast(material, k)
-    conditions = Boundaries(complex_, k, boundary, material)
-    data, natural = conditions.data(mixed=k > 0 and not curl_curl), conditions.natural()
-
-    least, most = _extremes(complex_, reaction)
-    if top and curl_curl and not least:
-        raise InputError("at top degree d*d is zero, so curl_curl needs a positive reaction")
-    steady, iterated = max(most, -least), least != most or least < 0
-    if iterated and least > 0 and (k == 0 or curl_curl) and not top:
-        masses[k] = Mass(complex_, k, Coefficient(mesh, reaction, 1))
-        steady, iterated = 1.0, False
-    hodge = Hodge(complex_, conditions.relative, masses, solves=30 if iterated else 1)
-    laplacian = Laplacian(hodge, k, steady, curl_curl=curl_curl)
-
-    source = _source(complex_, k, forcing)
-    load = complex_.mass(k) @ source.cochain if isinstance(source, Form) else source
-    if natural:
-        load = load + loads.boundary_load(complex_, k, natural)
-    if iterated:
-        load = load - _varying_reaction(laplacian, load, data, reaction)
-    if top and isinstance(source, Form) and not iterated:
-        answer = laplacian.solve_top(source.cochain, data)
-    else:
-        answer = laplacian.solve(load, data)
-    if not (curl_curl and laplacian.has_kernel):  # There, an error norm takes another solve.
-        hodge.release()
-    image = laplacian.image(answer.u)
-    residual = laplacian.residual(load, image, data, answer)
-    if not residual <= LARGEST_RESIDUAL:
-        raise not_converged([1.0, residual], LARGEST_RESIDUAL)
-
-    u = complex_.form(k, answer.u, source.proxy if isinstance(source, Form) else None)
-    _warn_of_kernel(laplacian, answer.dropped, load, data)
-    sigma = None
-    if answer.sigma is not None:
-        sigma = complex_.form(k - 1, answer.sigma, "flux" if top else None)
-    slope = cache(u.d)
-    if k == 0:
-        through = fluxes.balanced_fluxes(slope(), material, natural, hodge.facets, load - image)
-    elif top:
-        through = fluxes.vector_fluxes(sigma) if sigma else 0.0 * mesh.complex.boundary_facets
-    else:
-        through = fluxes.vector_fluxes(u)
-    return Solution(
-        u,
-        residual,
-        hodge.iterations,
-        totals_by_name(complex_, through),
-        lambda: sigma if k else fluxes.flux_form(slope(), material),
-        laplacian,
-        slope,
-    )
-
-
-def _source(complex_: DeRhamComplex, k: int, forcing: Field | Form | None) -> Form | Array:
-    """The forcing as a form, or else as a load. At top degree it is reduced, to conserve it."""
-    if forcing is None:
-        return complex_.form(k, np.zeros(complex_.cells[k]))
-    if isinstance(forcing, Form):
-        if forcing.complex is not complex_ or forcing.degree != k:
-            raise InputError(f"the forcing must be a {k}-form of the same complex")
-        return forcing.primal()
-    if k == complex_.mesh.dimension:
-        return complex_.reduce(k, forcing, singular=True)
-    return loads.volume_load(complex_, k, forcing)
-
-
-def _extremes(complex_: DeRhamComplex, reaction: float | Field) -> tuple[float, float]:
-    if not callable(reaction):
-        return float(reaction), float(reaction)
-    values = loads.values_of(complex_, reaction, 1)
-    axes = [gauss(complex_.gauss_points)[0]] * complex_.mesh.dimension
-
-    def work(part: slice) -> tuple[float, float]:
-        own = values(part, axes)[0]
-        return np.min(own), np.max(own)
-
-    found = map_chunks(work, complex_.mesh.element_count, len(axes[0]) ** len(axes))
-    return float(np.min(found)), float(np.max(found))
-
-
-def _varying_reaction(
-    laplacian: Laplacian, load: Array, data: BoundaryData, reaction: float | Field
-) -> Array:
-    """For a reaction that varies or is negative: the load of what it adds to the steady one."""
-    complex_, k = laplacian.hodge.complex, laplacian.degree
-
-    def excess(cochain: Array) -> Array:
-        if not callable(reaction):
-            return (reaction - laplacian.reaction) * (complex_.mass(k) @ cochain)
-        u, rate = complex_.form(k, cochain), loads.values_of(complex_, reaction, 1)
-
-        def values(elements: Elements, axes: Sequence[Array]) -> Vector:
-            factor = rate(elements, axes)[0] - laplacian.reaction
-            return [factor * value for value in u.values(elements, axes)]
-
-        return loads.values_load(complex_, k, values, u.proxy)
-
-    first, weights = laplacian.solve(load, data).u, np.sqrt(complex_.mass(k).diagonal)
-    size, history = np.linalg.norm(first * weights), [1.0]
-    if not size:
-        return 0 * load
-    gmres = Gmres(lambda v: v + weights * laplacian.solve(excess(v / weights)).u, weights * first)
-    while gmres.step():
-        u = gmres.solution() / weights
-        history.append(gmres.residual_norm / size)
-        if np.linalg.norm(u * weights) > 1e11 * size:
-            break
-        if history[-1] <= 1e-12:
-            return excess(u)
-        if len(history) > 400:
-            raise not_converged(history, 1e-12)
-    raise InputError("the reaction is minus an eigenvalue, so there is no solution")
+    return HodgeLaplace(
+        complex_,
+        k,
+        boundary=boundary,
+        coefficient=coefficient,
+        reaction=reaction,
+        operator=operator,
+        solves=1,
+    ).solve(forcing)
 
 
 def _warn_of_contrast(material: Coefficient, k: int) -> None:
@@ -215,7 +237,9 @@ def _warn_of_contrast(material: Coefficient, k: int) -> None:
         )
 
 
-def _warn_of_kernel(laplacian: Laplacian, dropped: Array, load: Array, data: BoundaryData) -> None:
+def _warn_of_kernel(
+    laplacian: MixedLaplacian, dropped: Array, load: Array, data: BoundaryData
+) -> None:
     if not dropped.any():
         return
     hodge, k = laplacian.hodge, laplacian.degree

@@ -11,20 +11,26 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.lanczos import dominant_modes
 from mimetic_engine.linalg.threads import blas_threads
-from mimetic_engine.problems.stokes import Walls, operator_for, walls_of
+from mimetic_engine.problems.walls import WallConditions, Walls
 from mimetic_engine.solvers.hodge import Hodge
-from mimetic_engine.solvers.mixed import Laplacian
+from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.discretisation import Boundary
 
 
 @dataclass(frozen=True)
 class Spectrum:
+    """The lowest nonzero eigenvalues of an operator, with their modes.
+
+    Attributes:
+        eigenvalues: In ascending order, with repeats.
+        modes: One form for each, orthonormal in L².
+        kernel: How many harmonic forms meet the boundary conditions.
+    """
+
     eigenvalues: list[float]
-    """Ascending, with repeats and without zeros."""
     modes: list[Form]
-    """L²-orthonormal."""
     kernel: int
-    """How many harmonic forms meet the boundary conditions."""
 
 
 @blas_threads()
@@ -36,9 +42,27 @@ def eigenmodes(
     boundary: Boundary | Walls | None = None,
     operator: str = "laplace",
 ) -> Spectrum:
-    """The lowest modes of `laplace` (dd* + d*d), `curl_curl` (d*d) or `stokes` (k = n − 1).
+    """Find the lowest nonzero eigenvalues of an operator on k-forms, by block Lanczos.
 
-    The boundary is `absolute` by default, and `no_slip` for `stokes`.
+    Args:
+        complex_: The complex.
+        k: The degree of the modes. For `stokes` it is n − 1.
+        count: How many to find.
+        boundary: A condition's name, such as `dirichlet`, or those by boundary name. It is
+            `absolute` by default, and `no_slip` for `stokes`.
+        operator: `laplace` (dd* + d*d), `curl_curl` (d*d) or `stokes`.
+
+    Returns:
+        The eigenvalues and their modes.
+
+    Examples:
+        A square drum of side π has the eigenvalues `i² + j²`:
+
+        >>> from math import pi
+        >>> from mimetic_engine import DeRhamComplex, box, eigenmodes
+        >>> c = DeRhamComplex(box([(0, pi), (0, pi)], [2, 2]), order=8)
+        >>> [round(value, 8) for value in eigenmodes(c, 0, 4, boundary="dirichlet").eigenvalues]
+        [2.0, 5.0, 5.0, 8.0]
     """
     complex_.check_degree(k)
     n, mass, solves = complex_.mesh.dimension, complex_.mass(k), 10 * count + 20
@@ -48,20 +72,20 @@ def eigenmodes(
     if operator == "stokes":
         if k != n - 1:
             raise InputError(f"the modes of Stokes flow are {n - 1}-forms here, not {k}-forms")
-        walls = walls_of(complex_, "no_slip" if given is None else given)
-        flow = operator_for(complex_, walls, solves)
+        walls = WallConditions(complex_, "no_slip" if given is None else given)
+        flow = StokesSolver(complex_, walls.impermeable, walls.slip, solves)
         kernel = len(flow.kernel)
 
         def inverse(load: Array) -> Array:
-            free = mass @ (flow.kernel @ load @ flow.kernel) if kernel else 0
+            free = mass @ flow.kernel_part(load) if kernel else 0
             return flow.solve(load - free)[0]
 
     elif operator in ("laplace", "curl_curl"):
         if operator == "curl_curl" and k == n:
             raise InputError("at top degree d*d is zero, so curl_curl has no spectrum")
-        facets = complex_.relative_facets("absolute" if given is None else given)
+        facets = complex_.relative_facets("absolute" if given is None else given, k)
         hodge = Hodge(complex_, facets, solves=solves)
-        laplacian = Laplacian(hodge, k, 0.0, curl_curl=operator == "curl_curl")
+        laplacian = MixedLaplacian(hodge, k, 0.0, curl_curl=operator == "curl_curl")
         kernel = complex_.betti_number(k, facets)
 
         def inverse(load: Array) -> Array:
@@ -82,7 +106,7 @@ def eigenmodes(
 
 
 def poincare_constant(complex_: DeRhamComplex, k: int, boundary: Boundary = "absolute") -> float:
-    """The least c with `‖a‖ ≤ c ‖da‖` for all k-forms orthogonal to the closed ones.
+    """Return the least c with `‖a‖ ≤ c ‖da‖` for all k-forms orthogonal to the closed ones.
 
     In the HΛ norm, `‖a‖_HΛ ≤ √(1 + c²) ‖da‖`.
     """

@@ -1,50 +1,43 @@
 """Stokes flow, `ν curl curl u + grad p = f` with `div u = 0` at every point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Field, Index
+from mimetic_engine.arrays import Array, real
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import stacked
+from mimetic_engine.linalg.columns import columns_of, side_by_side
 from mimetic_engine.linalg.threads import blas_threads, map_chunks
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.problems.conditions import totals_by_name
 from mimetic_engine.problems.decomposition import decompose
 from mimetic_engine.problems.fluxes import vector_fluxes
-from mimetic_engine.solvers.streamfunction import StokesOperator
-from mimetic_engine.spaces import loads
-
-
-@dataclass(frozen=True)
-class Wall:
-    """What is not given is zero.
-
-    `velocity` takes the whole velocity; `slip` its normal part and the tangential vorticity;
-    `outflow` its tangential part and the pressure.
-    """
-
-    kind: Literal["velocity", "slip", "outflow"]
-    velocity: Field | None = None
-    vorticity: Field | None = None
-    pressure: Field | None = None
-
-
-Walls = str | Wall | Mapping[str, str | Wall]
+from mimetic_engine.problems.inputs import FieldLike, as_field, checked_solves, in_blocks
+from mimetic_engine.problems.walls import Wall as Wall
+from mimetic_engine.problems.walls import WallConditions, WallData, Walls
+from mimetic_engine.solvers.streamfunction import StokesSolver
+from mimetic_engine.spaces.loads import wedge_load
 
 
 @dataclass(frozen=True, eq=False)
 class Flow:
+    """A solution of the Stokes equations.
+
+    Attributes:
+        velocity: An (n−1)-form, whose values are the velocity's components.
+        vorticity: An (n−2)-form.
+        pressure: An n-form, with zero mean in a body that has no outflow.
+    """
+
     velocity: Form
     vorticity: Form
     pressure: Form
-    """With zero mean in a body that has no outflow."""
 
     @cached_property
     def divergence(self) -> float:
@@ -60,6 +53,7 @@ class Flow:
 
     @property
     def boundary_flux(self) -> dict[str, float]:
+        """The flow out through each boundary."""
         return totals_by_name(self.velocity.complex, vector_fluxes(self.velocity))
 
     @cached_property
@@ -82,104 +76,143 @@ class Flow:
         return psi.with_cochain(psi.cochain - psi.cochain[rim][np.lexsort(points.T)[0]])
 
 
-def walls_of(complex_: DeRhamComplex, boundary: Walls) -> list[tuple[Index, Wall]]:
-    def wall(given: Any) -> Wall:
-        if given == "no_slip":
-            return Wall("velocity")
-        if isinstance(given, Wall) or given in ("slip", "outflow"):
-            return given if isinstance(given, Wall) else Wall(given)
-        raise InputError(f"a wall is 'no_slip', 'slip', 'outflow' or a Wall, not {given!r}")
+class Stokes:
+    """The Stokes operator, prepared once and then solved for many forcings.
 
-    if complex_.mesh.dimension < 2:
-        raise InputError("Stokes flow needs a domain of two or three dimensions")
-    complex_.mesh.require_orientation("Stokes flow")
-    named = boundary if isinstance(boundary, Mapping) else {"*": boundary}
-    return complex_.mesh.on_boundaries({k: wall(v) for k, v in named.items()}, Wall("velocity"))
+    It solves `ν curl curl u + grad p = f` with `div u = 0`, in the vorticity–velocity–pressure
+    form of Kreeft and Gerritsma (2013). The velocity is divergence-free at every point. The
+    method is pressure-robust: a gradient in the forcing changes the pressure alone. The first solve
+    builds the factors or the preconditioner, and later ones reuse them.
+
+    Args:
+        complex_: A complex in 2D, in 3D or on a surface.
+        viscosity: ν, a positive number.
+        boundary: `no_slip`, `slip`, `outflow` or a `Wall` with data; or those by boundary name,
+            with `*` for the rest.
+        solves: About how many forcings to expect. For many, a costlier preparation pays.
+
+    Examples:
+        Poiseuille flow under a force f has the speed `f y (1 − y) / 2`:
+
+        >>> from mimetic_engine import DeRhamComplex, Stokes, box
+        >>> channel = box([(0, 1), (0, 1)], [2, 2], periodic=[True, False])
+        >>> operator = Stokes(DeRhamComplex(channel, order=3), boundary="no_slip")
+        >>> [float(operator.solve((f, 0)).velocity([[0.3, 0.5]])[0, 0].round(12)) for f in (1, 8)]
+        [0.125, 1.0]
+    """
+
+    @blas_threads()
+    def __init__(
+        self,
+        complex_: DeRhamComplex,
+        *,
+        viscosity: float = 1.0,
+        boundary: Walls = "no_slip",
+        solves: int = 30,
+    ) -> None:
+        self.complex, self.viscosity = complex_, float(real(viscosity, "the viscosity"))
+        if not self.viscosity > 0:
+            raise InputError(f"the viscosity must be positive, not {viscosity:g}")
+        self._walls = walls = WallConditions(complex_, boundary)
+        self._solver = StokesSolver(complex_, walls.impermeable, walls.slip, checked_solves(solves))
+        self._data = walls.data(self._solver.hodge)
+
+    def solve(
+        self, forcing: FieldLike | Form | None = None, *, boundary: Walls | None = None
+    ) -> Flow:
+        """Solve for one forcing.
+
+        Args:
+            forcing: The force on each unit of volume: a field, a number or a formula for each
+                component, a 1-form, or a form like a flow's `velocity`. It is zero by default.
+            boundary: Other data for this solve, on walls of the same kinds as the operator's.
+        """
+        return self.solve_many([forcing], boundary=boundary)[0]
+
+    @blas_threads()
+    def solve_many(
+        self, forcings: Iterable[FieldLike | Form | None], *, boundary: Walls | None = None
+    ) -> list[Flow]:
+        """Solve for several forcings side by side, which costs less than one `solve` for each."""
+        data = self._data
+        if boundary is not None:
+            walls = WallConditions(self.complex, boundary)
+            for kind in ("velocity", "slip"):
+                if not np.array_equal(walls.facets(kind), self._walls.facets(kind)):
+                    raise InputError(
+                        "a solve can change the walls' data, but not their kinds; "
+                        "for those, make another Stokes"
+                    )
+            data = walls.data(self._solver.hodge)
+        blocks = in_blocks(forcings, self.complex.cells[1])
+        return [flow for block in blocks for flow in self._solve(block, data)]
+
+    def _load(self, forcing: FieldLike | Form | None) -> Array | float:
+        """Return the forcing's load. A field is reduced as a 1-form, so gradients stay exact."""
+        complex_, k = self.complex, self.complex.mesh.dimension - 1
+        if forcing is None:
+            return 0.0
+        if not isinstance(forcing, Form):
+            forcing = complex_.reduce(1, as_field(forcing, complex_.mesh), singular=True)
+        elif forcing.degree == k and (k > 1 or forcing.proxy == "flux"):
+            return complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
+        return wedge_load(
+            complex_, 1, complex_.own_form(1, forcing, "the forcing").reference_values
+        )
+
+    def _resisted(self, load: Array) -> Array:
+        """Remove the part of a load that would accelerate the fluid for ever."""
+        if not len(self._solver.kernel):
+            return load
+        mass = self.complex.mass(self.complex.mesh.dimension - 1)
+        size = np.linalg.norm(self._solver.kernel @ load)
+        if size > 1e-8 * mass.size_of(load):
+            warn(
+                f"the forcing has a harmonic part of L² norm {size:.6g}. No wall "
+                "resists it, so no steady flow can match it, and it was removed"
+            )
+        return load - mass @ self._solver.kernel_part(load)
+
+    def _solve(self, forcings: list[Any], data: WallData) -> list[Flow]:
+        complex_, n = self.complex, self.complex.mesh.dimension
+        load = side_by_side([self._resisted(data.pressure + self._load(f)) for f in forcings])
+        velocity, vorticity, gradient = self._solver.solve(
+            load / self.viscosity, data.normal_velocity, data.vorticity, data.tangential_velocity
+        )
+        pressure = self._solver.hodge.derivative_for(n - 1, -self.viscosity * gradient)
+        return [
+            Flow(complex_.form(n - 1, u, "flux"), complex_.form(n - 2, omega), complex_.form(n, p))
+            for u, omega, p in zip(*map(columns_of, (velocity, vorticity, pressure)), strict=True)
+        ]
 
 
-def operator_for(
-    complex_: DeRhamComplex, walls: list[tuple[Index, Wall]], solves: int = 1
-) -> StokesOperator:
-    def facets(*kinds: str) -> Index:
-        chosen = [own for own, wall in walls if wall.kind in kinds]
-        return np.sort(np.concatenate([np.zeros(0, dtype=np.intp), *chosen]))
-
-    return StokesOperator(complex_, facets("velocity", "slip"), facets("slip"), solves)
-
-
-@blas_threads()
 def stokes(
     complex_: DeRhamComplex,
-    forcing: Field | None = None,
+    forcing: FieldLike | Form | None = None,
     *,
     viscosity: float = 1.0,
     boundary: Walls = "no_slip",
 ) -> Flow:
-    """The forcing is reduced as a 1-form, so a gradient in it changes the pressure alone."""
-    if not viscosity > 0:
-        raise InputError(f"the viscosity must be positive, not {viscosity:g}")
-    n, walls = complex_.mesh.dimension, walls_of(complex_, boundary)
-    operator = operator_for(complex_, walls)
-    hodge, mass = operator.hodge, complex_.mass(n - 1)
+    """Solve `ν curl curl u + grad p = f` with `div u = 0`, once.
 
-    def on(field: Field, k: int, proxy: Proxy) -> tuple[loads.Values, Proxy]:
-        return loads.values_of(complex_, field, complex_.components(k, proxy)), proxy
+    The method is pressure-robust: a gradient in the forcing changes the pressure alone.
 
-    fluxes, spins, slides, pushes = [], [], [], []
-    for facets, wall in walls:
-        if wall.velocity is not None:
-            velocity = on(wall.velocity, n - 1, "flux")
-            if wall.kind != "outflow":
-                fluxes.append((facets, loads.facet_integrals(complex_, n - 1, facets, *velocity)))
-            if wall.kind != "slip":
-                slides.append((facets, loads.facet_loads(complex_, n - 2, facets, *velocity)))
-        if wall.vorticity is not None and wall.kind == "slip":
-            spin = on(wall.vorticity, n - 2, "cartesian")
-            spins.append((facets, loads.facet_integrals(complex_, n - 2, facets, *spin).values))
-        if wall.pressure is not None and wall.kind == "outflow":
-            pressure = on(wall.pressure, n, "density")
-            pushes.append((facets, loads.facet_loads(complex_, n - 1, facets, *pressure)))
+    Args:
+        complex_: A complex in 2D, in 3D or on a surface.
+        forcing: f, as `Stokes.solve` takes it. It is zero by default.
+        viscosity: ν, a positive number.
+        boundary: The walls, as `Stokes` takes them.
 
-    load = -loads.boundary_load(complex_, n - 1, pushes)
-    if forcing is not None:
-        load += loads.wedge_load(
-            complex_, 1, complex_.reduce(1, forcing, singular=True).reference_values
-        )
-    free = operator.kernel @ load
-    if np.linalg.norm(free) > 1e-8 * mass.size_of(load):
-        warn(
-            f"the forcing has a harmonic part of L² norm {np.linalg.norm(free):.6g}. No wall "
-            "resists it, so no steady flow can match it, and it was removed"
-        )
-    load -= mass @ (free @ operator.kernel)
-    u, omega, push = operator.solve(
-        load / viscosity,
-        _wall_flux(operator, fluxes) if fluxes else None,
-        loads.boundary_cochain(complex_, n - 2, spins) if spins else None,
-        loads.boundary_load(complex_, n - 2, slides),
-    )
-    pressure_cochain = hodge.derivative_for(n - 1, -viscosity * push)
-    return Flow(
-        complex_.form(n - 1, u, "flux"),
-        complex_.form(n - 2, omega),
-        complex_.form(n, pressure_cochain),
-    )
+    Returns:
+        The velocity, the vorticity and the pressure.
 
+    Examples:
+        Couette flow under a sliding lid is `u = (y, 0)`:
 
-def _wall_flux(operator: StokesOperator, pieces: list[tuple[Index, Any]]) -> Array:
-    """The given normal velocities. Where nothing can flow out, they must add up to zero."""
-    complex_ = operator.hodge.complex
-    n = complex_.mesh.dimension
-    flux = loads.boundary_cochain(complex_, n - 1, [(f, own.values) for f, own in pieces])
-    doubt = sum(float(own.scale @ (1e-10 + own.roughness)) for _, own in pieces) * 2 ** (n - 1)
-    for cells in operator.hodge.enclosed:
-        outward = complex_.incidence(n - 1)[cells].sum(axis=0)
-        net = float(np.sum(outward * flux))
-        if abs(net) > doubt:
-            raise InputError(
-                f"the boundary velocities have a net flux of {net:.6g} out of the domain, which an "
-                "incompressible flow cannot have; balance them, or make one boundary an outflow"
-            )
-        if net:  # No more than the quadrature's error.
-            flux -= net * outward * np.abs(flux) / np.sum(np.abs(outward * flux))
-    return flux
+        >>> from mimetic_engine import DeRhamComplex, Wall, box, stokes
+        >>> c = DeRhamComplex(box([(0, 1), (0, 1)], [2, 2], periodic=[True, False]), order=2)
+        >>> flow = stokes(c, boundary={"ymax": Wall("velocity", (1, 0))})
+        >>> flow.velocity.distance(lambda x, y: (y, 0)) < 1e-12
+        True
+    """
+    return Stokes(complex_, viscosity=viscosity, boundary=boundary, solves=1).solve(forcing)

@@ -1,18 +1,25 @@
 """The de Rham complex with boundary conditions: the steps from which every solver is built.
 
-A *load* is a linear functional on cochains, such as `M u`.
+A *load* is a linear functional on cochains, such as `M u`. Loads and cochains are vectors, or
+`(cell, column)` for several at once; a `scale` is then a number for each column.
 """
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.linalg.columns import by_column
 from mimetic_engine.memo import memo
-from mimetic_engine.solvers.stiffness import Stiffness
+from mimetic_engine.solvers.constants import FreeConstants
+from mimetic_engine.solvers.stiffness import Stiffness, low_order_refined
+from mimetic_engine.solvers.terms import Diffusion, Reaction, StiffnessTerm
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.topology.tree import CellTree
 
@@ -24,7 +31,14 @@ ROUNDING = 1e-3
 
 
 class Hodge:
-    """The forms whose trace vanishes on `facets`; `masses` replaces the inner product by degree."""
+    """The projections and solves of Hodge theory, for the forms whose trace vanishes on `facets`.
+
+    Args:
+        complex_: The complex.
+        facets: The `relative` part of the boundary.
+        masses: Inner products that replace the plain ones, by degree.
+        solves: How many right-hand sides each system may expect.
+    """
 
     def __init__(
         self,
@@ -40,28 +54,46 @@ class Hodge:
         self._operators: dict[tuple[int, float], Stiffness] = {}
 
     def mass(self, k: int) -> Mass:
+        """Return the inner product of k-forms."""
         return self._masses.get(k) or self.complex.mass(k)
 
+    @by_column
     def d(self, k: int, cochain: Array) -> Array:
+        """Apply the coboundary δ to a k-cochain."""
         return self.complex.incidence(k) @ cochain
 
+    @by_column
     def d_transposed(self, k: int, load: Array) -> Array:
-        """From a load on (k+1)-cochains, the load `v ↦ load(δv)` on k-cochains."""
-        return self.complex.incidence(k).T @ load
+        """Turn a load on (k+1)-cochains into the load `v ↦ load(δv)` on k-cochains."""
+        return self._transposed(k) @ load
+
+    @memo
+    def _transposed(self, k: int) -> sparse.csc_array:
+        return self.complex.incidence(k).T
+
+    def adjacency(self, k: int) -> sparse.csr_array:
+        """Return `|δ|`, which gives the size of the terms that cancel in δ of a k-cochain."""
+        return self._adjacency(k) if self._solves > 1 else abs(self.complex.incidence(k))
+
+    @memo
+    def _adjacency(self, k: int) -> sparse.csr_array:
+        return abs(self.complex.incidence(k))
 
     def stiffness(self, k: int, reaction: float = 0.0) -> Stiffness:
+        """Return the operator `(du, dv) + reaction · (u, v)` on k-forms, which is made once."""
         if (k, reaction) not in self._operators:
+            terms: list[StiffnessTerm] = [Diffusion(self.mass(k + 1))]
+            if reaction:
+                terms.append(Reaction(self.mass(k), reaction))
             solves = self._solves + self._generators.get(k + 1, 0)
             self._operators[k, reaction] = Stiffness(
-                self.mass(k + 1), self.mass(k), self.facets, self.subgrid, reaction, solves
+                self.complex, k, terms, self.facets, solves, self._low_order
             )
         return self._operators[k, reaction]
 
     @memo
-    def subgrid(self) -> "LowOrderRefined":
-        from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
-
-        return LowOrderRefined(self.complex, self.facets)
+    def _low_order(self) -> LowOrderRefined:
+        return low_order_refined(self.complex, self.facets)
 
     def release(self) -> None:
         """Free the solvers' memory for what follows."""
@@ -70,6 +102,7 @@ class Hodge:
 
     @property
     def iterations(self) -> int:
+        """The steps of all solves so far."""
         return sum(operator.iterations for operator in self._operators.values())
 
     @cached_property
@@ -82,30 +115,33 @@ class Hodge:
         return [cells[topology.bodies == body].ravel() for body in bodies]
 
     @cached_property
-    def _forest(self) -> CellTree:
+    def _tree(self) -> CellTree:
         n = self._n
         self.complex.mesh.require_orientation(f"relating {n - 1}-forms to {n}-forms")
         roots = np.array([cells[0] for cells in self.enclosed], dtype=int) // self.complex.order**n
         return CellTree(self.complex.subdivision, self.facets, roots)
 
+    @by_column
     def with_divergence(self, flux: Array, sources: Array) -> Array:
         """Change an (n−1)-cochain, off the facets, so that its δ is `sources` to round-off."""
         gap = sources - self.d(self._n - 1, flux)
         if self.enclosed:
             # What cannot leave is round-off, so each cell keeps a share by the size of its terms.
-            sizes = abs(self.complex.incidence(self._n - 1)) @ np.abs(flux) + np.abs(sources)
+            sizes = self.adjacency(self._n - 1) @ np.abs(flux) + np.abs(sources)
             for cells in self.enclosed:
                 gap[cells] -= gap[cells].sum() * (sizes[cells] / (sizes[cells].sum() or 1))
-        return flux + self._forest.flow(gap)
+        return flux + self._tree.flow(gap)
+
+    def zeros(self, k: int, like: Array) -> Array:
+        """Return the zero k-cochain, with as many columns as `like`."""
+        return np.zeros((self.complex.cells[k], *like.shape[1:]), order="F")
 
     @memo
     def harmonics(self, k: int) -> Array:
-        """An orthonormal basis of the harmonic k-cochains, one a row."""
+        """Return an orthonormal basis of the harmonic k-cochains, one a row."""
         complex_, mass = self.complex, self.mass(k)
         if k == 0:
-            topology, nodes = complex_.mesh.complex, complex_.numbering(0).cells
-            floating = np.flatnonzero(~topology.bodies_touching(self.facets))
-            basis = _indicators([nodes[topology.bodies == b] for b in floating], complex_.cells[0])
+            basis = _indicators(FreeConstants(complex_, self.facets).supports(), complex_.cells[0])
         elif k == self._n:
             basis = _indicators(self.enclosed, complex_.cells[k])
             for row in basis:
@@ -121,36 +157,37 @@ class Hodge:
         return basis
 
     def harmonic_part(self, k: int, load: Array) -> Array:
-        """The harmonic h with `(h, v) = load(v)` for all harmonic v."""
-        return self.harmonics(k) @ load @ self.harmonics(k)
+        """Return the harmonic h with `(h, v) = load(v)` for all harmonic v."""
+        basis = self.harmonics(k)
+        return ((basis @ load).T @ basis).T if len(basis) else self.zeros(k, load)
 
     def closed_part(self, k: int, load: Array) -> Array:
-        """The closed z with `(z, v) = load(v)` for all closed v."""
+        """Return the closed z with `(z, v) = load(v)` for all closed v."""
         harmonic = self.harmonic_part(k, load)
         if k == 0:
             return harmonic
         lower, scale = self.d_transposed(k - 1, load), self.mass(k).size_of(load)
         return harmonic + self.derivative_for(k - 1, lower, scale)
 
-    def derivative_for(self, k: int, load: Array, scale: float = 0.0) -> Array:
-        """The exact β with `(β, dv) = load(v)` for all v. `load` must vanish on closed v."""
+    def derivative_for(self, k: int, load: Array, scale: Any = 0.0) -> Array:
+        """Return the exact β with `(β, dv) = load(v)` for all v. `load` must vanish on closed v."""
         if k < self._n - 1:
             return self.d(k, self.stiffness(k).solve(load, scale))
-        dual = self._forest.potential(load)
+        dual = by_column(self._tree.potential)(load)
         return self.mass(k + 1).solve(dual) - self.harmonic_part(k + 1, dual)
 
-    def solve(self, k: int, load: Array, scale: float = 0.0, reaction: float = 0.0) -> Array:
-        """A u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""
+    def solve(self, k: int, load: Array, scale: Any = 0.0, reaction: float = 0.0) -> Array:
+        """Return a u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""
         if k < self._n - 1 or reaction:
             return self.stiffness(k, reaction).solve(load, scale)
-        return self.with_divergence(np.zeros(len(load)), self.derivative_for(k, load))
+        return self.with_divergence(self.zeros(k, load), self.derivative_for(k, load))
 
-    def size_of(self, k: int, load: Array, reaction: float = 0.0) -> float:
-        """The `scale` for a load that is what is left of `load` after cancellation."""
+    def size_of(self, k: int, load: Array, reaction: float = 0.0) -> Any:
+        """Return the `scale` for a load that is what is left of `load` after cancellation."""
         return self.stiffness(k, reaction).size_of(load) if k < self._n - 1 or reaction else 0.0
 
     def without_exact_part(
-        self, k: int, cochain: Array, load: Array | float = 0.0, scale: float = 0.0
+        self, k: int, cochain: Array, load: Array | float = 0.0, scale: Any = 0.0
     ) -> Array:
         """Add the exact cochain that makes `(u, dτ) = load(τ)` for all τ."""
         if k == 0:
@@ -159,8 +196,8 @@ class Hodge:
         # Where most of the cochain goes, what stays is less accurate, and a second pass mends it.
         for _ in range(3):
             weighted = mass @ cochain
-            size = max(np.sqrt(abs(np.sum(weighted * cochain))), scale)
-            if size >= before / 10:
+            size = np.maximum(np.sqrt(abs(np.sum(weighted * cochain, axis=0))), scale)
+            if np.all(size >= before / 10):
                 break
             gap = load - self.d_transposed(k - 1, weighted)
             cochain, before = cochain + self.derivative_for(k - 1, gap, size), size

@@ -1,12 +1,13 @@
 """Integrals of fields against the basis forms, over the domain and over its boundary."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.geometry.frames import Frame, Proxy, transposed
-from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.maps import Elements, Matrix, Vector
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss, lobatto
@@ -19,49 +20,81 @@ from mimetic_engine.topology import cube
 Values = Callable[[Elements, Sequence[Array]], Vector]
 """Physical components on a reference grid of some elements, as `Form.values` gives them."""
 
+KEPT_POINTS = 4_000_000
+
 
 def values_of(complex_: Discretisation, field: Field, count: int) -> Values:
+    """Return a field's `count` components as a function of elements and a reference grid."""
     geometry = complex_.mesh.geometry
     return lambda elements, axes: evaluate(field, geometry.position(elements, axes), count)
 
 
-def _against(frame: Frame, k: int, proxy: Proxy, values: Vector, weight: Array) -> Vector:
-    """What multiplies each reference component of v in `weight · (values, v) vol`."""
+def _test_weights(frame: Frame, k: int, proxy: Proxy, weight: Array) -> Matrix:
+    """Return the W with `weight · (a, v) vol = Σ W[I][c] a[c] v[I]`, for reference components I."""
     weight = weight * frame.volume
-    return [dot([dot(q, values)], [weight]) for q in transposed(frame.pushforward(k, proxy))]
+    return [[dot([q], [weight]) for q in row] for row in transposed(frame.pushforward(k, proxy))]
 
 
-def values_load(complex_: Discretisation, k: int, source: Values, proxy: Proxy) -> Array:
-    """`v ↦ (source, v)`."""
-    mesh, space = complex_.mesh, complex_.space(k)
-    points, weights = gauss(complex_.fine_gauss_points)
-    axes, weight = [points] * mesh.dimension, outer([weights] * mesh.dimension)
-    bases = bases_at(complex_.order, axes)
+class VolumeLoads:
+    """Computes the loads `v ↦ (field, v)` on k-forms.
 
-    def work(part: slice) -> Array:
-        frame = Frame(mesh.geometry.jacobian(part, axes))
-        values = _against(frame, k, proxy, source(part, axes), weight)
-        return space.test(values, bases, part.stop - part.start)
+    With `keep`, the quadrature's points and weights are stored for the next field, on a mesh
+    where they are few enough.
+    """
 
-    return space.assemble(work, weight.size)
+    def __init__(self, complex_: Discretisation, k: int, *, keep: bool = False) -> None:
+        self._complex, self._k, n = complex_, k, complex_.mesh.dimension
+        points, weights = gauss(complex_.fine_gauss_points)
+        self._axes, self._weight = [points] * n, outer([weights] * n)
+        self._keep = keep and self._weight.size * complex_.mesh.element_count <= KEPT_POINTS
+        self._kept: dict[tuple[int, Proxy | None], Any] = {}
+
+    def _cached(self, part: slice, proxy: Proxy | None, compute: Callable[[], Any]) -> Any:
+        if not self._keep:
+            return compute()
+        if (part.start, proxy) not in self._kept:
+            self._kept[part.start, proxy] = compute()
+        return self._kept[part.start, proxy]
+
+    def of_values(self, source: Callable[[slice, Sequence[Array]], Vector], proxy: Proxy) -> Array:
+        """Return the load of a k-form whose components in `proxy` are known on reference grids."""
+        geometry, space = self._complex.mesh.geometry, self._complex.space(self._k)
+        axes, bases = self._axes, bases_at(self._complex.order, self._axes)
+
+        def work(part: slice) -> Array:
+            def compute() -> Matrix:
+                frame = Frame(geometry.jacobian(part, axes))
+                return _test_weights(frame, self._k, proxy, self._weight)
+
+            values = source(part, axes)
+            weighted = [dot(row, values) for row in self._cached(part, proxy, compute)]
+            return space.test(weighted, bases, part.stop - part.start)
+
+        return space.assemble(work, self._weight.size)
+
+    def __call__(self, field: Field, proxy: Proxy | None = None) -> Array:
+        """Return the load of a field. It may have a pole that grows more slowly than 1/distance."""
+        complex_, geometry = self._complex, self._complex.mesh.geometry
+        proxy = proxy or complex_.proxy_of(self._k, field)
+        count, peaks = complex_.components(self._k, proxy), np.empty(complex_.mesh.element_count)
+
+        def source(part: slice, axes: Sequence[Array]) -> Vector:
+            at = self._cached(part, None, lambda: geometry.position(part, axes))
+            # A user's function may write into its arguments.
+            values = evaluate(field, [np.copy(x) for x in at] if self._keep else at, count)
+            peaks[part] = largest(values)
+            return values
+
+        load = self.of_values(source, proxy)
+        refuse_poles(field, geometry, np.argsort(-peaks)[:16], mild=True)
+        return load
 
 
 def volume_load(
     complex_: Discretisation, k: int, field: Field, proxy: Proxy | None = None
 ) -> Array:
-    """`v ↦ (field, v)`. The field may have a mild pole."""
-    proxy = proxy or complex_.proxy_of(k, field)
-    source = values_of(complex_, field, complex_.components(k, proxy))
-    peaks = np.empty(complex_.mesh.element_count)
-
-    def watched(elements: Elements, axes: Sequence[Array]) -> Vector:
-        values = source(elements, axes)
-        peaks[elements] = largest(values)
-        return values
-
-    load = values_load(complex_, k, watched, proxy)
-    refuse_poles(field, complex_.mesh.geometry, np.argsort(-peaks)[:16], mild=True)
-    return load
+    """Return the load `v ↦ (field, v)` of a single field."""
+    return VolumeLoads(complex_, k)(field, proxy)
 
 
 def wedge_load(complex_: Discretisation, k: int, reference_values: Values) -> Array:
@@ -80,7 +113,7 @@ def wedge_load(complex_: Discretisation, k: int, reference_values: Values) -> Ar
 
 
 def _by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
-    """For each side of the cube: its axis, its end ±1, which facets it is, their elements."""
+    """Yield for each side of the cube its axis, its end ±1, its facets and their elements."""
     elements, sides = np.divmod(facets, 2 * complex_.mesh.dimension)
     for side in np.unique(sides):
         which = np.flatnonzero(sides == side)
@@ -88,7 +121,7 @@ def _by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, flo
 
 
 def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
-    """The outward normal on a grid that lies in a side of the cube: one axis holds just ±1."""
+    """Return the outward normal on a grid in a side of the cube, where one axis holds just ±1."""
     axis = next(a for a, xi in enumerate(axes) if len(xi) == 1 and abs(xi[0]) == 1)
     gradient = [row[axis] for row in frame.gradients]
     scale = axes[axis][0] / np.sqrt(dot(gradient, gradient))
@@ -96,7 +129,7 @@ def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
 
 
 def along_normal(complex_: Discretisation, size: Values) -> Values:
-    """On the boundary, the vector with a given outward component and no other."""
+    """Return the vector on the boundary that has a given outward component and no other."""
 
     def values(elements: Elements, axes: Sequence[Array]) -> Vector:
         normal = unit_normal(Frame(complex_.mesh.geometry.jacobian(elements, axes)), axes)
@@ -108,7 +141,7 @@ def along_normal(complex_: Discretisation, size: Values) -> Values:
 def facet_loads(
     complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
 ) -> Array:
-    """`v ↦ ∫ tr v ∧ tr ⋆data` for k-forms v and a (k+1)-form, as `(facet, cell of the facet)`."""
+    """Return the load `v ↦ ∫ tr v ∧ tr ⋆data` on k-forms, as `(facet, cell of the facet)`."""
     mesh, space, n = complex_.mesh, complex_.space(k), complex_.mesh.dimension
     points, weights = gauss(complex_.fine_gauss_points)
     on_side = cube.facet_cells(n, k, complex_.order)
@@ -121,7 +154,8 @@ def facet_loads(
         for part in chunks(len(elements), weight.size):
             own = elements[part]
             frame = Frame(mesh.geometry.jacobian(own, axes))
-            upper = _against(frame, k + 1, proxy, data(own, axes), weight)
+            given = data(own, axes)
+            upper = [dot(row, given) for row in _test_weights(frame, k + 1, proxy, weight)]
             values = [
                 0.0
                 if axis in c
@@ -134,7 +168,7 @@ def facet_loads(
 
 
 def boundary_load(complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]) -> Array:
-    """The sum of `facet_loads`, each given with its facets."""
+    """Add up `facet_loads`, each given with its facets, into one load on the k-cochains."""
     total = np.zeros(complex_.cells[k])
     for facets, values in pieces:
         cells, signs = complex_.subdivision.on_facets(k, facets)
@@ -145,7 +179,7 @@ def boundary_load(complex_: Discretisation, k: int, pieces: Sequence[tuple[Index
 def facet_integrals(
     complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
 ) -> Integrals:
-    """The reduction of a k-form on each facet: values `(cell of the facet, facet)`."""
+    """Reduce a k-form on each facet. The values are `(cell of the facet, facet)`."""
     geometry, n, nodes = complex_.mesh.geometry, complex_.mesh.dimension, lobatto(complex_.order)
 
     def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Array, Array]:
@@ -169,7 +203,7 @@ def facet_integrals(
 def boundary_cochain(
     complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]
 ) -> Array:
-    """The cochain with the given `facet_integrals`, averaged where they meet; zero elsewhere."""
+    """Return the cochain with these `facet_integrals`, averaged where they meet, else zero."""
     cells = [complex_.subdivision.on_facets(k, facets).cells.ravel() for facets, _ in pieces]
     count = np.bincount(np.concatenate(cells), minlength=complex_.cells[k])
     return boundary_load(complex_, k, [(f, values.T) for f, values in pieces]) / np.maximum(
@@ -178,12 +212,12 @@ def boundary_cochain(
 
 
 def outward_signs(complex_: Discretisation, facets: Index) -> Index:
-    """+1 for each facet whose own axes orient it as the boundary of its element, else −1."""
+    """Return +1 for each facet whose own axes orient it as its element's boundary, else −1."""
     signs = cube.facet_signs(complex_.mesh.dimension)
     return signs[facets % len(signs)]
 
 
 def facet_totals(complex_: Discretisation, cochain: Array, facets: Index) -> Array:
-    """The integral of an (n−1)-cochain over each facet, oriented outward."""
+    """Integrate an (n−1)-cochain over each facet, oriented outward."""
     cells, signs = complex_.subdivision.on_facets(complex_.mesh.dimension - 1, facets)
     return (cochain[cells] * signs).sum(axis=1) * outward_signs(complex_, facets)

@@ -10,6 +10,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.geometry.frames import Frame, inverse
 from mimetic_engine.geometry.maps import Elements, Matrix, stacked
+from mimetic_engine.linalg.columns import by_column
 from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import ElementSystem, Side, Term
 from mimetic_engine.linalg.krylov import conjugate_gradients
@@ -27,7 +28,9 @@ Expansion = list[list[tuple[int, Side]]]
 
 
 class Mass:
-    """`(a, K b)` for k-forms, by Gauss quadrature. `mass @ cochain` applies its matrix M.
+    """The inner product `(a, K b)` of k-forms, by Gauss quadrature and sum factorisation.
+
+    `mass @ cochain` applies its matrix M, to a vector or to each column of `(cell, column)`.
 
     With `resist`, K belongs to the (n−k)-forms, and this is `(⋆a, K⁻¹ ⋆b)`: Darcy's resistance.
     """
@@ -48,10 +51,10 @@ class Mass:
         points, weights = gauss(complex_.gauss_points)
         self._axes, self._quadrature = [points] * n, outer([weights] * n)
         self._bases = bases_at(complex_.order, [points]) * n
-        self._slopes = nodal_derivative(lobatto(complex_.order), points)
+        self._derivatives = nodal_derivative(lobatto(complex_.order), points)
 
     def metric(self, elements: Elements, axes: Sequence[Array], scale: Array | float) -> Matrix:
-        """`scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` in reference components."""
+        """Return `scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` on the cube."""
         geometry, n = self.complex.mesh.geometry, self._n
         frame = Frame(geometry.jacobian(elements, axes))
         if not np.all(frame.volume > 0):
@@ -81,7 +84,7 @@ class Mass:
         return self.space.test([dot(row, values) for row in weights], self._bases, local.shape[1])
 
     def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
-        """The product with a cochain of this degree, or with δ of one of the degree below."""
+        """Apply M to a cochain of this degree, or `δᵀMδ` to one of the degree below."""
         from mimetic_engine.linalg.jit import sum_factorisation
 
         if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
@@ -95,6 +98,7 @@ class Mass:
             reference, weights.array, *self.complex.numbering(k), cochain
         )
 
+    @by_column
     def __matmul__(self, cochain: Array) -> Array:
         space, weights = self.space, self._weights
         if isinstance(weights, PackedWeights):
@@ -105,7 +109,7 @@ class Mass:
         )
 
     def stiffness(self, cochain: Array) -> Array:
-        """`δᵀ M δ` applied to a (k−1)-cochain."""
+        """Apply `δᵀ M δ` to a (k−1)-cochain."""
         lower, weights = self.complex.space(self.degree - 1), self._weights
         if isinstance(weights, PackedWeights):
             return self._compiled(weights, self.degree - 1, cochain)
@@ -117,6 +121,7 @@ class Mass:
         return lower.assemble(work, self._quadrature.size)
 
     def inner(self, a: Array, b: Array) -> float:
+        """Return `aᵀ M b`."""
         if not (a.any() and b.any()):
             return 0.0
         space, weights = self.space, self._weights
@@ -132,14 +137,16 @@ class Mass:
         return sum(map_chunks(work, space.element_count, self._quadrature.size))
 
     def norm(self, cochain: Array) -> float:
+        """Return `√(aᵀ M a)`."""
         return float(np.sqrt(max(self.inner(cochain, cochain), 0)))
 
+    @by_column
     def size_of(self, load: Array) -> float:
-        """About the norm of `M⁻¹ load`."""
+        """Estimate the norm of `M⁻¹ load`."""
         return float(np.sqrt(np.sum(load**2 / self.diagonal)))
 
     def expansion(self, *, derivative: bool = False, offset: int = 0) -> Expansion:
-        """The k-forms' bases at the Gauss points, or those of d of the (k−1)-forms."""
+        """Return the k-forms' bases at the Gauss points, or those of d of the (k−1)-forms."""
         n, pair = self._n, self._bases[0]
         if not derivative:
             return [
@@ -153,7 +160,9 @@ class Mass:
                     (-1) ** j,
                     Side(
                         offset + starts[axes[:j] + axes[j + 1 :]],
-                        tuple(self._slopes if a == along else pair[a in axes] for a in range(n)),
+                        tuple(
+                            self._derivatives if a == along else pair[a in axes] for a in range(n)
+                        ),
                     ),
                 )
                 for j, along in enumerate(axes)
@@ -164,7 +173,7 @@ class Mass:
     def terms(
         self, elements: Index, rows: Expansion, columns: Expansion, scale: float = 1.0
     ) -> list[Term]:
-        """The terms of the element matrices of `scale · (row function, column function)`."""
+        """Return the terms of the element matrices of `scale · (row function, column function)`."""
         shape = (*self._quadrature.shape[:-1], len(elements))
         metric = self._weights.of(elements)
 
@@ -183,6 +192,7 @@ class Mass:
 
     @cached_property
     def diagonal(self) -> Array:
+        """The diagonal of M."""
         squares, weights = [(a**2, b**2) for a, b in self._bases], self._weights
         signs = self.complex.numbering(self.degree).signs.T
 
@@ -193,7 +203,7 @@ class Mass:
         return self.space.assemble(work, self._quadrature.size)
 
     def stiffness_diagonal(self) -> Array:
-        """The diagonal of `δᵀ M δ`, less the terms that couple two components."""
+        """Return the diagonal of `δᵀ M δ`, less the terms that couple two components."""
         lower, weights = self.complex.space(self.degree - 1), self._weights
         signs = self.complex.numbering(self.degree - 1).signs.T
         expansion = self.expansion(derivative=True)
@@ -215,6 +225,7 @@ class Mass:
         return lower.assemble(work, self._quadrature.size)
 
     def system(self) -> ElementSystem:
+        """Return M as a sum of element matrices."""
         basis = self.expansion()
         return self.complex.system(
             self.complex.numbering(self.degree),
@@ -223,10 +234,12 @@ class Mass:
         )
 
     def matrix(self) -> sparse.csr_array:
+        """Assemble M."""
         return self.system().assembled()
 
+    @by_column
     def solve(self, load: Array) -> Array:
-        """`M⁻¹ load`."""
+        """Return `M⁻¹ load`, by conjugate gradients or else by a factorisation."""
         if self._factors is None:
             top = self.degree == self._n
             precondition = self._collocated if top else lambda r: r / self.diagonal
@@ -261,7 +274,7 @@ class Mass:
         return unedge, np.concatenate(parts, axis=-1).reshape(*weight.shape[:-1], -1)
 
     def _collocated(self, load: Array) -> Array:
-        """At top degree, the inverse of the mass matrix with as many Gauss points as cells."""
+        """At top degree, invert the mass matrix that has as many Gauss points as cells."""
         (unedge, weights), space = self._collocation, self.space
         forth = [(unedge.T, unedge.T)] * self._n
 

@@ -2,13 +2,9 @@
 
 from typing import Any
 
-from mimetic_worker.specs.conditions import by_name, meaning, word_of
+from mimetic_worker.specs.conditions import by_name, word_of
 
 
-def words(boundary: Any, degree: int, dimension: int) -> str | dict[str, str]:
-    """Conditions without data, each as `absolute` or `relative`."""
-    named = {
-        name: str(meaning(word_of(condition), degree, dimension))
-        for name, (_, condition) in by_name("", boundary, "absolute").items()
-    }
-    return named if len(named) > 1 else named["*"]
+def words(boundary: Any, default: str = "absolute") -> dict[str, str]:
+    """Return the name of each boundary's condition, for conditions without data."""
+    return {name: word_of(each) for name, (_, each) in by_name("", boundary, default).items()}

@@ -11,7 +11,7 @@ from mimetic_worker.blame import blaming
 from mimetic_worker.conditions import words
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
-from mimetic_worker.specs.hodge import Decompose
+from mimetic_worker.specs.cohomology import Decompose
 
 
 def run(job: Decompose, setting: Setting) -> Outcome:
@@ -44,7 +44,7 @@ def _split(job: Decompose, form: Form) -> tuple[dict[str, Form], dict[str, Any],
     if job.method == "five":
         five = decompose_five(form)
         return dict(five.parts), {"orthogonality": five.orthogonality}, dict
-    boundary = words(job.boundary, form.degree, form.complex.mesh.dimension)
+    boundary = words(job.boundary)
     split: Any
     summary = {}
     if job.projection != "primal":

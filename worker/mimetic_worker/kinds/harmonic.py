@@ -4,12 +4,11 @@ from mimetic_engine.problems.harmonic import harmonic_forms
 from mimetic_worker.conditions import words
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
-from mimetic_worker.specs.hodge import Harmonic
+from mimetic_worker.specs.cohomology import Harmonic
 
 
 def run(job: Harmonic, setting: Setting) -> Outcome:
-    boundary = words(job.boundary, job.degree, setting.mesh.dimension)
-    space = harmonic_forms(setting.complex, job.degree, boundary)
+    space = harmonic_forms(setting.complex, job.degree, words(job.boundary))
     return Outcome(
         {"dimension": len(space.basis), "periods": space.periods},
         {f"basis_{index}": form for index, form in enumerate(space.basis)},

@@ -23,7 +23,7 @@ def _tolerance(job: Potential, setting: Setting) -> float:
 def run(job: Potential, setting: Setting) -> Outcome:
     form = setting.form("/form", job.form, job.form.degree)
     setting.progress(0.3, "potential")
-    boundary = words(job.boundary, form.degree - 1, setting.mesh.dimension)
+    boundary = words(job.boundary)
     with blaming("/form"):
         solution, residual = potential(form, boundary, job.tolerance or _tolerance(job, setting))
     if residual > TOLERANCE:

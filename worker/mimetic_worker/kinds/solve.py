@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mimetic_engine.arrays import Field
+from mimetic_engine.condition_names import Kind, resolve
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
@@ -14,7 +15,7 @@ from mimetic_worker.derived import Deriver, by_element, of_points
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
-from mimetic_worker.specs.conditions import Condition, as_spec, by_name, meaning
+from mimetic_worker.specs.conditions import Condition, as_spec, by_name
 from mimetic_worker.specs.equations import Solve
 from mimetic_worker.specs.forms import FormLike
 
@@ -99,15 +100,9 @@ def _forcing(
 
 
 def _condition(job: Solve, setting: Setting, at: str, spec: Condition) -> conditions.Condition:
-    kind: Any = meaning(spec.type, job.degree, setting.mesh.dimension)
     if spec.value is not None:
-        here = pointer(at, "value")
-        value = setting.formulas(here, spec.value)
-        if spec.type == "neumann":  # K ∂u/∂n, which is minus the outward flux
-            value = FormulaField([-value.components[0]], setting.coordinates, pointers=[here])
-        if spec.type in ("flux", "neumann"):
-            return conditions.Condition(kind, normal_flux=value)
-        return conditions.Condition(kind, value=value)
+        return conditions.Condition(spec.type, setting.formulas(pointer(at, "value"), spec.value))
+    kind = resolve(spec.type, job.degree, setting.mesh.dimension)
     if spec.data is not None:
         return _from_data(job, setting, pointer(at, "data"), spec.data, kind)
     if job.reference is not None and job.forcing is None:
@@ -116,7 +111,7 @@ def _condition(job: Solve, setting: Setting, at: str, spec: Condition) -> condit
 
 
 def _from_data(
-    job: Solve, setting: Setting, at: str, data: FormLike, kind: Any
+    job: Solve, setting: Setting, at: str, data: FormLike, kind: Kind
 ) -> conditions.Condition:
     """The condition that holds for u − g, with the derivative of g that it needs."""
     k, n = job.degree, setting.mesh.dimension

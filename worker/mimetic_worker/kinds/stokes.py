@@ -10,6 +10,8 @@ from mimetic_engine.errors import place, warn
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.problems import stokes
+from mimetic_engine.problems.walls import WallConditions
+from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.loads import volume_load
 from mimetic_worker.derived import Deriver, of_points
 from mimetic_worker.outcome import Outcome
@@ -88,13 +90,12 @@ def _warn_of_divergence(deriver: Deriver, velocity: FormulaField) -> None:
 
 
 def _wall(setting: Setting, at: str, spec: Wall, known: dict[str, Field]) -> stokes.Wall:
-    kind: Any = "velocity" if spec.type == "no_slip" else spec.type
     given = dict(known)
     if spec.value is not None:
         given["velocity"] = setting.formulas(pointer(at, "value"), spec.value)
     if spec.pressure is not None:
         given["pressure"] = setting.formulas(pointer(at, "pressure"), spec.pressure)
-    return stokes.Wall(kind, **given)
+    return stokes.Wall(spec.type, **given)
 
 
 def _errors(
@@ -102,17 +103,17 @@ def _errors(
 ) -> dict[str, Any]:
     complex_, u = setting.complex, flow.velocity
     velocity, pressure = _fields(setting, reference)
-    shares = stokes.walls_of(complex_, walls)
-    kinds, connected = {wall.kind for _, wall in shares}, complex_.betti()[0] == 1
-    if "velocity" not in kinds or not connected:
+    conditions, connected = WallConditions(complex_, walls), complex_.betti()[0] == 1
+    if not len(conditions.facets("velocity")) or not connected:
         # The solution has none of the drift that no wall resists; it gets the reference's.
-        kernel = stokes.operator_for(complex_, shares).kernel
+        kernel = StokesSolver(complex_, conditions.impermeable, conditions.slip).kernel
         load = volume_load(complex_, u.degree, velocity, "flux")
         u = u.with_cochain(u.cochain + kernel @ load @ kernel)
     error = u.distance(velocity)
     errors: dict[str, Any] = {"error": {"l2": error, "hd": math.hypot(error, u.d().norm())}}
     if reference.pressure is not None and connected:
-        errors["pressure_error"] = _pressure_error(flow.pressure, pressure, "outflow" not in kinds)
+        enclosed = not len(conditions.facets("outflow"))
+        errors["pressure_error"] = _pressure_error(flow.pressure, pressure, enclosed)
     return errors
 
 

@@ -5,7 +5,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
-from mimetic_worker.specs.hodge import Topology
+from mimetic_worker.specs.cohomology import Topology
 
 
 def run(job: Topology, setting: Setting) -> Outcome:

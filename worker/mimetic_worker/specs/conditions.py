@@ -1,10 +1,12 @@
-"""Boundary conditions, and the engineers' names for them."""
+"""Boundary conditions, as a job writes them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import Field, model_validator
 
+from mimetic_engine.condition_names import VECTOR_NAMES, ConditionName, WallName, resolve
+from mimetic_engine.errors import InputError
 from mimetic_worker.specs.base import (
     Formula,
     Formulas,
@@ -19,15 +21,9 @@ from mimetic_worker.specs.base import (
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.forms import FormLike, check_form
 
-Word = Annotated[
-    Literal[
-        "absolute", "relative", "value", "dirichlet", "flux", "neumann", "tangential", "normal"
-    ],
-    suggesting("boundary condition"),
-]
-_WallWord = Literal["no_slip", "velocity", "slip", "outflow"]
-WallWord = Annotated[_WallWord, suggesting("boundary condition")]
-WALL_WORDS = get_args(_WallWord)
+Word = Annotated[ConditionName, suggesting("boundary condition")]
+WallWord = Annotated[WallName, suggesting("boundary condition")]
+WALL_WORDS = get_args(WallName)
 
 
 class Condition(Spec):
@@ -105,26 +101,6 @@ def word_of(condition: Any) -> str:
     return condition if isinstance(condition, str) else condition.type
 
 
-def meaning(word: str, degree: int, dimension: int) -> str | None:
-    """Whether a word is `absolute` or `relative` for this degree; None where it has no sense.
-
-    `relative` fixes the trace of the form: the value of a 0-form, the tangential part of a
-    1-form, the normal part of a 2-form in 3D. `absolute` fixes the trace of its star, which for
-    the top degree is the value.
-    """
-    if word in ("absolute", "relative"):
-        return word
-    scalar = degree in (0, dimension)
-    if scalar == (word in ("tangential", "normal")):
-        return None
-    fixes_trace = (
-        (word in ("value", "dirichlet")) == (degree == 0)
-        if scalar
-        else (word == "tangential") == (degree == 1)
-    )
-    return "relative" if fixes_trace else "absolute"
-
-
 def check_boundary(
     checker: Checker, at: str, boundary: Any, degree: int, *, takes_data: bool = False
 ) -> None:
@@ -133,22 +109,20 @@ def check_boundary(
         checker.names(at, "boundary", boundary, domain.boundaries)
     for here, condition in by_name(at, boundary, "absolute").values():
         word = word_of(condition)
-        scalar = word not in ("tangential", "normal")
-        if domain.dimension is not None and meaning(word, degree, domain.dimension) is None:
-            others = "`tangential` or `normal`" if scalar else "`value` or `flux`"
-            checker.fail(
-                here if isinstance(condition, str) else pointer(here, "type"),
-                f"`{word}` is for {'scalar' if scalar else 'vector'} fields, which a {degree}-form "
-                f"in {domain.dimension}D is not; use `absolute`, `relative`, {others}",
-            )
-        elif isinstance(condition, str):
+        try:
+            if domain.dimension is not None:
+                resolve(word, degree, domain.dimension)
+        except InputError as error:
+            checker.fail(here if isinstance(condition, str) else pointer(here, "type"), str(error))
             continue
-        elif not takes_data and (condition.data is not None or condition.value is not None):
+        if isinstance(condition, str):
+            continue
+        if not takes_data and (condition.data is not None or condition.value is not None):
             checker.fail(here, "this kind of job takes conditions without data; give a word")
         elif condition.data is not None:
             check_form(checker, pointer(here, "data"), condition.data, degree)
         elif condition.value is not None:
-            counts = (1,) if scalar else domain.components(degree)
+            counts = domain.components(degree) if word in VECTOR_NAMES else (1,)
             checker.formulas(pointer(here, "value"), condition.value, counts, f"a given {word}")
 
 

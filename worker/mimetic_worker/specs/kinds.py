@@ -20,8 +20,8 @@ from mimetic_worker.specs.base import (
 )
 from mimetic_worker.specs.calculus import Apply, Potential, Project
 from mimetic_worker.specs.checker import Checker
+from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
 from mimetic_worker.specs.equations import Eigen, Solve, Stokes
-from mimetic_worker.specs.hodge import Decompose, Harmonic, Topology
 
 SingleJob = Topology | Project | Apply | Decompose | Harmonic | Potential | Solve | Eigen | Stokes
 

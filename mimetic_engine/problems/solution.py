@@ -1,0 +1,89 @@
+"""The result of a Hodge–Laplace solve, and what is derived from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import hypot
+
+from mimetic_engine.arrays import Array, Field
+from mimetic_engine.forms.form import Form
+from mimetic_engine.problems import fluxes
+from mimetic_engine.problems.conditions import BoundaryConditions, totals_by_name
+from mimetic_engine.solvers.mixed import MixedLaplacian
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solution of the Hodge–Laplace problem. What derives from it is computed on first use.
+
+    Attributes:
+        solution: The k-form u.
+        residual: What is left of the equations, relative to the size of their terms.
+        iterations: The steps of iteration or of refinement that it took.
+    """
+
+    solution: Form
+    residual: float
+    iterations: int
+    _sigma: Array | None = field(repr=False)
+    _reactions: Array | None = field(repr=False)
+    """At degree 0, what each node's equation leaves over."""
+    _operator: MixedLaplacian = field(repr=False)
+    _conditions: BoundaryConditions = field(repr=False)
+
+    @property
+    def _top(self) -> bool:
+        return self.solution.degree == self.solution.complex.mesh.dimension
+
+    @cached_property
+    def derivative(self) -> Form | None:
+        """du; None at top degree."""
+        return None if self._top else self.solution.d()
+
+    @cached_property
+    def flux(self) -> Form | None:
+        """The vector `−K grad u` for degrees 0 and n, else d*u; None with `curl_curl`."""
+        u = self.solution
+        if u.degree == 0 and self.derivative is not None:
+            return fluxes.flux_form(self.derivative, self._conditions.coefficient)
+        if self._sigma is None:
+            return None
+        return u.complex.form(u.degree - 1, self._sigma, "flux" if self._top else None)
+
+    @cached_property
+    def boundary_flux(self) -> dict[str, float]:
+        """The outflow by boundary: of `flux` for degrees 0 and n, and of u for the others."""
+        u, conditions = self.solution, self._conditions
+        if self._reactions is not None and self.derivative is not None:
+            through = fluxes.balanced_fluxes(
+                self.derivative,
+                conditions.coefficient,
+                conditions.natural,
+                conditions.relative,
+                self._reactions,
+            )
+        elif (vector := self.flux if self._top else u) is not None:
+            through = fluxes.vector_fluxes(vector)
+        else:
+            through = 0.0 * u.complex.mesh.complex.boundary_facets
+        return totals_by_name(u.complex, through)
+
+    def error(self, reference: Field, derivative: Field | None = None) -> dict[str, float]:
+        """Measure the distance to a known answer, less its part in the operator's kernel.
+
+        Args:
+            reference: The known solution.
+            derivative: Its exterior derivative.
+
+        Returns:
+            `l2`, in the L² norm; and `hd`, in the HΛ norm, given `derivative` or at top degree.
+        """
+        u, operator = self.solution, self._operator
+        if operator.has_kernel:
+            gap = u.complex.load(u.degree, reference) - u.complex.load(u.degree, u)
+            u = u.with_cochain(u.cochain + operator.kernel_part(gap))
+        errors = {"l2": u.distance(reference)}
+        if self.derivative is None:
+            errors["hd"] = errors["l2"]
+        elif derivative is not None:
+            errors["hd"] = hypot(errors["l2"], self.derivative.distance(derivative))
+        return errors
