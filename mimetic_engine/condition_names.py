@@ -3,7 +3,7 @@
 This module imports no numerical library, so that a job can be validated without one.
 """
 
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 from mimetic_engine.errors import InputError
 
@@ -27,8 +27,8 @@ def resolve(name: str, degree: int | None, dimension: int) -> Kind:
     Raises:
         InputError: The name is unknown, or has no meaning for this degree.
     """
-    if name == "absolute" or name == "relative":
-        return name
+    if name in get_args(Kind):
+        return cast(Kind, name)
     if name not in get_args(ConditionName):
         raise InputError(
             f"there is no boundary condition {name!r}; choose from: "

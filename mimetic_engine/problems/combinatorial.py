@@ -53,9 +53,9 @@ class _IdentityMass(Mass):
         ]
 
 
-def _combinatorial_hodge(complex_: DeRhamComplex, boundary: Boundary) -> Hodge:
-    masses = {k: _IdentityMass(complex_, k) for k in range(complex_.mesh.dimension + 1)}
-    return Hodge(complex_, complex_.relative_facets(boundary), masses)
+def _combinatorial_hodge(complex_: DeRhamComplex, k: int, boundary: Boundary) -> Hodge:
+    masses = {j: _IdentityMass(complex_, j) for j in range(complex_.mesh.dimension + 1)}
+    return Hodge(complex_, complex_.relative_facets(boundary, k), masses)
 
 
 def _scaled(basis: Array) -> Array:
@@ -78,7 +78,7 @@ def combinatorial_harmonics(
         An array `(basis cochain, k-cell)`, with each row scaled to a largest entry of 1.
     """
     complex_.check_degree(k)
-    return _scaled(_combinatorial_hodge(complex_, boundary).harmonics(k))
+    return _scaled(_combinatorial_hodge(complex_, k, boundary).harmonics(k))
 
 
 class CombinatorialDecomposition(Decomposition):
@@ -115,4 +115,5 @@ def decompose_combinatorial(
         >>> decompose_combinatorial(c.reduce(1, lambda x: 1.0)).harmonic.cochain.round(9)
         array([0.25, 0.25, 0.25, 0.25])
     """
-    return CombinatorialDecomposition(form, _combinatorial_hodge(form.complex, boundary))
+    hodge = _combinatorial_hodge(form.complex, form.degree, boundary)
+    return CombinatorialDecomposition.of_each([form.primal()], hodge)[0]

@@ -41,7 +41,8 @@ class Condition:
 
         >>> from mimetic_engine import Condition, DeRhamComplex, box, solve
         >>> ends = {"xmin": Condition("dirichlet", 1), "xmax": Condition("flux", 3)}
-        >>> solve(DeRhamComplex(box([(0, 1)], [1]), 2), 0, boundary=ends).solution([[1.0]]).round(12)
+        >>> rod = DeRhamComplex(box([(0, 1)], [1]), order=2)
+        >>> solve(rod, 0, boundary=ends).solution([[1.0]]).round(12)
         array([[-2.]])
     """
 

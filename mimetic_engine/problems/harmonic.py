@@ -44,7 +44,7 @@ def harmonic_forms(
         (1, array([[9.0647]]))
     """
     complex_.check_degree(k)
-    facets = complex_.relative_facets(boundary)
+    facets = complex_.relative_facets(boundary, k)
     basis = Hodge(complex_, facets).harmonics(k)
     periods = (complex_.generators(k, facets).chains @ basis.T).T
     return HarmonicForms([complex_.form(k, row) for row in basis], periods)

@@ -48,6 +48,7 @@ def potential(
     form = form.primal()
     if form.degree == 0:
         raise InputError("a 0-form is d of nothing, so it has no potential; give degree 1 or more")
+    boundary = form.complex.relative_facets(boundary, form.degree - 1)
     parts, size = decompose(form, boundary), form.norm()
     if (form - parts.exact).norm() > tolerance * size:
         raise _not_exact(parts, boundary, tolerance * size / 2)

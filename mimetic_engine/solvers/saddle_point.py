@@ -51,7 +51,7 @@ class SaddleIteration:
         self._edges, self._faces, self._cells = (complex_.mass(k) for k in (1, 2, 3))
         self._curl, self._div = complex_.incidence(1), complex_.incidence(2)
         self._kernel = [(flow, self._faces @ flow) for flow in kernel]
-        self._blocks = ViscousBlocks(hodge, slip)
+        self._blocks = ViscousBlocks(complex_, hodge.facets, slip, hodge.enclosed)
         inverse_diagonal = ~complex_.subdivision.mask(1, slip) / self._edges.diagonal
         self._vorticity = chebyshev_inverse(self._edges.__matmul__, inverse_diagonal, products=2)
         # Weighted, each residual has the units of the vorticity's norm. Given values weigh nothing.

@@ -193,7 +193,7 @@ class StokesSolver:
 
         def iterate(limit: int) -> list[Array]:
             systems = zip(*map(columns_of, (load, *given)), strict=True)
-            found = [self._iteration.solve(*system, limit) for system in systems]
+            found = [self._iteration.solve(b, u, w, t, limit) for b, u, w, t in systems]
             return [side_by_side(columns) for columns in zip(*found, strict=True)]
 
         def factorise() -> list[Array]:

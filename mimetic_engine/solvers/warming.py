@@ -21,9 +21,10 @@ def warm_kernels() -> None:
     Multifrontal(system, dissect(system), None)(ones)
 
     complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
-    subgrid = LowOrderRefined(complex_, complex_.relative_facets("relative"))
+    low_order = LowOrderRefined(complex_, complex_.relative_facets("relative"))
     for k in (0, 1):
-        subgrid.preconditioner(k, complex_.mass(k + 1), None)(np.ones(complex_.cells[k]))
+        cycle = low_order.preconditioner(k, complex_.mass(k + 1).diagonal, None, plain=True)
+        cycle(np.ones(complex_.cells[k]))
     matrix = csr.rows_of(system.assembled())
     gauss_seidel.partition(matrix, 2)
     unassembled.subdomains_of(matrix, matrix, 2)

@@ -8,7 +8,7 @@ from mimetic_engine.geometry.builders import Grading, annulus, box
 from mimetic_engine.linalg.krylov import conjugate_gradients
 from mimetic_engine.problems.conditions import Condition
 from mimetic_engine.problems.laplace import solve
-from mimetic_engine.solvers import stiffness
+from mimetic_engine.solvers import strategy
 from tests.engine.shapes import scrambled, warped_box, wave
 
 DEGREES = [(n, k) for n in (1, 2, 3) for k in range(n + 1)]
@@ -112,8 +112,8 @@ def test_layers_that_differ_by_a_million(n, top, solver):
 @pytest.mark.parametrize(("n", "k"), DEGREES)
 def test_a_coefficient_that_jumps_inside_elements(n, k, solver, monkeypatch):
     """It stalls the iterations, so this also covers the change to a factorisation."""
-    monkeypatch.setattr(stiffness, "MOST_ITERATIONS", 30)
-    monkeypatch.setattr(stiffness.Stiffness, "_fits", lambda *_: True)
+    monkeypatch.setattr(strategy, "MOST_ITERATIONS", 30)
+    monkeypatch.setattr(strategy.Strategy, "_factors_fit", lambda *_: True)
 
     def coefficient(*x):
         return np.where(sum((c - 0.4) ** 2 for c in x) < 0.1, 1e6, 1.0)

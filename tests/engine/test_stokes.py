@@ -6,14 +6,14 @@ from mimetic_engine.errors import InputError, MimeticWarning
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import Grading, annulus, box
 from mimetic_engine.problems.stokes import Wall, stokes
-from mimetic_engine.solvers import streamfunction as vorticity
+from mimetic_engine.solvers import streamfunction
 from tests.engine.shapes import scrambled, warped_box, with_cavity
 
 
 @pytest.fixture
 def solver(solver, monkeypatch):
     if solver == "iterative":
-        monkeypatch.setattr(vorticity, "LARGEST_FACTORISED", 0)
+        monkeypatch.setattr(streamfunction, "LARGEST_FACTORISED", 0)
     return solver
 
 

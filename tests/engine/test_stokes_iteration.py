@@ -14,8 +14,9 @@ from mimetic_engine.io.meshes.cells import mesh_from_cells
 from mimetic_engine.linalg.chebyshev import chebyshev_inverse
 from mimetic_engine.linalg.krylov import gmres_cycle
 from mimetic_engine.problems.spectrum import eigenmodes
-from mimetic_engine.problems.stokes import Wall, operator_for, stokes, walls_of
-from mimetic_engine.solvers import streamfunction as vorticity
+from mimetic_engine.problems.stokes import stokes
+from mimetic_engine.problems.walls import Wall, WallConditions
+from mimetic_engine.solvers import strategy, streamfunction
 from mimetic_engine.spaces.loads import wedge_load
 from tests.engine.shapes import scrambled, warped_box, with_cavity
 
@@ -26,7 +27,12 @@ TURN = np.linalg.qr(np.random.default_rng(1).standard_normal((3, 3)))[0]
 @pytest.fixture
 def iterate(monkeypatch):
     """From the call on, iterate at any size, with no factorisation to fall back on."""
-    return lambda: monkeypatch.setattr(vorticity, "LARGEST_FACTORISED", 0)
+    return lambda: monkeypatch.setattr(streamfunction, "LARGEST_FACTORISED", 0)
+
+
+def solver_for(complex_, boundary, solves=1):
+    walls = WallConditions(complex_, boundary)
+    return streamfunction.StokesSolver(complex_, walls.impermeable, walls.slip, solves)
 
 
 def periodic_stirring(x, y, z):
@@ -136,7 +142,7 @@ def test_the_iteration_gives_the_factorised_modes(iterate):
 def solved(mesh, order, walls="no_slip", scale=1.0):
     """An operator after one solve, and the velocity."""
     complex_ = DeRhamComplex(mesh, order)
-    operator = operator_for(complex_, walls_of(complex_, walls))
+    operator = solver_for(complex_, walls)
     forcing = complex_.reduce(1, lambda *x: shear(*(c / scale for c in x)))
     return operator, operator.solve(wedge_load(complex_, 1, forcing.reference_values))[0]
 
@@ -170,7 +176,7 @@ def test_the_iteration_does_not_depend_on_the_unit(iterate):
 def test_a_stalled_iteration_factorises_or_fails(iterate, monkeypatch):
     mesh = warped_box(2, 2, 2)
     expected = solved(mesh, 2)[1]
-    monkeypatch.setattr(vorticity.StokesOperator, "_patience", 5)
+    monkeypatch.setattr(strategy.Strategy, "iteration_limit", 5)
     operator, u = solved(mesh, 2)
     assert operator.iterations == 0
     np.testing.assert_allclose(u, expected, atol=1e-15)
@@ -185,8 +191,8 @@ def test_a_stalled_iteration_factorises_or_fails(iterate, monkeypatch):
 )
 def test_only_large_problems_in_3d_iterate(elements, solves, iterates):
     complex_ = DeRhamComplex(box(CUBE[: len(elements)], elements), 3)
-    operator = operator_for(complex_, walls_of(complex_, "no_slip"), solves)
-    assert bool(operator._patience) == iterates
+    operator = solver_for(complex_, "no_slip", solves)
+    assert bool(operator._strategy.iteration_limit) == iterates
 
 
 def test_a_gmres_cycle_reports_its_true_residual():

@@ -36,7 +36,7 @@ HIGH_CONTRAST = 1e5
 
 
 class DirectSolver:
-    """Factorise a symmetric `system` at the first solve, and reuse the factors.
+    """Factorise a `system` at the first solve, and reuse the factors.
 
     `apply` multiplies one vector by the matrix, and gives zero in the rows left out. `diagonal`
     gives the matrix's scale; it may be a function, which is then called during the symbolic
@@ -45,7 +45,7 @@ class DirectSolver:
     A `singular` system is factorised with a small shift of its diagonal, which refinement then
     removes. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary. A
     `nodal` one is a scalar Laplacian, with or without a reaction. A `small` one goes to SuperLU,
-    unless `frontal` asks for the multifrontal method.
+    unless `frontal` asks for the multifrontal method. So does any unsymmetric one.
     """
 
     def __init__(
@@ -62,8 +62,10 @@ class DirectSolver:
         self._system, self._apply, self._singular = system, apply, singular
         entries = system.unknowns.size * system.unknowns.shape[1]
         self.small = entries * max(solves / SUPERLU_SOLVES, 1) <= SMALL_ENTRIES and not frontal
+        self.small |= not system.symmetric
         if callable(diagonal):
             diagonal = diagonal() if self.small else beside(diagonal, lambda: self.symbolic)[0]
+        diagonal = np.abs(diagonal)
         self._diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         self._weights = 1 / np.sqrt(self._diagonal)
         self._nodal, self._solves = nodal, solves
@@ -118,11 +120,12 @@ class DirectSolver:
         held = np.unique(self._system.unknowns[self._system.unknowns >= 0])
         scaling = sparse.diags_array(self._weights, format="csr")[held]
         matrix = scaling @ (self._system.assembled() + sparse.diags_array(shift)) @ scaling.T
+        definite = self._system.symmetric and self._system.negative is None
         try:
             factors = splu(
                 matrix.tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.0 if self._system.negative is None else 0.01,
+                diag_pivot_thresh=0.0 if definite else 0.01,
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:

@@ -28,7 +28,7 @@ from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.polynomials import lobatto
-from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.solvers.constants import FreeConstants
 
 
 class LowOrderRefined:
@@ -38,15 +38,12 @@ class LowOrderRefined:
         self._complex, self._facets = complex_, facets
         self._plain: Correction | None = None
 
-    def preconditioner(self, k: int, mass: Mass, lower: Array | None) -> Operator:
-        """Return an approximate inverse of `δᵀ mass δ + diag(lower)` on k-cochains.
+    def preconditioner(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
+        """Return an approximate inverse of `δᵀ diag(upper) δ + diag(lower)` on k-cochains.
 
-        `mass` is that of the (k+1)-forms. `lower` has an entry for each k-cell, or is None if there
-        is no reaction term.
+        `upper` has an entry for each (k+1)-cell. `lower` has one for each k-cell, or is None if
+        there is no reaction term. A `plain` operator has neither a coefficient nor a reaction.
         """
-        return self._cycle(k, mass.diagonal, lower, plain=mass.plain and lower is None)
-
-    def _cycle(self, k: int, upper: Array, lower: Array | None, *, plain: bool) -> Operator:
         complex_ = self._complex
         if k == 0 and plain:
             matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
@@ -54,7 +51,7 @@ class LowOrderRefined:
             return smoothed(GaussSeidel(matrix), correction)
         if k == 0:
             matrix = stencil(complex_, 0, self._facets, upper, lower)
-            if not complex_.mesh.complex.bodies_touching(self._facets).all():
+            if FreeConstants(complex_, self._facets):
                 # Multigrid would amplify round-off along a free constant without bound.
                 matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
             return algebraic_multigrid(matrix)
@@ -74,7 +71,7 @@ class LowOrderRefined:
         corrections = [nodal_correction(corners, vectors / 2**k, complex_.cells[0], nodal)]
         del vectors
         if lower is not None:
-            closed = self._cycle(k - 1, lower, None, plain=False)
+            closed = self.preconditioner(k - 1, lower, None, plain=False)
             corrections.append(subspace_correction(complex_.incidence(k - 1), closed))
         return smoothed(sweeps, *corrections)
 

@@ -15,7 +15,6 @@ from mimetic_engine.linalg.amg.cycles import algebraic_multigrid, smoothed
 from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.threads import map_threads
-from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.preconditioners.low_order import cell_vectors
 from mimetic_engine.solvers.preconditioners.thin_cells import layer_correction
 
@@ -31,13 +30,16 @@ TANGENT_THRESHOLD = 0.05
 class ViscousBlocks:
     """The diagonal blocks of the Stokes preconditioner, built on the low-order-refined complex.
 
-    No flux crosses the facets of `hodge`. Those in `slip`, a part of them, are free-slip walls.
+    No flux crosses `walls`. Those in `slip`, a part of them, are free-slip walls. `enclosed` holds
+    the cells of each body that no flux can leave.
     """
 
-    def __init__(self, hodge: Hodge, slip: Index) -> None:
-        self._complex = complex_ = hodge.complex
+    def __init__(
+        self, complex_: DeRhamComplex, walls: Index, slip: Index, enclosed: list[Index]
+    ) -> None:
+        self._complex = complex_
         cells, boundary = complex_.subdivision, complex_.mesh.complex.boundary_facets
-        self._open, free_edges = ~cells.mask(2, hodge.facets), ~cells.mask(1, slip)
+        self._open, free_edges = ~cells.mask(2, walls), ~cells.mask(1, slip)
         self._means = _corner_means(complex_)
         areas = cell_vectors(complex_, 2)
         sizes = np.linalg.norm(areas, axis=0)
@@ -61,7 +63,7 @@ class ViscousBlocks:
         self._oblique = (
             self._oblique_correction(boundary_nodes, oblique) if (oblique > 0.1).any() else None
         )
-        self._darcy = self._darcy_inverse(normals, hodge.enclosed)
+        self._darcy = self._darcy_inverse(normals, enclosed)
 
     def velocity(self, load: Array) -> Array:
         """Solve `curl curl u − grad div u = load` approximately, and return the 2-cochain u."""

@@ -66,8 +66,8 @@ def _derive(setting: Setting, reference: Flow, viscosity: float) -> tuple[Field,
     calculus, u = deriver.calculus, velocity.components
     _warn_of_divergence(deriver, velocity)
     friction = calculus.laplacian(1, u, curl_curl=True)
-    push = calculus.gradient(pressure.components[0])
-    forcing = [viscosity * a + b for a, b in zip(friction, push, strict=True)]
+    gradient = calculus.gradient(pressure.components[0])
+    forcing = [viscosity * a + b for a, b in zip(friction, gradient, strict=True)]
     vorticity = deriver.nodal_field(calculus.curl(u), "the vorticity of the reference")
     return (
         deriver.field(forcing, "the forcing derived from the reference"),
