@@ -24,6 +24,7 @@ from mimetic_engine.spaces.grids import GridKind, Values, grid_of, rebase, reduc
 from mimetic_engine.spaces.loads import volume_load
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.spaces.projections import Projection
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 from mimetic_engine.spaces.reduction import reduce_on_elements, warn_of_jumps
 from mimetic_engine.spaces.star import reduction_of_stars, star_sign
 from mimetic_engine.topology.boundary import BoundaryPart
@@ -153,16 +154,7 @@ class DeRhamComplex(Discretisation):
             proxy: The components in which the field is given.
             singular: Whether the field may have a pole that grows more slowly than 1/distance.
         """
-        self.check_degree(k)
-        proxy, nodes = proxy or self.proxy_of(k, field), lobatto(self.order)
-        if proxy != "cartesian":
-            self.mesh.require_orientation(f"a {k}-form given by its {proxy}")
-        local = reduce_on_elements(
-            self.mesh.geometry, k, proxy, field, nodes, nodes, singular=singular
-        )
-        form = self.from_local(k, local.T, proxy)
-        warn_of_jumps(self.mesh, local, self.space(k).gather(form.cochain, slice(None)))
-        return form
+        return reduction(self, k, field, proxy, singular=singular)
 
     def project(
         self, k: int, given: Field | Form, projection: Projection = "primal", nodes: str = "lobatto"
@@ -252,3 +244,25 @@ class BoundaryComplex(DeRhamComplex):
     def trace_matrix(self, k: int) -> sparse.csr_array:
         """Return the matrix that takes the parent's k-cochains to their traces on this complex."""
         return self.part.trace(k, self.parent.subdivision, self.subdivision)
+
+
+def reduction(
+    complex_: DeRhamComplex,
+    k: int,
+    field: Field,
+    proxy: Proxy | None = None,
+    *,
+    singular: bool = False,
+    cache: QuadratureCache = NO_CACHE,
+) -> Form:
+    """Do what `DeRhamComplex.reduce` does. A `cache` keeps the geometry for the next field."""
+    complex_.check_degree(k)
+    proxy, nodes = proxy or complex_.proxy_of(k, field), lobatto(complex_.order)
+    if proxy != "cartesian":
+        complex_.mesh.require_orientation(f"a {k}-form given by its {proxy}")
+    local = reduce_on_elements(
+        complex_.mesh.geometry, k, proxy, field, nodes, nodes, singular=singular, cache=cache
+    )
+    form = complex_.from_local(k, local.T, proxy)
+    warn_of_jumps(complex_.mesh, local, complex_.space(k).gather(form.cochain, slice(None)))
+    return form

@@ -7,7 +7,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError, warn
-from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex, reduction
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.columns import side_by_side
 from mimetic_engine.linalg.krylov import not_converged
@@ -21,6 +21,7 @@ from mimetic_engine.solvers.varying_reaction import excess_reaction_load, reacti
 from mimetic_engine.spaces import loads
 from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
 from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 
 LARGEST_RESIDUAL = 1e-6
 
@@ -98,7 +99,7 @@ class HodgeLaplace:
             complex_, self._conditions.relative, masses, solves * (30 if self._iterated else 1)
         )
         self._inverse = MixedLaplacian(hodge, k, constant, curl_curl=curl_curl)
-        self._loads = loads.VolumeLoads(complex_, k, keep=solves > 1)
+        self._cache = QuadratureCache() if solves > 1 else NO_CACHE
         # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
         self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
 
@@ -143,8 +144,8 @@ class HodgeLaplace:
             return complex_.own_form(k, forcing, "the forcing").primal()
         field = as_field(forcing, complex_.mesh)
         if k == complex_.mesh.dimension:
-            return complex_.reduce(k, field, singular=True)
-        return self._loads(field)
+            return reduction(complex_, k, field, singular=True, cache=self._cache)
+        return loads.VolumeLoads(complex_, k, self._cache)(field)
 
     def _load(self, source: Form | Array, conditions: BoundaryConditions) -> Array:
         load = self.complex.load(self.degree, source) if isinstance(source, Form) else source

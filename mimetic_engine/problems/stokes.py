@@ -9,7 +9,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, real
 from mimetic_engine.errors import InputError, warn
-from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.complex import DeRhamComplex, reduction
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.columns import columns_of, side_by_side
@@ -23,6 +23,7 @@ from mimetic_engine.problems.walls import Wall as Wall
 from mimetic_engine.problems.walls import WallConditions, WallData, Walls
 from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.loads import wedge_load
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,7 @@ class Stokes:
         self._walls = walls = WallConditions(complex_, boundary)
         self._solver = StokesSolver(complex_, walls.impermeable, walls.slip, checked_solves(solves))
         self._data = walls.data(self._solver.hodge)
+        self._cache = QuadratureCache() if solves > 1 else NO_CACHE
 
     def solve(
         self, forcing: FieldLike | Form | None = None, *, boundary: Walls | None = None
@@ -153,7 +155,8 @@ class Stokes:
         if forcing is None:
             return 0.0
         if not isinstance(forcing, Form):
-            forcing = complex_.reduce(1, as_field(forcing, complex_.mesh), singular=True)
+            field = as_field(forcing, complex_.mesh)
+            forcing = reduction(complex_, 1, field, singular=True, cache=self._cache)
         elif forcing.degree == k and (k > 1 or forcing.proxy == "flux"):
             return complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
         return wedge_load(

@@ -156,7 +156,7 @@ class MixedLaplacian:
     def image(self, u: Array) -> Array:
         """Return the load `v ↦ (K du, dv) + c (u, v)`."""
         if self._top:
-            return self.reaction * (self.hodge.mass(self.degree) @ u)
+            return self.reaction * (self.hodge.mass(self.degree) @ u if self.reaction else u)
         return self.hodge.stiffness(self.degree, self.reaction) @ u
 
     def residual(self, load: Array, image: Array, data: BoundaryData, answer: Mixed) -> float:

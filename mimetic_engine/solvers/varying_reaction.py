@@ -13,6 +13,7 @@ from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
 from mimetic_engine.spaces import loads
+from mimetic_engine.spaces.quadrature_cache import QuadratureCache
 
 
 def reaction_range(complex_: DeRhamComplex, reaction: float | Field) -> tuple[float, float]:
@@ -38,7 +39,7 @@ def excess_reaction_load(
     Solving with the operator for `load` less this gives that u. It is found by GMRES.
     """
     complex_, k = laplacian.hodge.complex, laplacian.degree
-    quadrature = loads.VolumeLoads(complex_, k, keep=True)
+    quadrature = loads.VolumeLoads(complex_, k, QuadratureCache())
 
     def excess(cochain: Array) -> Array:
         if not callable(reaction):

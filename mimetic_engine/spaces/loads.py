@@ -1,7 +1,6 @@
 """Integrals of fields against the basis forms, over the domain and over its boundary."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss, lobatto
 from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.fields import evaluate, refuse_poles
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 from mimetic_engine.spaces.reduction import Integrals, integrate_cells, largest
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
 Values = Callable[[Elements, Sequence[Array]], Vector]
 """Physical components on a reference grid of some elements, as `Form.values` gives them."""
-
-KEPT_POINTS = 4_000_000
 
 
 def values_of(complex_: Discretisation, field: Field, count: int) -> Values:
@@ -36,25 +34,12 @@ def _test_weights(frame: Frame, k: int, proxy: Proxy, weight: Array) -> Matrix:
 
 
 class VolumeLoads:
-    """Computes the loads `v ↦ (field, v)` on k-forms.
+    """Computes the loads `v ↦ (field, v)` on k-forms. A `cache` keeps the geometry between them."""
 
-    With `keep`, the quadrature's points and weights are stored for the next field, on a mesh
-    where they are few enough.
-    """
-
-    def __init__(self, complex_: Discretisation, k: int, *, keep: bool = False) -> None:
-        self._complex, self._k, n = complex_, k, complex_.mesh.dimension
+    def __init__(self, complex_: Discretisation, k: int, cache: QuadratureCache = NO_CACHE) -> None:
+        self._complex, self._k, self._cache, n = complex_, k, cache, complex_.mesh.dimension
         points, weights = gauss(complex_.fine_gauss_points)
         self._axes, self._weight = [points] * n, outer([weights] * n)
-        self._keep = keep and self._weight.size * complex_.mesh.element_count <= KEPT_POINTS
-        self._kept: dict[tuple[int, Proxy | None], Any] = {}
-
-    def _cached(self, part: slice, proxy: Proxy | None, compute: Callable[[], Any]) -> Any:
-        if not self._keep:
-            return compute()
-        if (part.start, proxy) not in self._kept:
-            self._kept[part.start, proxy] = compute()
-        return self._kept[part.start, proxy]
 
     def of_values(self, source: Callable[[slice, Sequence[Array]], Vector], proxy: Proxy) -> Array:
         """Return the load of a k-form whose components in `proxy` are known on reference grids."""
@@ -67,7 +52,8 @@ class VolumeLoads:
                 return _test_weights(frame, self._k, proxy, self._weight)
 
             values = source(part, axes)
-            weighted = [dot(row, values) for row in self._cached(part, proxy, compute)]
+            weights = self._cache.get(("test", self._k, proxy), part, axes, compute)
+            weighted = [dot(row, values) for row in weights]
             return space.test(weighted, bases, part.stop - part.start)
 
         return space.assemble(work, self._weight.size)
@@ -79,9 +65,7 @@ class VolumeLoads:
         count, peaks = complex_.components(self._k, proxy), np.empty(complex_.mesh.element_count)
 
         def source(part: slice, axes: Sequence[Array]) -> Vector:
-            at = self._cached(part, None, lambda: geometry.position(part, axes))
-            # A user's function may write into its arguments.
-            values = evaluate(field, [np.copy(x) for x in at] if self._keep else at, count)
+            values = evaluate(field, self._cache.position(geometry, part, axes), count)
             peaks[part] = largest(values)
             return values
 

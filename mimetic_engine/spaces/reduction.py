@@ -19,6 +19,7 @@ from mimetic_engine.linalg.tensors import contract, dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import composite_gauss, gauss, nodal
 from mimetic_engine.spaces.fields import evaluate, refuse_poles
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 from mimetic_engine.topology import cube
 
 Sampler = Callable[[Index, Sequence[Array], cube.Axes], tuple[Any, Any]]
@@ -40,18 +41,23 @@ class Integrals(NamedTuple):
     """Per element, the integrand's last Legendre coefficients, over its size."""
 
 
-def pulled_back(geometry: ElementMap, k: int, proxy: Proxy, field: Field) -> Sampler:
+def pulled_back(
+    geometry: ElementMap, k: int, proxy: Proxy, field: Field, cache: QuadratureCache
+) -> Sampler:
     """Return the sampler of the pullback `Φ*field`, for a k-form given in `proxy`."""
 
     def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Any, Any]:
-        column: list[Any] = [1.0]
-        if k or proxy != "cartesian":
+        def pullback() -> tuple[list[Any], Any]:
+            if k == 0 and proxy == "cartesian":
+                return [1.0], 1.0
             index = cube.components(geometry.dimension, k).index(component)
-            column = [
-                row[index] for row in Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)
-            ]
-        values = evaluate(field, geometry.position(elements, axes), len(column))
-        return dot(column, values), largest(column) * largest(values)
+            rows = Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)
+            column = [row[index] for row in rows]
+            return column, largest(column)
+
+        column, size = cache.get(("pullback", proxy, component), elements, axes, pullback)
+        values = evaluate(field, cache.position(geometry, elements, axes), len(column))
+        return dot(column, values), size * largest(values)
 
     return sample
 
@@ -148,13 +154,14 @@ def reduce_on_elements(
     points: Array,
     *,
     singular: bool = False,
+    cache: QuadratureCache = NO_CACHE,
 ) -> Array:
     """Return `∫ Φ*field` over every element's k-cells: `(cell, element)`.
 
     A field that is not finite on the domain is refused. With `singular`, a mild pole may stay.
     """
     n, elements = geometry.dimension, np.arange(geometry.element_count)
-    sample = pulled_back(geometry, k, proxy, field)
+    sample = pulled_back(geometry, k, proxy, field, cache)
     values, scale, roughness = integrate_cells(
         sample, elements, cube.components(n, k), breaks, [points] * n
     )
