@@ -277,5 +277,5 @@ def test_wrong_words_are_refused():
         complex_.project(0, np.sin, "star")
     with pytest.raises(InputError, match="'lobatto' or 'uniform'"):
         complex_.project(0, np.sin, nodes="gauss")
-    with pytest.raises(InputError, match="0-form of this complex"):
+    with pytest.raises(InputError, match="0-form of the same complex"):
         complex_.project(0, noise(complex_, 1))
