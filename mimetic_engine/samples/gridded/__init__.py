@@ -1,0 +1,1 @@
+"""Samples on a logically rectangular grid: spurious vectors, gaps, noise and smoothing."""
