@@ -20,6 +20,7 @@ nav:
       - Formulas: formulas.md
       - Meshes: meshes.md
       - Samples: samples.md
+      - How a flow is fitted: fitting.md
       - Results: results.md
       - Pictures: pictures.md
   - Ways in:
