@@ -123,6 +123,7 @@ class FlowData:
         value_unit: The components' unit, likewise.
         frame_names: For each frame, what a message calls it, such as its file's name.
         reading: What a summary says of how the input was read, such as `format` and `columns`.
+        standard_name: The CF standard name of the first component, such as `eastward_wind`.
     """
 
     points: Array
@@ -140,3 +141,4 @@ class FlowData:
     value_unit: str | None = None
     frame_names: Sequence[str] | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
+    standard_name: str | None = None
