@@ -95,11 +95,16 @@ class Cells:
         samples: For point data, the sample at each corner of each element, `(element, corner)` in
             C order of the reference axes, with −1 at a corner that splitting made. For cell data,
             `(element,)`: the sample of the file's cell that each element is a part of.
+        hosts: For point data, an element that holds each sample, or −1. It places the samples
+            that are at no corner, such as the further nodes of curved cells.
+        axes: Which of the file's coordinates the mesh has; by default the first ones.
     """
 
     mesh: Mesh
     location: Literal["point", "cell"]
     samples: Index
+    hosts: Index | None = None
+    axes: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ class Built:
     """For each element, a number that stands for the file's cell that it is part of."""
     facets: Index
     """The facet of the file's cells that each of `elements.sides` is part of."""
+    numbers: Index
+    """For each element, what the file calls the cell that it is part of."""
 
 
 def build_mesh(raw: RawMesh, *, merge: bool, periodic: bool = True) -> Mesh:
@@ -100,8 +102,8 @@ def assembled(source: Repaired, *, periodic: bool) -> Built:
         ) from None
     _announce_split(source.raw, len(elements.parents))
     if cut:
-        return Built(mesh, elements, numbers, facets_before(source.facets, facets))
-    return Built(mesh, elements, elements.parents, facets.ids)
+        return Built(mesh, elements, numbers, facets_before(source.facets, facets), numbers)
+    return Built(mesh, elements, elements.parents, facets.ids, numbers)
 
 
 class _Members:

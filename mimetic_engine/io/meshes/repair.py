@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import MeshError, place, warn
 from mimetic_engine.io.meshes.facets import Facets, shortest_edges
 from mimetic_engine.io.meshes.raw import Block, RawMesh, block, combined, starts
@@ -13,6 +13,9 @@ from mimetic_engine.io.meshes.rows import components, grouped, number_rows
 
 MERGE_TOLERANCE = 1e-4
 """Points this close, as a fraction of the shortest edge beside them, are the same point."""
+
+_JUMP = 0.05
+"""Copies of a point are on two sides of a wall if the flow differs by this share of its speed."""
 
 _FLAT = 1e-10
 _LARGEST = 1e50
@@ -108,10 +111,11 @@ def check_corners(raw: RawMesh) -> None:
             )
 
 
-def merged(raw: RawMesh, facets: Facets) -> tuple[RawMesh, int]:
+def merged(raw: RawMesh, facets: Facets, values: Array | None = None) -> tuple[RawMesh, int]:
     """Join the open facets that coincide, and return the mesh and the number of vertices removed.
 
-    Bodies that touch only at a corner, or along an edge in 3D, stay apart.
+    Bodies that touch only at a corner, or along an edge in 3D, stay apart. So do the two sides of a
+    thin wall, if a flow's `values` at the points, `(point, component)`, show it to be one.
     """
     cells, count = raw.cells, len(raw.points)
     reach = MERGE_TOLERANCE * shortest_edges(raw.points, cells)
@@ -120,7 +124,10 @@ def merged(raw: RawMesh, facets: Facets) -> tuple[RawMesh, int]:
     order = np.argsort(twin[corners], axis=1)
     corners = np.take_along_axis(corners, order, axis=1)
     ids, first = number_rows(twin[corners])
-    pairs = np.stack([corners.ravel(), corners[first[ids]].ravel()], axis=1)
+    partners = corners[first[ids]]
+    if values is not None:
+        partners = np.where(_walls(corners, partners, values)[:, None], corners, partners)
+    pairs = np.stack([corners.ravel(), partners.ravel()], axis=1)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     if not len(pairs):
         return raw, 0
@@ -143,6 +150,15 @@ def merged(raw: RawMesh, facets: Facets) -> tuple[RawMesh, int]:
         links=[new[link] for link in raw.links if (new[link[:, 0]] != new[link[:, 1]]).any()],
         node_sets={name: new[nodes] for name, nodes in raw.node_sets.items()},
     ), len(removed)
+
+
+def _walls(corners: Index, partners: Index, values: Array) -> Mask:
+    """Mark the facets across which the flow jumps, or on which it rests while most of it moves."""
+    values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    speed = np.abs(values).max(axis=1)
+    own, other = (values[np.where(rows < 0, rows[:, -1:], rows)] for rows in (corners, partners))
+    jumps = np.abs(own - other).max(axis=(1, 2)) > _JUMP * np.quantile(speed, 0.9)
+    return jumps | (~own.any(axis=(1, 2)) & (np.median(speed) > 0))
 
 
 def _coincident(points: Array, tables: list[tuple[Index, Array]]) -> Index:
