@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mimetic_engine.errors import MeshError as MeshError
     from mimetic_engine.errors import MimeticError as MimeticError
     from mimetic_engine.errors import MimeticWarning as MimeticWarning
+    from mimetic_engine.flows.helmholtz import helmholtz as helmholtz
     from mimetic_engine.forms.complex import DeRhamComplex as DeRhamComplex
     from mimetic_engine.forms.form import Form as Form
     from mimetic_engine.forms.pullback import DomainMap as DomainMap
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "errors": ["ConvergenceError", "InputError", "MeshError", "MimeticError", "MimeticWarning"],
+    "flows.helmholtz": ["helmholtz"],
     "forms.complex": ["DeRhamComplex"],
     "forms.form": ["Form"],
     "forms.pullback": ["DomainMap"],

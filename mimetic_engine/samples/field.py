@@ -84,7 +84,9 @@ class SampledField:
             miss, size = np.linalg.norm(places.values(form)[0] - given), np.linalg.norm(given)
             misfit, rms = float(miss / size) if size else 0.0, float(miss / len(given) ** 0.5)
         return self.samples.summary() | {
-            "units": result_units(self.samples, mesh.dimension, form.degree),
+            "units": result_units(
+                self.samples.length_unit, self.samples.value_unit, mesh.dimension, form.degree
+            ),
             "layout": "grid" if grid else "scattered",
             **({"grid": list(grid.shape)} if grid else {}),
             "outliers": self._outliers,

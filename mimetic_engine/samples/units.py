@@ -3,12 +3,13 @@
 from mimetic_engine.errors import warn
 from mimetic_engine.io.fields.reader import Samples
 
-_METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
+METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6}
 
 
-def result_units(samples: Samples, dimension: int, degree: int) -> dict[str, str | None]:
-    """None stands for a unit that the file does not state."""
-    length, value = samples.length_unit, samples.value_unit
+def result_units(
+    length: str | None, value: str | None, dimension: int, degree: int
+) -> dict[str, str | None]:
+    """Return the units of a form's results. None stands for one that the file does not state."""
     units = {"length": length, "value": value}
     if length:
         units["measure"] = _power(length, dimension)
@@ -23,7 +24,7 @@ def result_units(samples: Samples, dimension: int, degree: int) -> dict[str, str
 def warn_of_mixed_units(samples: Samples) -> None:
     length, value = samples.length_unit or "", samples.value_unit or ""
     inner, slash, time = value.partition("/")
-    ours, theirs = _METRES.get(length.lower()), _METRES.get(inner.lower())
+    ours, theirs = METRES.get(length.lower()), METRES.get(inner.lower())
     if slash and ours and theirs and ours != theirs:
         warn(
             f"lengths are in {length} but values in {value}, and nothing was converted: a "

@@ -1,0 +1,146 @@
+"""An opened flow with its options, whose frames are decomposed in blocks."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.errors import InputError, MimeticError
+from mimetic_engine.flows.choice import domain_for
+from mimetic_engine.flows.domain import Domain, FrameParts
+from mimetic_engine.flows.frame_result import FrameResult, frame_result, sample_arrays
+from mimetic_engine.flows.notices import collected
+from mimetic_engine.flows.options import checked_options, refusal
+from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
+from mimetic_engine.io.fields.opening import open_flow
+from mimetic_engine.io.meshes import read_mesh
+
+Progress = Callable[[int, int], None]
+"""It is told how many frames are done, and of how many."""
+
+BLOCK_SAMPLES = 200_000
+"""The samples of the frames in one block. Each takes some hundreds of bytes while it is there."""
+_MOST_IN_BLOCK = 64
+
+
+class Analysis:
+    """A flow that is ready to be decomposed. It keeps its domain from one call to the next.
+
+    Args:
+        source: Whatever `helmholtz` takes, or a flow that is already open.
+        mesh: A mesh, or the path of one.
+        potentials: Whether to solve for the vector potential in 3D.
+        options: The other keywords of `helmholtz`.
+
+    Raises:
+        InputError: An option is wrong, or the source cannot be opened.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        mesh: Mesh | str | os.PathLike[str] | None = None,
+        potentials: bool = True,
+        **options: Any,
+    ) -> None:
+        reading, chosen = checked_options(options)
+        if not isinstance(mesh, Mesh | str | os.PathLike | None):
+            raise refusal("mesh", f"must be a Mesh or a path, not a {type(mesh).__name__}")
+        with collected() as self._general:
+            self.data = source if isinstance(source, FlowData) else open_flow(source, reading)
+            self._mesh = mesh if isinstance(mesh, Mesh | None) else read_mesh(mesh)
+        self.frames = len(self.data.times)
+        if not self.frames:
+            raise InputError("the flow has no frames: one of its dimensions is empty")
+        self._options = replace(chosen, potentials=potentials, frames=self.frames)
+
+    def results(
+        self, frames: range | None = None, progress: Progress | None = None
+    ) -> Iterator[FrameResult]:
+        """Read and decompose frames, a block at a time, and yield their results in order.
+
+        In a series, a frame that cannot be read or decomposed gives a result with an `error`.
+
+        Args:
+            frames: The indices of the frames; by default, all.
+            progress: Called after each block's results have been taken.
+        """
+        frames = range(self.frames) if frames is None else frames
+        size = int(np.clip(BLOCK_SAMPLES // max(len(self.data.points), 1), 1, _MOST_IN_BLOCK))
+        for start in range(0, len(frames), size):
+            with collected() as general:
+                block = self._block(frames[start : start + size])
+            block[0] = replace(block[0], general=general if start else self._general + general)
+            while block:
+                yield block.pop(0)
+            if progress:
+                progress(min(start + size, len(frames)), len(frames))
+
+    @cached_property
+    def _domain(self) -> Domain:
+        with collected() as said:
+            domain = domain_for(self.data, self._options, self._mesh)
+        self._general += said
+        return domain
+
+    def _block(self, indices: range) -> list[FrameResult]:
+        frames: dict[int, Frame] = {}
+        results: dict[int, FrameResult] = {}
+        said: dict[int, list[str]] = {}
+        for index in indices:
+            with collected() as said[index]:
+                try:
+                    frames[index] = self.data.frame(index)
+                except InputError as error:
+                    results[index] = self._failure(index, error)
+        shared = {i: f for i, f in frames.items() if f.points is None and f.valid.any()}
+        if shared:
+            domain = self._domain  # An error here is not that of a frame.
+            try:
+                for index, parts in zip(shared, domain.decompose([*shared.values()]), strict=True):
+                    results[index] = frame_result(index, shared[index], parts, self._options.edges)
+            except MimeticError as error:
+                if len(shared) == 1:
+                    results |= {i: self._failure(i, error, f) for i, f in shared.items()}
+        for index in [index for index in frames if index not in results]:
+            with collected() as more:
+                results[index] = self._alone(index, frames[index])
+            said[index] += more
+        return [replace(results[i], warnings=[*said[i], *results[i].warnings]) for i in indices]
+
+    def _alone(self, index: int, frame: Frame) -> FrameResult:
+        try:
+            return frame_result(index, frame, self._decomposed(index, frame), self._options.edges)
+        except MimeticError as error:
+            return self._failure(index, error, frame)
+
+    def _decomposed(self, index: int, frame: Frame) -> FrameParts:
+        """Decompose one frame. If it has points of its own, it gets a domain of its own."""
+        if not frame.valid.any():
+            raise InputError(
+                "none of the vectors is valid: each is flagged, masked, NaN or a fill value"
+            )
+        if frame.points is None:
+            return self._domain.decompose([frame])[0]
+        still = replace(frame, points=None, rows=None)
+        data = replace(
+            self.data,
+            points=frame.points,
+            layout=Layout(("row",), (len(frame.points),), table=True),
+            times=[self.data.times[index]],
+            frame=lambda _: still,
+            frame_names=None,
+            cells=None,
+        )
+        return domain_for(data, replace(self._options, frames=1), self._mesh).decompose([still])[0]
+
+    def _failure(self, index: int, error: MimeticError, frame: Frame | None = None) -> FrameResult:
+        if self.frames == 1:
+            raise error
+        samples = {} if frame is None else sample_arrays(frame, frame.valid)
+        return FrameResult(index, samples=samples, error=str(error))

@@ -1,0 +1,42 @@
+"""Choosing the kind of domain for a flow."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mimetic_engine.flows.cells import mesh_domain
+from mimetic_engine.flows.domain import Domain, Options
+from mimetic_engine.flows.grid import grid_domain
+from mimetic_engine.flows.scattered import scattered_domain
+from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.rectilinear import find_grid
+from mimetic_engine.io.fields.flow_data import Cells, FlowData
+from mimetic_engine.topology.homology import betti_numbers
+
+
+def domain_for(data: FlowData, options: Options, mesh: Mesh | None = None) -> Domain:
+    """Return the domain of the user's mesh, the file's cells, a grid, or else scattered points."""
+    if mesh is not None:
+        return mesh_domain(data, options, mesh)
+    if data.cells is None:
+        return grid_domain(data, options) or scattered_domain(data, options)
+    cells = data.cells()
+    data = replace(data, cells=lambda: cells)
+    walls = () if isinstance(options.walls, bool) else options.walls
+    plain = not set(walls) & set(cells.mesh.boundaries) and _fill_a_grid(cells, data)
+    return (grid_domain(data, options) if plain else None) or mesh_domain(data, options, None)
+
+
+def _fill_a_grid(cells: Cells, data: FlowData) -> bool:
+    """Tell whether cells say no more than their points do: no hole, no thin wall, no seam."""
+    mesh, points = cells.mesh, data.points
+    if cells.location != "point" or mesh.dimension != points.shape[1]:
+        return False
+    grid = find_grid(points) if np.isfinite(points).all() else None
+    if grid is None or math.prod(grid.shape) != len(points):
+        return False
+    box = np.prod(np.ptp(points, axis=0))
+    if not math.isclose(mesh.measure, box, rel_tol=1e-7):
+        return False
+    return betti_numbers(mesh.complex, np.zeros(0, int))[:2] == [1, 0]

@@ -1,0 +1,117 @@
+"""The summary of a flow, gathered from its frames as they pass."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.errors import InputError
+from mimetic_engine.flows.domain import MEASURED
+from mimetic_engine.flows.frame_result import FrameResult, plain
+from mimetic_engine.flows.notices import Notices
+from mimetic_engine.flows.units import stated_units
+from mimetic_engine.io.fields.flow_data import FlowData
+from mimetic_engine.samples.units import result_units
+
+PARTS = ("divergent", "rotational", "harmonic")
+
+
+class Tally:
+    """The numbers and the warnings of the frames so far. It keeps 16 numbers for each frame."""
+
+    def __init__(self, data: FlowData) -> None:
+        count = len(data.times)
+        self._data = data
+        self._notices = Notices(data.frame_names, count)
+        self._first: FrameResult | None = None
+        self._next = 0
+        self._rms, self._noise = np.full((2, count, len(MEASURED)), np.nan)
+        self._measure, self._circulation = np.full((2, count), np.nan)
+
+    def add(self, result: FrameResult) -> None:
+        """Count the next frame."""
+        index, facts = result.index, result.facts
+        if index != self._next:
+            raise ValueError(f"frame {index} came where frame {self._next} was due")
+        self._next += 1
+        self._notices.add_general(result.general)
+        self._notices.add(index, result.warnings)
+        if result.error is not None:
+            self._notices.add_failure(index, result.error)
+            return
+        self._first = self._first or replace(result, fields={}, samples={}, forms={})
+        self._rms[index] = [facts["rms"][name] for name in MEASURED]
+        self._noise[index] = [facts["noise"][name] for name in MEASURED]
+        self._measure[index] = facts["measure"]
+        outer = [loop["circulation"] for loop in facts["loops"] if not loop["hole"]]
+        self._circulation[index] = sum(outer) if outer and None not in outer else np.nan
+
+    def warnings(self) -> list[str]:
+        """Return the warnings, each kind once."""
+        return self._notices.texts()
+
+    def summary(self) -> dict[str, Any]:
+        """Return the summary of all the frames, as plain JSON data.
+
+        Raises:
+            InputError: No frame has a result.
+        """
+        data, count = self._data, len(self._measure)
+        if self._next != count:
+            raise ValueError(f"only {self._next} of {count} frames were counted")
+        if self._first is None:
+            reason = self._notices.failures()[0]
+            raise InputError(f"none of the {count:,} frames can be decomposed; {reason}")
+        first, rms = self._first.facts, self._over_frames(self._rms)
+        dimension = len(first["betti"]) - 1
+        units = stated_units(data, dimension)
+        own = result_units(units["length"], data.value_unit, dimension, 1)
+        summary = {
+            "rms": rms,
+            "energy": _shares(rms, orthogonal=first["edges"] == "open"),
+            "noise": self._over_frames(self._noise),
+            **{name: first[name] for name in ("betti", "measure", "loops")},
+            "samples": {**first["samples"], **data.reading, "units": own},
+            "frames": count,
+            "series": {
+                "time": list(data.times),
+                "rms": dict(zip(MEASURED, self._rms.T, strict=True)),
+                "circulation": self._circulation,
+            },
+            "units": units,
+        }
+        return dict(plain(summary))
+
+    def _over_frames(self, values: np.ndarray) -> dict[str, float]:
+        """The root mean square over the good frames, each weighted by its area."""
+        good = np.isfinite(self._measure)
+        weights = np.sqrt(self._measure[good] / self._measure[good].sum())
+        means = np.hypot.reduce(values[good] * weights[:, None], axis=0)
+        return dict(zip(MEASURED, means.tolist(), strict=True))
+
+
+def _shares(rms: Mapping[str, float], orthogonal: bool) -> dict[str, float]:
+    """Each part's energy over the field's; over the parts' sum, if they are not orthogonal."""
+    whole = rms["field"] if orthogonal else math.hypot(*(rms[name] for name in PARTS))
+    return {name: min((rms[name] / whole) ** 2, 1.0) if whole else 0.0 for name in PARTS}
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """Return a summary's main numbers as a small table of text."""
+    units, samples = summary["units"], summary["samples"]
+    frames = f"{summary['frames']:,} frames of " if summary["frames"] > 1 else ""
+    lines = [
+        f"Helmholtz decomposition of {frames}{samples['valid']:,} vectors",
+        f"{'':14}{'rms':>10}{'noise':>10}{'energy':>9}",
+    ]
+    for name in MEASURED:
+        rms, noise = (_figure(summary[kind][name]) for kind in ("rms", "noise"))
+        share = f"{100 * summary['energy'][name]:.1f} %" if name in PARTS else ""
+        lines.append(f"{name:14}{rms:>10}{noise:>10}{share:>9}  {units[name] or ''}".rstrip())
+    return "\n".join([*lines, *([units["note"]] if "note" in units else [])])
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.4g}"
