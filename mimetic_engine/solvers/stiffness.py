@@ -16,6 +16,7 @@ from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.krylov import Operator, conjugate_gradients
 from mimetic_engine.solvers.constants import FreeConstants
+from mimetic_engine.solvers.floating import FloatingNodes
 from mimetic_engine.solvers.strategy import IterationCost, Strategy
 from mimetic_engine.solvers.terms import StiffnessTerm
 
@@ -47,6 +48,8 @@ class Stiffness:
         facets: Where the trace is zero.
         solves: How many right-hand sides to expect.
         low_order: Returns a preconditioner for these facets that other operators share.
+        floating: For 0-forms, groups of facets. On each, the form is one unknown constant, whose
+            equation is the sum of those of its nodes.
     """
 
     def __init__(
@@ -57,7 +60,11 @@ class Stiffness:
         facets: Index,
         solves: int = 1,
         low_order: Callable[[], LowOrderRefined] | None = None,
+        floating: Sequence[Index] = (),
     ) -> None:
+        self._floating = FloatingNodes(complex_, floating, facets) if floating else None
+        if self._floating:
+            facets = self._floating.fixed
         self.complex, self.degree, self.terms = complex_, k, tuple(terms)
         self.symmetric = all(term.symmetric for term in terms)
         self.iterations = 0
@@ -76,14 +83,20 @@ class Stiffness:
         return reduce(np.add, (term @ cochain for term in self.terms))
 
     def _restricted(self, cochain: Array) -> Array:
-        image = self @ cochain
-        image[self._fixed_cells] = 0
-        return image
+        return self._constrain(self @ self._spread(cochain))
 
-    def _free_part(self, load: Array) -> Array:
-        load = load.copy(order="F")
+    def _spread(self, unknowns: Array) -> Array:
+        return self._floating.spread(unknowns) if self._floating else unknowns
+
+    def _constrain(self, load: Array) -> Array:
+        """Turn a load on the cells into one on the unknowns, in place."""
+        if self._floating:
+            self._floating.gather(load)
         load[self._fixed_cells] = 0
         return load
+
+    def _free_part(self, load: Array) -> Array:
+        return self._constrain(load.copy(order="F"))
 
     @cached_property
     def diagonal(self) -> Array:
@@ -94,15 +107,23 @@ class Stiffness:
         return [part for term in self.terms for part in term.element_terms(elements)]
 
     @cached_property
+    def _constants(self) -> FreeConstants:
+        groups = self._floating.groups if self._floating else ()
+        return FreeConstants(self.complex, self._facets, groups)
+
+    @cached_property
     def _direct(self) -> DirectSolver:
         complex_, k, fixed = self.complex, self.degree, self._fixed.copy()
-        singular = k > 0
-        if k == 0 and (constants := FreeConstants(complex_, self._facets)):
+        singular, floating = k > 0, self._floating
+        if k == 0 and (constants := self._constants):
             if all(term.vanishes_on_closed for term in self.terms):
-                fixed[constants.pinned_nodes(self.diagonal)] = True
+                pinned = constants.pinned_nodes(self.diagonal)
+                fixed[floating.unknowns()[pinned] if floating else pinned] = True
             else:
                 singular = True  # The terms that hold the constants may be lost in rounding.
         numbering = complex_.numbering(k)
+        if floating:
+            numbering = numbering._replace(cells=floating.unknowns()[numbering.cells])
         system = complex_.system(numbering, fixed, self._element_terms, symmetric=self.symmetric)
         return DirectSolver(
             system,
@@ -118,6 +139,8 @@ class Stiffness:
         upper, lower = map(_total, zip(*(t.low_order_weights() for t in self.terms), strict=True))
         if upper is None:
             return lambda load: self._free_part(load) / lower
+        if self._floating:
+            return self._low_order().scalar(upper, lower, self._floating)
         plain = len(self.terms) == 1 and self.terms[0].plain
         return self._low_order().preconditioner(self.degree, upper, lower, plain=plain)
 
@@ -154,7 +177,7 @@ class Stiffness:
             self.iterations += len(history) - 1
             return x
 
-        return self._strategy.solve(iterate, factorise)
+        return self._spread(self._strategy.solve(iterate, factorise))
 
     def _iterate(self, load: Array, scale: float, limit: int) -> Array:
         x, history = conjugate_gradients(

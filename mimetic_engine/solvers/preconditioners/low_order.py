@@ -29,6 +29,7 @@ from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.solvers.constants import FreeConstants
+from mimetic_engine.solvers.floating import FloatingNodes
 
 
 class LowOrderRefined:
@@ -50,11 +51,7 @@ class LowOrderRefined:
             correction = self._laplacian(matrix)
             return smoothed(GaussSeidel(matrix), correction)
         if k == 0:
-            matrix = stencil(complex_, 0, self._facets, upper, lower)
-            if FreeConstants(complex_, self._facets):
-                # Multigrid would amplify round-off along a free constant without bound.
-                matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
-            return algebraic_multigrid(matrix)
+            return self.scalar(upper, lower)
         fixed, delta = complex_.subdivision.mask(k, self._facets), complex_.incidence(k)
         corners = complex_.cell_nodes(k)
         vectors, sweeps = beside(
@@ -74,6 +71,16 @@ class LowOrderRefined:
             closed = self.preconditioner(k - 1, lower, None, plain=False)
             corrections.append(subspace_correction(complex_.incidence(k - 1), closed))
         return smoothed(sweeps, *corrections)
+
+    def scalar(
+        self, upper: Array, lower: Array | None, floating: FloatingNodes | None = None
+    ) -> Operator:
+        """Return the `preconditioner` of 0-cochains, with the `floating` nodes merged."""
+        matrix = stencil(self._complex, 0, self._facets, upper, lower)
+        if FreeConstants(self._complex, self._facets):
+            # Multigrid would amplify round-off along a free constant without bound.
+            matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
+        return algebraic_multigrid(floating.merged(matrix) if floating else matrix)
 
     def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
         """Return the coarse correction of the nodal Laplacian with no coefficient or reaction.
