@@ -6,8 +6,8 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 
-SMALLER = 0.5
-"""Turning a sign must cut the divergence's rms to this share of itself."""
+SMALLER = 0.6
+"""Turning a sign must cut the divergence's rms to this share of itself and of the vorticity's."""
 
 VARYING = 0.05
 """The least share of the velocity gradient's rms that the divergence's variation must have."""
@@ -47,7 +47,7 @@ def turned_sign(
     # In the plane either sign serves, and the vertical is the one that images turn.
     turned = {k: rms(divergence - 2 * stretching[k]) for k in range(dimension == 2, dimension)}
     best = min(turned, key=turned.__getitem__)
-    if turned[best] >= SMALLER * size:
+    if turned[best] >= SMALLER * min(size, vorticity):
         return None
     name = names[best]
     return (

@@ -1,0 +1,139 @@
+"""Values for lost vectors: the smoothest continuation of those round them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import splu
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.samples.gridded.lattice import Lattice, quantile, squares
+
+_DIRECT = {2: 60_000, 3: 2_500}  # the most unknowns to factorise, by dimension
+_STEPS = 150  # of conjugate gradients otherwise
+
+
+class Bridged(NamedTuple):
+    """Values with their gaps filled, and at each sample the likely error of its gap."""
+
+    values: Array
+    error: Array
+
+
+def nearest_fill(values: Array, known: Mask, unknown: Mask) -> Array:
+    """Give each unknown sample the value of the nearest known one."""
+    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    result = values.copy()
+    result[:, unknown] = values[:, *nearest[:, unknown]]
+    return result
+
+
+def bridge(
+    lattice: Lattice,
+    values: Array,
+    unknown: Mask,
+    domain: Mask,
+    orders: Sequence[int],
+    enough: float = 0,
+) -> Bridged:
+    """Fill gaps so that the sum of the squared differences of some order is least.
+
+    No difference spans a hole. The orders are tried in turn, and each gap takes the one that
+    changed it least: a high one in a clean, smooth flow, and a low one in noise or at a kink.
+
+    Args:
+        lattice: The grid.
+        values: `(component, *shape)`, finite, with a first guess in the gaps.
+        unknown: The samples to fill.
+        domain: Those, and the samples that are known.
+        orders: The orders to try, rising.
+        enough: A change below this ends the trials.
+    """
+    samples = np.flatnonzero(unknown)
+    labels, count = lattice.label(unknown)
+    gap = labels.ravel()[samples] - 1
+    size = np.bincount(gap, minlength=count)
+    trial = values.reshape(len(values), -1).copy()
+    best, error = trial[:, samples], np.full(count, np.inf)
+    for order in orders:
+        step = _correction(lattice, trial, samples, domain, domain & ~unknown, order)
+        if step is None:
+            break
+        trial[:, samples] += step
+        change = np.sqrt(np.bincount(gap, squares(step), count) / size)
+        better = change < error
+        best[:, better[gap]] = trial[:, samples[better[gap]]]
+        # The first order only removes the guess's error, so its change says nothing.
+        if order != orders[0]:
+            error = np.minimum(error, change)
+        if error.max() <= enough:
+            break
+    trial[:, samples] = best
+    return Bridged(trial.reshape(values.shape), np.concatenate([[0], error])[labels])
+
+
+def _correction(
+    lattice: Lattice, values: Array, samples: Index, domain: Mask, known: Mask, order: int
+) -> Array | None:
+    """Return the change of the samples that minimises the differences of this order."""
+    number = np.full(domain.size, -1)
+    number[samples] = np.arange(len(samples))
+    everywhere = np.flatnonzero(known)
+    everywhere = everywhere[:: len(everywhere) // 5000 * 2 + 1]
+    stencils, weights, roughness = [], [], []
+    for a, n in enumerate(lattice.shape):
+        table, stride = lattice.differences(a, order), lattice.strides[a]
+        reach = np.arange(order + 1)[:, None] * np.eye(lattice.dimension, dtype=int)[a]
+        starts = np.zeros(domain.size + 1, bool)
+        starts[lattice.neighbours(samples, -reach)] = True
+        rows = []
+        for first, allowed in (np.flatnonzero(starts[:-1]), domain), (everywhere, known):
+            stencil = lattice.neighbours(first[first // stride % n < len(table)], reach)
+            stencil = stencil[allowed.ravel()[stencil].all(axis=1)]
+            rows.append((stencil, table[stencil[:, 0] // stride % n]))
+        stencils.append(rows[0][0])
+        weights.append(rows[0][1])
+        usual = squares((values[:, rows[1][0]] * rows[1][1]).sum(axis=2))
+        roughness.append(
+            np.minimum(usual, quantile(usual, 0.99)).mean() if len(usual) > 8 else np.nan
+        )
+    stencil = np.concatenate(stencils)
+    if not len(stencil):
+        return None
+    # An axis along which the flow is smoother counts for more.
+    most = np.fmax.reduce(roughness)
+    trust = [np.sqrt(most / max(r, 1e-4 * most)) if most > 0 and r >= 0 else 1 for r in roughness]
+    weight = np.concatenate([w * t for w, t in zip(weights, trust, strict=True)])
+    free = number[stencil] >= 0
+    pointers = np.concatenate([[0], free.sum(axis=1).cumsum()])
+    matrix = csr_array(
+        (weight[free], number[stencil][free], pointers), (len(stencil), len(samples))
+    )
+    right = -(matrix.T @ (values[:, stencil] * weight).sum(axis=2).T)
+    normal = matrix.T @ matrix
+    # The shift leaves what the differences do not determine at the lower order's value.
+    normal = normal + 1e-12 * normal.diagonal().max() * eye_array(len(samples))
+    if len(samples) <= _DIRECT.get(lattice.dimension, 0):
+        options = {"SymmetricMode": True}
+        return splu(normal.tocsc(), "MMD_AT_PLUS_A", 0, options=options).solve(right).T
+    return _conjugate_gradients(normal.tocsr(), right).T
+
+
+def _conjugate_gradients(matrix: csr_array, right: Array) -> Array:
+    """Improve on a guess of zero. Each step makes the filling smoother, so any may be the last."""
+    scale = 1 / matrix.diagonal()[:, None]
+    solution, residual = np.zeros_like(right), right.copy()
+    direction = scale * residual
+    first = size = np.vdot(residual, direction)
+    for _ in range(_STEPS):
+        if size <= 1e-10 * first:
+            break
+        image = matrix @ direction
+        length = size / np.vdot(direction, image)
+        solution += length * direction
+        residual -= length * image
+        previous, size = size, np.vdot(residual, scale * residual)
+        direction = scale * residual + size / previous * direction
+    return solution

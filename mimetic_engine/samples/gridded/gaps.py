@@ -1,0 +1,170 @@
+"""Which missing samples are lost vectors, to be bridged, and which are an obstacle or a coast."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.samples.gridded.lattice import Lattice
+from mimetic_engine.samples.gridded.rims import measure_crossings, measure_rims
+
+_FEW = 4  # fewer missing samples than this say nothing about a body
+_BLOCKED = 0.55  # at a body, the first ring's normal velocity over the fourth's
+_TANGENT = 0.2  # at a body, the first ring's normal velocity over its speed
+_BROKEN = 0.06  # across a body, a cubic's misfit over the flow's variation
+_SMALL, _LARGE = 3.5, 7.5  # depths, in samples
+
+
+class Reason(Enum):
+    """Why a patch of missing samples is what it is."""
+
+    THROUGH = "the flow passes through it"
+    CORE = "it is the core of a vortex, and the flow continues smoothly"
+    BRIDGE = "`gaps` is `bridge`"
+    ROUND = "the flow goes round it"
+    REST = "the flow comes to rest at it"
+    LAND = "on a map it is taken for land"
+    EDGE = "it lies at the window's edge"
+    WIDE = "it is too wide to bridge"
+    HOLES = "`gaps` is `holes`"
+
+    @property
+    def bridged(self) -> bool:
+        """Whether the patch is filled, and so belongs to the domain."""
+        return self in (Reason.THROUGH, Reason.CORE, Reason.BRIDGE)
+
+
+class Gap(NamedTuple):
+    """A patch of missing samples: their count, the innermost one, and what was decided."""
+
+    size: int
+    centre: int
+    reason: Reason
+
+
+def judge_gaps(
+    lattice: Lattice, values: Array, known: Mask, choice: str, geographic: bool, fixed: Mask | None
+) -> tuple[Mask, list[Gap]]:
+    """Return the domain, and the decisions on all but the smallest patches of missing samples.
+
+    Args:
+        lattice: The grid.
+        values: `(component, *shape)`, finite.
+        known: The samples that have values.
+        choice: `auto`, `bridge` or `holes`.
+        geographic: Whether the grid is a map, where missing samples are usually land.
+        fixed: The samples that are missing in every frame of a series, if that is known.
+    """
+    domain, gaps, missing = np.ones_like(known), [], ~known
+    for whole in (True, False):
+        if not missing.any():
+            break
+        if whole:
+            labels, count = lattice.label(missing)
+        else:
+            labels, count = _split(lattice, missing)
+        size = np.bincount(labels.ravel(), minlength=count + 1)
+        least = 1 if choice == "holes" or geographic else _FEW
+        judged = np.flatnonzero(size[1:] >= least) + 1
+        if not len(judged):
+            break
+        renumber = np.zeros(count + 1, int)
+        renumber[judged] = np.arange(1, len(judged) + 1)
+        labels, size = renumber[labels], size[judged]
+        depth, centre = _depths(lattice, labels, len(judged))
+        if choice == "holes":
+            reasons = [Reason.HOLES] * len(judged)
+        else:
+            reasons = _reasons(lattice, values, known, labels, depth, choice, geographic, fixed)
+        # A patch that is left out for its size alone may have thin arms that can be bridged.
+        again = np.array([False] + [whole and r in (Reason.EDGE, Reason.WIDE) for r in reasons])
+        domain &= np.array([True] + [r.bridged for r in reasons])[labels] | again[labels]
+        gaps += [
+            Gap(int(size[k]), int(centre[k]), reason)
+            for k, reason in enumerate(reasons)
+            if not again[k + 1] and (size[k] >= _FEW or not reason.bridged)
+        ]
+        missing = again[labels]
+    return domain, sorted(gaps, key=lambda gap: -gap.size)
+
+
+def _split(lattice: Lattice, missing: Mask) -> tuple[Index, int]:
+    """Number the thick parts of the patches, and then their thin arms."""
+    inner = ~lattice.grown(~missing)
+    thick = lattice.grown(inner)
+    for a in np.flatnonzero(~np.array(lattice.periodic)):
+        for end in (0, -1):  # a strip along the window's edge has data on one side only
+            side = (*[slice(None)] * a, end)
+            thick[side] |= ndimage.binary_opening(missing[side], np.ones((3,) * (missing.ndim - 1)))
+    arms, count = lattice.label(missing & ~thick)
+    thick |= (np.bincount(arms.ravel()) < _FEW)[arms] & missing
+    bodies, first = lattice.label(thick)
+    return np.where(thick, bodies, np.where(missing, arms + first, 0)), first + count
+
+
+def _depths(lattice: Lattice, labels: Index, count: int) -> tuple[Array, Index]:
+    """Return each patch's greatest distance from other samples, and the sample that has it."""
+    samples = np.flatnonzero(labels)
+    depth = ndimage.distance_transform_edt(labels > 0).ravel()[samples]
+    order = np.lexsort((depth, labels.ravel()[samples]))
+    last = order[np.bincount(labels.ravel()[samples], minlength=count + 1)[1:].cumsum() - 1]
+    return depth[last], samples[last]
+
+
+def _reasons(
+    lattice: Lattice,
+    values: Array,
+    known: Mask,
+    labels: Index,
+    depth: Array,
+    choice: str,
+    geographic: bool,
+    fixed: Mask | None,
+) -> list[Reason]:
+    """Decide on each patch that `labels` numbers."""
+    count = len(depth)
+
+    def share(mask: Mask) -> Array:
+        return np.bincount(labels[mask], minlength=count + 1)[1:] / size
+
+    size = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    edge = share(lattice.grown(np.zeros_like(known), outside=True)) > 0
+    broken, enclosed = (row[1:] for row in measure_crossings(lattice, values, known, labels, count))
+    outside = edge & (enclosed < 0.9) & ((size > 3**lattice.dimension) | (size > 0.02 * known.size))
+    if choice == "bridge":
+        return [Reason.EDGE if out else Reason.BRIDGE for out in outside]
+    steady = np.zeros(count, bool) if fixed is None else share(fixed) > 0.5
+    rims = measure_rims(lattice, values, known, labels, count)
+    normal, speed, circling, rotation, radius = (measure[..., 1:] for measure in rims)
+
+    rough = (broken > _BROKEN) & (size >= _FEW)
+    lean = np.where(steady, 0.7, _BLOCKED)
+    blocked = (normal[0] < lean * normal[-1]) & (normal[0] < 0.8 * lean * speed[-1])
+    tangent = normal[0] < _TANGENT * speed[0]
+    # Toward a vortex's centre the speed falls as the radius does. Toward a wall it falls faster.
+    inward = np.minimum(lean, 0.8 * depth / (depth + 3))
+    rest = speed[0] < np.where(circling > 0.7, inward, lean) * speed[-1]
+    body = (rest | blocked) & (rough | (depth >= _SMALL)) | tangent & rough
+    body |= tangent & (depth >= _LARGE)
+
+    # Round a body a circling flow is irrotational or rigid. A vortex's vorticity tapers outward.
+    circled = (circling > 0.7) & ~rest & ~edge
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = np.log(np.abs(rotation[-1] / rotation[0])) / np.log(radius[-1] / radius[0])
+    plain = (np.abs(slope + 2) < 0.06) | ((np.abs(slope) < 0.03) & (depth >= _SMALL - 0.5))
+    body = np.where(circled, tangent & (plain | (depth >= _LARGE)), body)
+
+    wide = (depth > _LARGE) & ((size > 0.1 * known.size) | (depth > 4 * _LARGE))
+    passes = (size < _FEW) & ~steady & (normal[0] > 0.8 * normal[-1])
+    cases = [
+        (body & rest, Reason.REST),
+        (body, Reason.ROUND),
+        (geographic & ~passes, Reason.LAND),
+        (outside, Reason.EDGE),
+        (wide, Reason.WIDE),
+        (circled, Reason.CORE),
+        (np.ones(count, bool), Reason.THROUGH),
+    ]
+    return [cases[k][1] for k in np.argmax([holds for holds, _ in cases], axis=0)]
