@@ -1,0 +1,144 @@
+"""The domain of samples at the nodes of a structured grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.arrays import Mask
+from mimetic_engine.errors import InputError
+from mimetic_engine.flows.domain import MEASURED, Domain, FrameParts, Options
+from mimetic_engine.flows.grid.boundary import check_walls
+from mimetic_engine.flows.grid.charts import down_to_the_axis, metric_of, round_the_globe
+from mimetic_engine.flows.grid.cleaning import Cleaned, Cleaner
+from mimetic_engine.flows.grid.complex import GridComplex
+from mimetic_engine.flows.grid.lattice import Lattice, find_lattice
+from mimetic_engine.flows.grid.metric import Metric
+from mimetic_engine.flows.grid.parts import GridSplitter
+from mimetic_engine.io.fields.flow_data import FlowData, Frame
+
+ORDER, HIGHEST_ORDER = 6, 10
+# The masks whose operators are kept, and the nodes that they may have in all.
+_KEPT_MASKS, _KEPT_NODES = 4, 1_000_000
+
+
+def grid_domain(data: FlowData, options: Options) -> Domain | None:
+    """Return the domain of samples on a structured grid, or None if they are not on one.
+
+    Raises:
+        InputError: An option does not suit the grid, or no frame can be read.
+    """
+    first = _first_frame(data)
+    lattice = find_lattice(data, first)
+    if lattice is None:
+        return None
+    given = slice(None)
+    if lattice.points is None and data.coordinates == "lonlat":
+        lattice, given = round_the_globe(lattice)
+    if lattice.points is None and data.coordinates == "axisymmetric":
+        lattice = down_to_the_axis(lattice)
+    metric = metric_of(lattice, data.coordinates, data.radius)
+    if metric is None:
+        return None
+    if metric.unusable is not None and (metric.unusable & lattice.gather(first)[1].ravel()).any():
+        return None
+    check_walls(options.walls, lattice.axes, lattice.names)
+    return GridDomain(data, lattice, metric, options, given)
+
+
+def _first_frame(data: FlowData) -> Frame:
+    """Return the first frame that can be read."""
+    for index in range(len(data.times) - 1):
+        try:
+            return data.frame(index)
+        except InputError:
+            continue
+    return data.frame(len(data.times) - 1)
+
+
+@dataclass
+class _Prepared:
+    """What the frames with one mask share."""
+
+    splitter: GridSplitter
+    outside: Any
+    noise: dict[str, float] | None = None
+    """The rms of each quantity for noise whose own rms is 1."""
+
+
+class GridDomain:
+    """Fits and decomposes the frames of one grid. Frames with the same mask share their solvers."""
+
+    def __init__(
+        self, data: FlowData, lattice: Lattice, metric: Metric, options: Options, given: slice
+    ) -> None:
+        self._data, self._lattice, self._metric, self._options = data, lattice, metric, options
+        self._clean = Cleaner(data, lattice, options, given)
+        self._order = min(options.order or ORDER, HIGHEST_ORDER)
+        self._shape = [*lattice.shape[:-1], len(lattice.axes[-1].lines[given])]
+        self._kept: dict[bytes, _Prepared] = {}
+
+    def decompose(self, frames: Sequence[Frame]) -> list[FrameParts]:
+        """Decompose each frame.
+
+        Raises:
+            InputError: A frame's valid samples enclose no cell of the grid.
+        """
+        return [self._decompose(frame) for frame in frames]
+
+    def _decompose(self, frame: Frame) -> FrameParts:
+        lattice = self._lattice
+        values, valid = lattice.gather(frame)
+        if not valid.any():
+            raise InputError("no sample has a value")
+        cleaned = self._clean(values, valid)
+        prepared = self._prepare(cleaned.inside)
+        splitter = prepared.splitter
+        found = splitter.split(cleaned.field)
+        if self._data.coordinates == "lonlat":
+            found["streamfunction"] = -found["streamfunction"]
+        return FrameParts(
+            fields={name: lattice.scatter(each, prepared.outside) for name, each in found.items()},
+            rms={name: splitter.calculus.rms(found[name]) for name in MEASURED},
+            noise=self._noise(prepared, cleaned),
+            measure=splitter.measure,
+            betti=splitter.betti,
+            loops=splitter.loops(cleaned.field),
+            used=cleaned.used.ravel()[lattice.nodes] & frame.valid & (lattice.nodes >= 0),
+            fit={
+                "layout": "grid",
+                "grid": self._shape,
+                "order": self._order,
+                **cleaned.fitted.summary,
+            },
+            warnings=tuple(cleaned.fitted.warnings),
+        )
+
+    def _prepare(self, inside: Mask) -> _Prepared:
+        key = np.packbits(inside).tobytes()
+        prepared = self._kept.pop(key, None)
+        room = min(_KEPT_MASKS, max(_KEPT_NODES // inside.size, 1))
+        while len(self._kept) >= room:
+            del self._kept[next(iter(self._kept))]
+        if prepared is None:
+            lattice = self._lattice
+            grid = GridComplex(lattice.axes, inside, self._order)
+            if not grid.cells.any():
+                raise InputError(
+                    f"the {inside.sum():,} valid samples enclose no cell of their grid; set `gaps` "
+                    "to `bridge` to fill in between them"
+                )
+            outside = np.flatnonzero((lattice.nodes < 0) | ~inside.ravel()[lattice.nodes])
+            splitter = GridSplitter(grid, self._metric, lattice.names, self._options)
+            prepared = _Prepared(splitter, outside)
+        self._kept[key] = prepared
+        return prepared
+
+    def _noise(self, prepared: _Prepared, cleaned: Cleaned) -> dict[str, float]:
+        """Return the rms of the parts of a frame's noise."""
+        noise, splitter = cleaned.noise(), prepared.splitter
+        if noise is None:
+            return dict.fromkeys(MEASURED, 0.0)
+        found = splitter.split(noise, rough=True)
+        return {name: splitter.calculus.rms(found[name]) for name in MEASURED}

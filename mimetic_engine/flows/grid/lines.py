@@ -1,0 +1,100 @@
+"""The lines of a rectilinear grid, from coordinates that were rounded, left out or wrapped."""
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Index
+
+
+def evened(lines: Array, jitter: float = 0.0) -> Array:
+    """Return evenly spaced lines if only rounding or `jitter` makes them uneven; else `lines`."""
+    if len(lines) < 3:
+        return lines
+    index = np.arange(len(lines)) - (len(lines) - 1) / 2
+    step = index @ lines / (index @ index)
+    even = lines.mean() + step * index
+    error, largest = np.abs(lines - even).max(), np.abs(lines).max()
+    if error <= 1e-12 * largest:
+        return lines
+    allowed = max(jitter, _last_digit(lines), 2e-7 * largest)
+    return even if error <= min(allowed, 0.05 * step) else lines
+
+
+def _last_digit(values: Array) -> float:
+    """Return the unit of the last decimal digit that the largest of the values were written to."""
+    decade = 10.0 ** np.floor(np.log10(np.abs(values).max()))
+    largest = values[np.abs(values) >= decade]
+    for unit in decade / 10.0 ** np.arange(1, 9):
+        if np.abs(largest / unit - np.round(largest / unit)).max() < 1e-4:
+            return float(unit)
+    return 0.0
+
+
+def completed(lines: Array) -> tuple[Array, Index]:
+    """Put back the lines that a table leaves out of an even grid, as it does across a wall.
+
+    Returns:
+        All the lines, and the place of each given one among them.
+    """
+    gaps, same = np.diff(lines), np.arange(len(lines))
+    if len(gaps) < 4:
+        return lines, same
+    ratio = gaps / np.median(gaps)
+    steps = np.round(ratio).astype(int)
+    wide = steps > 1
+    regular = (np.abs(ratio - steps) < 0.02 * steps).all() and steps.sum() < 4 * len(lines)
+    if not regular or not wide.any() or (wide[1:] & wide[:-1]).any():
+        return lines, same
+    places = np.append(0, np.cumsum(steps))
+    return np.interp(np.arange(places[-1] + 1), places, lines), places
+
+
+def unwrapped(longitudes: Array) -> Array:
+    """Return longitudes in one turn that starts after their widest gap. A seam's copies agree."""
+    distinct, inverse = np.unique(longitudes, return_inverse=True)
+    turn = distinct[0] + (distinct - distinct[0] + 1e-4) % 360 - 1e-4
+    turn[np.abs(turn - distinct[0]) < 1e-4] = distinct[0]
+    rising = np.sort(turn)
+    gaps = np.diff(rising, append=rising[0] + 360)
+    if gaps.max() > 1.5 * gaps[-1]:
+        turn = np.where(turn <= rising[gaps.argmax()], turn + 360, turn)
+    order = np.argsort(turn, kind="stable")
+    new = np.append(True, np.diff(turn[order]) > 1e-4 * (np.ptp(distinct) > 359))
+    turn[order] = turn[order][new][np.cumsum(new) - 1]
+    return turn[inverse]
+
+
+def repeats_its_end(lines: Array, values: Array) -> bool:
+    """Tell whether the last line of a periodic axis is the first one again.
+
+    It is if the two have the same values and the flow is smoother across the seam without it. If
+    the flow does not vary along the axis, it is if that makes the period a rounder number.
+
+    Args:
+        lines: The axis.
+        values: `(line, ...)`: a frame, with NaN where it has no value.
+    """
+    if len(lines) < 4:
+        return False
+
+    def size(weights: list[float], rows: list[int]) -> float:
+        return float(np.nansum(np.tensordot(weights, values[rows], 1) ** 2))
+
+    jump = size([1, -1], [0, -1])
+    beside = (size([1, -1], [0, 1]) + size([1, -1], [-1, -2])) / 2
+    if max(jump, beside) > 1e-20 * size([1], [0]):
+        third = [1.0, -3.0, 3.0, -1.0]
+        smoother = size(third, [-2, 0, 1, 2]) <= size(third, [-1, 0, 1, 2])
+        rough = size(third, [-1, 0, 1, 2]) > beside
+        return jump < 0.01 * beside and (smoother or rough)
+    span = lines[-1] - lines[0]
+    return _digits(span) < _digits(span + lines[1] - lines[0])
+
+
+def _digits(length: float) -> int:
+    """Count the significant digits of a length, or of that length over π if those are fewer."""
+    return next(
+        digits
+        for digits in range(1, 9)
+        for value in (length, length / np.pi)
+        if abs(float(f"{value:.{digits}g}") - value) < 1e-6 * value
+    )

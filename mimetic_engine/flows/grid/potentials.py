@@ -1,0 +1,152 @@
+"""The potential whose gradient is nearest to a 1-form, on a masked grid.
+
+The equations are `dᵀ ★ (dφ − u) = 0`. The incidence matrix d is exact, and u is reduced to the
+edges by high-order stencils, so a gradient is recovered whatever the mask. The Hodge star ★
+integrates a high-order interpolant of the flux against each edge's hat function. That matrix is
+wide and unsymmetric, so it is only applied, and a compact one preconditions it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.flows.grid.metric import Calculus, Vector, combine, reciprocal
+from mimetic_engine.flows.grid.preconditioners import Constraints, compact_solver
+from mimetic_engine.linalg.krylov import Operator, not_converged
+from mimetic_engine.linalg.tensors import dot, is_zero
+
+_MOST_STEPS, _KEPT_DIRECTIONS = 400, 25
+
+
+class Laplacian:
+    """The operator `dᵀ ★ d` of the energy `∫ |∇φ|² density dξ`.
+
+    Args:
+        calculus: The grid and its metric.
+        density: The area or volume of a unit of the coordinates, with any weight.
+        singular: Whether the weight is infinite on the collapsed lines, as Stokes's `1/r` is.
+    """
+
+    def __init__(self, calculus: Calculus, density: Any, singular: bool = False) -> None:
+        self.calculus, self._grid = calculus, calculus.grid
+        grid, metric = calculus.grid, calculus.metric
+        self._tensor = [
+            [0.0 if is_zero(g := dot(a, b)) else g * density for b in metric.dual]
+            for a in metric.dual
+        ]
+        self._varies = [not metric.rectilinear or a == metric.varying for a in grid.directions]
+        self._singular = [
+            singular or (bool(metric.poles) and a != metric.varying) for a in grid.directions
+        ]
+        self.coefficients = []
+        """For each axis, the diagonal coefficient in the middle of each edge."""
+        for a in grid.directions:
+            nodal = self._tensor[a][a] * np.ones(grid.size)
+            if self._varies[a]:
+                nodal = reciprocal(nodal) if singular else nodal
+                nodal = (nodal + nodal[grid.following(a)]) / 2
+                nodal = reciprocal(nodal) if singular else nodal
+            self.coefficients.append(nodal)
+        self._conductances = [c / grid.steps(a) for a, c in enumerate(self.coefficients)]
+        self._transposes = [grid.incidence(a).T for a in grid.directions]
+
+    def _mean_flux(self, a: int, form: Vector) -> Array:
+        """Return the mean flux density of a nodal 1-form over each edge along axis a."""
+        flux = combine(self._tensor[a], form)
+        return self._grid.mean(a) @ (self.calculus.extended(flux) if self._singular[a] else flux)
+
+    def _gathered(self, fluxes: Sequence[Array]) -> Array:
+        pairs = enumerate(zip(self._transposes, fluxes, strict=True))
+        return sum(transpose @ self._grid.moments(a, flux) for a, (transpose, flux) in pairs)  # type: ignore[return-value]
+
+    def load(self, form: Vector) -> Array:
+        """Return `dᵀ ★ u` for a 1-form's components at the nodes."""
+        return self._gathered([self._mean_flux(a, form) for a in self._grid.directions])
+
+    def cochain_load(self, cochain: Sequence[Array], form: Vector) -> Array:
+        """Return `dᵀ ★ u` for a 1-cochain.
+
+        Where the metric varies along an edge, the mean of a product is not the product of the
+        means. The difference is taken from `form`, the same 1-form at the nodes.
+        """
+        fluxes = []
+        for a, values in enumerate(cochain):
+            flux = self._conductances[a] * values
+            if self._varies[a]:
+                flux += self._mean_flux(a, form)
+                flux -= self.coefficients[a] * (self._grid.mean(a) @ form[a])
+            elif self._singular[a]:
+                self.calculus.extended(flux)
+            fluxes.append(flux)
+        return self._gathered(fluxes)
+
+    def __call__(self, potential: Array) -> Array:
+        grid = self._grid
+        return self.cochain_load(
+            [grid.incidence(a) @ potential for a in grid.directions],
+            [grid.derivative(a) @ potential if v else 0.0 for a, v in enumerate(self._varies)],
+        )
+
+
+class Potential:
+    """The solver of a Laplacian under constraints. It is prepared once, for any number of loads."""
+
+    def __init__(self, laplacian: Laplacian, constraints: Constraints) -> None:
+        self.laplacian, calculus = laplacian, laplacian.calculus
+        self._precondition = compact_solver(
+            calculus.grid, calculus.metric, laplacian.coefficients, constraints
+        )
+
+    def solve(self, load: Array, tolerance: float, floor: float = 0.0) -> Array:
+        """Return the potential for a nodal load; see `minimal_residual` for the rest."""
+        return minimal_residual(self.laplacian, self._precondition, load, tolerance, floor)
+
+
+def minimal_residual(
+    apply: Operator, precondition: Operator, load: Array, tolerance: float, floor: float = 0.0
+) -> Array:
+    """Solve `A x = load` by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
+
+    It minimises `√(r·Pr)`, which is close to the error's energy norm, and ends by adding `Pr`.
+    The symmetric preconditioner P also imposes the constraints.
+
+    Args:
+        apply: Multiplies by A.
+        precondition: Multiplies by P.
+        load: The right-hand side.
+        tolerance: The last correction's size, relative to the first or to `floor`.
+        floor: An energy norm below which the solution's own size does not count.
+
+    Raises:
+        ConvergenceError: The tolerance was not reached.
+    """
+    x, r, z = np.zeros_like(load), load.copy(), precondition(load)
+    scale = max(np.sqrt(abs(r @ z)), floor)
+    history: list[float] = []
+    earlier: list[tuple[Array, Array, Array]] = []
+    while (size := np.sqrt(abs(r @ z))) > tolerance * scale:
+        history.append(size / scale)
+        stalled = len(history) > 5 and history[-1] > 0.9 * history[-6]
+        if stalled and history[-1] < 1e-7:
+            break
+        if len(history) > _MOST_STEPS:
+            raise not_converged(history, tolerance)
+        p, q = z.copy(), apply(z)
+        w = precondition(q)
+        for old_p, old_q, old_w in earlier:
+            overlap = q @ old_w
+            p -= overlap * old_p
+            q -= overlap * old_q
+            w -= overlap * old_w
+        length = np.sqrt(abs(q @ w))
+        p, q, w = p / length, q / length, w / length
+        step = r @ w
+        x += step * p
+        r -= step * q
+        z -= step * w
+        earlier = [*earlier[1 - _KEPT_DIRECTIONS :], (p, q, w)]
+    if not np.isfinite(size):
+        raise not_converged([*history, size], tolerance)
+    return x + z
