@@ -3,17 +3,19 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, MimeticError
 from mimetic_engine.flows.choice import domain_for
 from mimetic_engine.flows.domain import Domain, FrameParts
 from mimetic_engine.flows.frame_result import FrameResult, frame_result, sample_arrays
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.options import checked_options, refusal
+from mimetic_engine.flows.outline import outline_of
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
@@ -54,6 +56,8 @@ class Analysis:
         with collected() as self._general:
             self.data = source if isinstance(source, FlowData) else open_flow(source, reading)
             self._mesh = mesh if isinstance(mesh, Mesh | None) else read_mesh(mesh)
+        if self.data.cells is not None:
+            self.data = replace(self.data, cells=cache(self.data.cells))
         self.frames = len(self.data.times)
         if not self.frames:
             raise InputError("the flow has no frames: one of its dimensions is empty")
@@ -88,6 +92,14 @@ class Analysis:
         self._general += said
         return domain
 
+    @cached_property
+    def _shapes(self) -> dict[str, Array]:
+        if self.data.points.shape[1] != 2 or self.data.coordinates == "lonlat":
+            return {}
+        mesh = self._mesh or (self.data.cells().mesh if self.data.cells else None)
+        outline = None if mesh is None else outline_of(mesh)
+        return {} if outline is None else {"outline": outline}
+
     def _block(self, indices: range) -> list[FrameResult]:
         frames: dict[int, Frame] = {}
         results: dict[int, FrameResult] = {}
@@ -111,7 +123,10 @@ class Analysis:
             with collected() as more:
                 results[index] = self._alone(index, frames[index])
             said[index] += more
-        return [replace(results[i], warnings=[*said[i], *results[i].warnings]) for i in indices]
+        return [
+            replace(results[i], warnings=[*said[i], *results[i].warnings], shapes=self._shapes)
+            for i in indices
+        ]
 
     def _alone(self, index: int, frame: Frame) -> FrameResult:
         try:

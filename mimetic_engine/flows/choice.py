@@ -1,7 +1,6 @@
 """Choosing the kind of domain for a flow."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +21,6 @@ def domain_for(data: FlowData, options: Options, mesh: Mesh | None = None) -> Do
     if data.cells is None:
         return grid_domain(data, options) or scattered_domain(data, options)
     cells = data.cells()
-    data = replace(data, cells=lambda: cells)
     walls = () if isinstance(options.walls, bool) else options.walls
     plain = not set(walls) & set(cells.mesh.boundaries) and _fill_a_grid(cells, data)
     return (grid_domain(data, options) if plain else None) or mesh_domain(data, options, None)

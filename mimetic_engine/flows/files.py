@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mimetic_engine.flows.frame_result import FrameResult
 from mimetic_engine.flows.members import Members
 from mimetic_engine.flows.netcdf import FieldsFile
+from mimetic_engine.flows.paraview import write_frame
 from mimetic_engine.flows.spreadsheets import SamplesFile, write_series
 from mimetic_engine.flows.summary import Tally
 from mimetic_engine.io.fields.flow_data import FlowData
@@ -66,4 +67,21 @@ def write_results(
     if "arrays" in outputs and summary["frames"] > 1:
         write_series(out / "series.csv", summary, data.frame_names)
         files.append("series.csv")
+    if first is not None and "vtu" in outputs:
+        write_frame(out / "fields.vtu", data, first)
+        files.append("fields.vtu")
+    if first is not None and "plot" in outputs:
+        files += _draw(out, Members.of_frame(data, first), summary)
     return Written(summary, tally.warnings(), files)
+
+
+def _draw(out: Path, frame: Members, summary: dict[str, Any]) -> list[str]:
+    from mimetic_engine.plots.flows.parts import draw_flow
+    from mimetic_engine.plots.flows.series import draw_series
+    from mimetic_engine.plots.page import save
+
+    save(draw_flow(frame.to_xarray(), summary), out / "plot.png")
+    if summary["frames"] == 1:
+        return ["plot.png"]
+    save(draw_series(summary), out / "series.png")
+    return ["plot.png", "series.png"]

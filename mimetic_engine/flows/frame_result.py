@@ -29,6 +29,7 @@ class FrameResult:
         warnings: About this frame.
         general: Warnings that arose on the way to this frame, and belong to none.
         error: Why the frame has no result, if it has none.
+        shapes: The `outline` of a plane mesh, if the frame was decomposed on one.
         forms: The parts on the domain's mesh. They stay in the process that computed them.
     """
 
@@ -39,6 +40,7 @@ class FrameResult:
     warnings: Sequence[str] = ()
     general: Sequence[str] = ()
     error: str | None = None
+    shapes: Mapping[str, Array] = field(default_factory=dict)
     forms: Mapping[str, Form] = field(default_factory=dict)
 
 

@@ -15,7 +15,7 @@ from numpy.lib.format import read_array, write_array
 from mimetic_engine.flows.frame_result import FrameResult
 
 _RECORD = ("index", "facts", "warnings", "general", "error")
-_ARRAYS = ("fields", "samples")
+_ARRAYS = ("fields", "samples", "shapes")
 
 
 def write_partial(

@@ -74,3 +74,9 @@ class Helmholtz:
         from mimetic_engine.plots.flows.parts import draw_flow
 
         return draw_flow(self.to_xarray(), self.summary, frame)
+
+    def plot_series(self) -> "Figure":
+        """Draw the rms of each quantity, and the circulation, from frame to frame."""
+        from mimetic_engine.plots.flows.series import draw_series
+
+        return draw_series(self.summary)

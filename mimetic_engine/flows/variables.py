@@ -105,6 +105,7 @@ class Catalogue:
             "frame_dims": json.dumps(list(data.layout.frame_dims)),
             "edges": first.facts["edges"],
             **({"earth_radius": data.radius} if data.radius else {}),
+            **{name: values.ravel() for name, values in first.shapes.items()},
         }
 
     def attributes_of(self, name: str) -> dict[str, Any]:

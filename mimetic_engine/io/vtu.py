@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
 from typing import BinaryIO
@@ -60,23 +60,35 @@ def write_vtu(path: Path | str, complex_: DeRhamComplex, forms: Mapping[str, For
     degree = max(complex_.order, _degree_of_shape(mesh))
     nodes, order = np.linspace(-1, 1, degree + 1), lagrange_order(n, degree)
     total = count * len(order)
+    cells = np.arange(count)[:, None] * len(order) + order
+    values = ((name, form.sample(nodes).reshape(total, -1)) for name, form in forms.items())
+    write_cells(path, mesh.points(nodes).reshape(total, -1), cells, _CELL_TYPES[n], values)
+
+
+def write_cells(
+    path: Path | str,
+    points: Array,
+    cells: Index,
+    cell_type: int,
+    arrays: Iterable[tuple[str, Array]],
+) -> None:
+    """Write cells `(cell, node)` of one of VTK's types, with named arrays `(point, component)`."""
     # Version 2.2 says that hexahedra have the node order of VTK 9; readers convert older ones.
-    version = "2.2" if n == 3 else "1.0"
+    version = "2.2" if cell_type == _CELL_TYPES[3] else "1.0"
     with Path(path).open("wb") as file:
         file.write(
             f'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="{version}" '
             'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
-            f'<Piece NumberOfPoints="{total}" NumberOfCells="{count}">\n<Points>\n'.encode()
+            f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
+            "<Points>\n".encode()
         )
-        _write_array(file, "Points", _in_space(mesh.points(nodes).reshape(total, -1)))
+        _write_array(file, "Points", _in_space(points))
         file.write(b"</Points>\n<Cells>\n")
-        starts = np.arange(count, dtype="<i8") * len(order)
-        _write_array(file, "connectivity", (starts[:, None] + order).ravel())
-        _write_array(file, "offsets", starts + len(order))
-        _write_array(file, "types", np.full(count, _CELL_TYPES[n], dtype="u1"))
+        _write_array(file, "connectivity", cells.astype("<i8").ravel())
+        _write_array(file, "offsets", np.arange(1, len(cells) + 1, dtype="<i8") * cells.shape[1])
+        _write_array(file, "types", np.full(len(cells), cell_type, dtype="u1"))
         file.write(b"</Cells>\n<PointData>\n")
-        for name, form in forms.items():
-            values = form.sample(nodes).reshape(total, -1)
+        for name, values in arrays:
             _write_array(file, name, values[:, 0] if values.shape[1] == 1 else _in_space(values))
         file.write(b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mimetic_engine.arrays import Array
 from mimetic_engine.plots import lines
 from mimetic_engine.plots.cameras import Camera
+from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.page import DPI, INK
 from mimetic_engine.plots.panels import Panel
 from mimetic_engine.plots.scales import Scale, amount, peak
@@ -59,21 +60,26 @@ def paint_field(axes: Axes, view: View, panel: Panel, values: Array, scale: Scal
         return
     if len(values) > 1:
         if panel.form.degree < complex_.mesh.dimension and peak(shown) > FAINTEST * scale.high:
-            _draw_streamlines(axes, view, values, shown, scale)
+            draw_streamlines(axes, view, values, shown, scale)
             if complex_.mesh.dimension == 3:
-                _draw_crossings(axes, view, values, shown, scale)
+                draw_crossings(axes, view, values, shown, scale)
     elif panel.form.degree == 0 or complex_.order > 3:
-        low, high = np.nanmin(shown), np.nanmax(shown)
-        levels = np.asarray(MaxNLocator(12).tick_values(scale.low, scale.high))
-        # Half a step off round numbers, on which a field may well be flat.
-        levels = (levels[1:] + levels[:-1]) / 2
-        levels = levels[(levels > low) & (levels < high)]
-        if len(levels) and high - low > FAINTEST * (scale.high - scale.low):
-            view.contour(axes, np.where(view.brinks, np.nan, view.image(shown)), levels, 0.35, 0.5)
+        draw_contours(axes, view, shown, scale)
 
 
-def _draw_streamlines(axes: Axes, view: View, values: Array, sizes: Array, scale: Scale) -> None:
-    """Of the part of the vectors that lies in the picture. Stronger flow gets a bolder line."""
+def draw_contours(axes: Axes, view: Canvas, shown: Array, scale: Scale) -> None:
+    """Draw about twelve contours of a scalar, unless it is flat."""
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    levels = np.asarray(MaxNLocator(12).tick_values(scale.low, scale.high))
+    # Half a step off round numbers, on which a field may well be flat.
+    levels = (levels[1:] + levels[:-1]) / 2
+    levels = levels[(levels > low) & (levels < high)]
+    if len(levels) and high - low > FAINTEST * (scale.high - scale.low):
+        view.contour(axes, np.where(view.brinks, np.nan, view.image(shown)), levels, 0.35, 0.5)
+
+
+def draw_streamlines(axes: Axes, view: Canvas, values: Array, sizes: Array, scale: Scale) -> None:
+    """Draw the streamlines of the vectors' part in the picture, bolder where flow is stronger."""
     camera = view.camera
     across = amount(camera.project(values)[:2])
     clear = (across > _STEEP * sizes) & (sizes > scale.still * scale.high)
@@ -98,8 +104,8 @@ def _draw_streamlines(axes: Axes, view: View, values: Array, sizes: Array, scale
     lines.arrowheads(axes, camera, at, ahead, 11, "white")
 
 
-def _draw_crossings(axes: Axes, view: View, values: Array, sizes: Array, scale: Scale) -> None:
-    """Where vectors point through a slice: a dot if at the viewer, a cross if away."""
+def draw_crossings(axes: Axes, view: Canvas, values: Array, sizes: Array, scale: Scale) -> None:
+    """Mark where vectors point through a slice: a dot if at the viewer, a cross if away."""
     camera, pitch = view.camera, round(0.16 * DPI)
     towards = np.cross(*camera.matrix[:2]) @ values
     steep = (towards**2 >= (1 - _STEEP**2) * sizes**2) & (sizes > 10 * FAINTEST * scale.high)

@@ -1,0 +1,1 @@
+"""Pictures of a Helmholtz decomposition, from its dataset and its summary alone."""

@@ -1,0 +1,191 @@
+"""A flow, its vorticity and divergence, its potentials and its parts, each on its own scale."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.plots.flows.maps import map_of
+from mimetic_engine.plots.flows.sheets import Sheet, sheets_of
+from mimetic_engine.plots.flows.snapshot import Snapshot
+from mimetic_engine.plots.page import (
+    DPI,
+    FAINT,
+    INK,
+    Names,
+    footnote,
+    heading,
+    in_rows,
+    lay_out,
+    number,
+    place,
+    styled,
+    tidy,
+)
+from mimetic_engine.plots.painting import draw_contours, draw_crossings, draw_streamlines
+from mimetic_engine.plots.scales import Scale, amount, peak, scale_for
+
+NEGLIGIBLE = 1e-4
+"""A quantity under this fraction of the flow's own is not drawn."""
+NOISY = 1.3
+"""Nor does one get lines whose rms is under this multiple of what noise would give it."""
+
+_PARTS = ("divergent", "rotational", "harmonic")
+_POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
+_SHOWN = ("field", "vorticity", "divergence", "streamfunction", *_PARTS, "velocity_potential")
+_LABELS = {"streamfunction": "ψ", "velocity_potential": "χ", "vorticity": "ω", "divergence": "∇·u"}
+_MARKS = ((2, "x", "#e4002b", "× dropped as spurious"), (0, ".", INK, "• missing, and bridged"))
+_MOST_MARKS = 4000
+
+
+@dataclass(frozen=True)
+class _Panel:
+    name: str
+    note: str
+    verdict: str
+    """Why there is nothing to see, if there is not."""
+    values: Sequence[Array]
+    """For each sheet, `(component, pixel)`."""
+    scale: Scale
+
+
+@styled()
+def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None) -> Figure:
+    """Draw one frame of a Helmholtz decomposition.
+
+    Args:
+        dataset: The results as an xarray Dataset, such as `fields.nc`.
+        summary: Their summary.
+        frame: The frame's index; by default, that of the first with a result.
+    """
+    snapshot = Snapshot(dataset, summary, frame)
+    sheets = [map_of(snapshot)] if snapshot.on_sphere else sheets_of(snapshot)
+    solid, units = len(sheets) > 1, summary["units"]
+    shown = [name for name in _SHOWN if name in snapshot and not (solid and name in _POTENTIALS)]
+    panels = [_panel(snapshot, sheets, name) for name in shown]
+    width, height = sheets[0].camera.size
+    columns = len(panels) if solid or width < 0.3 * height else 2 if width > 1.9 * height else 4
+    sizes = [sheet.camera.size for sheet in sheets for _ in panels]
+    gaps = (max(1.45, 2.3 - width), 0.9) if sheets[0].camera.plane else (0.85, 0.5)
+    figure, rows = lay_out(in_rows(sizes, columns), gaps=gaps, left=0.75, right=1.0, bottom=0.8)
+    grid = in_rows([axes for row in rows for axes in row], len(panels))
+    remarks = [_when(snapshot)]
+    for k, (sheet, row) in enumerate(zip(sheets, grid, strict=True)):
+        for axes, panel in zip(row, panels, strict=True):
+            _paint(axes, sheet, panel, panel.values[k], solid)
+            sheet.frame(axes, Names(snapshot.axes, units["length"]))
+            if k == 0:
+                heading(axes, _title(panel.name), panel.note)
+            if solid:
+                axes.set_xlabel(f"{axes.get_xlabel()},  at {sheet.caption}")
+            if not panel.scale.blank:
+                _draw_bar(figure, axes, panel, units.get(panel.name))
+        remarks += [] if solid else [sheet.caption, *_mark(row[0], sheet, snapshot)]
+    footnote(figure, "     ".join(filter(None, remarks)) + _units_note(units))
+    return figure
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ").capitalize() + " part" * (name in _PARTS)
+
+
+def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str) -> _Panel:
+    own, verdict = snapshot[name], _verdict(snapshot, _POTENTIALS.get(name, name))
+    values = [sheet.sample(own) for sheet in sheets]
+    shown = np.concatenate([amount(part) for part in values])
+    scale = scale_for([shown], signed=len(own) == 1)
+    if len(own) == 1:
+        limit = min(max(-scale.low, scale.high), 1.25 * peak(shown)) or 1.0
+        beyond = bool((shown < -1.001 * limit).any()), bool((shown > 1.001 * limit).any())
+        scale = Scale(-limit, limit, "coolwarm", beyond)
+    blank = verdict.startswith(("zero", "negligible"))
+    return _Panel(name, _note(snapshot, name), verdict, values, replace(scale, blank=blank))
+
+
+def _verdict(snapshot: Snapshot, name: str) -> str:
+    rms = snapshot.rms
+    natural = rms["field"]
+    if name in ("vorticity", "divergence"):
+        extent = snapshot.summary["measure"] ** (1 / snapshot.dimension)
+        natural = math.hypot(rms["vorticity"], rms["divergence"], natural / extent)
+    if rms[name] <= 1e-9 * natural:
+        return "zero to round-off"
+    if rms[name] <= NEGLIGIBLE * natural:
+        return "negligible"
+    noise = snapshot.summary["noise"][name] or 0.0
+    return "no more than noise" if name != "field" and rms[name] <= NOISY * noise else ""
+
+
+def _note(snapshot: Snapshot, name: str) -> str:
+    rms, noise = snapshot.rms, snapshot.summary["noise"].get(name)
+    if name not in rms:
+        return ""
+    unit = tidy(snapshot.summary["units"][name] or "", 16)
+    note = f"rms {number(rms[name])} {unit}".rstrip()
+    if name in _PARTS and (total := math.hypot(*(rms[part] for part in _PARTS))):
+        return f"{note}; {100 * (rms[name] / total) ** 2:.1f} % of the energy"
+    return f"{note}; noise {number(noise, 2)}" if noise and noise > 1e-3 * rms[name] else note
+
+
+def _paint(axes: Axes, sheet: Sheet, panel: _Panel, values: Array, solid: bool) -> None:
+    if not len(sheet.pixels):
+        return
+    shown, scale = amount(values), panel.scale
+    colours = scale.paint(shown)
+    if scale.blank:
+        colours[:] = 238, 239, 241, 255
+    sheet.paint(axes, colours)
+    if panel.verdict:
+        box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+        middle: Any = {"ha": "center", "va": "center", "transform": axes.transAxes}
+        upright = 90 * (sheet.camera.size[0] < 1)
+        axes.text(0.5, 0.5, panel.verdict, color=FAINT, bbox=box, rotation=upright, **middle)
+    elif len(values) > 1:
+        draw_streamlines(axes, sheet, sheet.directions(values), shown, scale)
+        if solid:
+            draw_crossings(axes, sheet, values, shown, scale)
+    elif panel.name in _POTENTIALS:
+        draw_contours(axes, sheet, shown, scale)
+
+
+def _draw_bar(figure: Figure, axes: Axes, panel: _Panel, unit: str | None) -> None:
+    _, low, right, high = axes.bbox.extents / DPI
+    height = float(np.clip(high - low, 0.7, 2.6))
+    bar = place(figure, right + 0.1, (low + high - height) / 2, (0.1, height))
+    panel.scale.bar(bar, _LABELS.get(panel.name, "speed"), unit)
+
+
+def _mark(axes: Axes, sheet: Sheet, snapshot: Snapshot) -> list[str]:
+    """Mark the samples that were dropped or bridged, and return the marks' legend."""
+    legend = []
+    for status, marker, colour, meaning in _MARKS:
+        samples = np.flatnonzero((snapshot.status == status) & (snapshot.valid | bool(status)))
+        if len(samples):
+            x, y = sheet.spots(samples[:: len(samples) // _MOST_MARKS + 1])
+            size = float(np.clip(150 / math.sqrt(len(snapshot.status)), 1.2, 3.5))
+            axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=status / 4)
+            legend.append(f"{meaning}: {len(samples):,}")
+    return legend
+
+
+def _when(snapshot: Snapshot) -> str:
+    summary, frame = snapshot.summary, snapshot.frame
+    if summary["frames"] == 1:
+        return ""
+    time = summary["series"]["time"][frame]
+    when = (
+        ""
+        if time in (frame, None)
+        else f", at {tidy(time) if isinstance(time, str) else number(time, 7)}"
+    )
+    return f"Frame {frame} of {summary['frames']:,}{when}"
+
+
+def _units_note(units: Mapping[str, str | None]) -> str:
+    note = units.get("note")
+    return f"\n{note[0].upper()}{note[1:]}." if note else ""
