@@ -12,6 +12,7 @@ nav:
   - Home: index.md
   - Start:
       - Tutorial: tutorial.md
+      - Helmholtz decomposition: helmholtz.md
       - Concepts: concepts.md
   - Jobs:
       - Job reference: jobs.md
