@@ -1,4 +1,4 @@
-"""Tables from files of named arrays: NPY, NPZ and VTK."""
+"""Tables from files of named arrays: NPY and NPZ."""
 
 import io
 import itertools
@@ -14,31 +14,8 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.io.fields.names import families, position_family
 from mimetic_engine.io.fields.table import MAX_BYTES, MAX_COLUMNS, Table, check_size, quoted
-from mimetic_engine.io.vtk.reader import read_vtk
 
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
-_POINT_HIDDEN, _CELL_HIDDEN = 2, 32
-
-
-def read_vtk_tables(data: bytes) -> list[Table]:
-    """The point data, and the cell data at the cells' centres."""
-    dataset = read_vtk(data)
-    tables = []
-    for arrays, hidden in ((dataset.point_data, _POINT_HIDDEN), (dataset.cell_data, _CELL_HIDDEN)):
-        if not arrays:
-            continue
-        on_points = hidden == _POINT_HIDDEN
-        columns = _split("Points", dataset.points if on_points else dataset.cell_centres())
-        for name, values in arrays.items():
-            if name == "vtkGhostType":
-                columns["masked"] = values[:, 0].astype(np.int64) & hidden > 0
-            elif values.shape[1] <= 3 and name != "Points":
-                columns |= _split(name, values)
-        name = dataset.format + ("" if on_points else ", cell data")
-        tables.append(_table(name, columns, dataset.vectors))
-    if not tables:
-        raise InputError("this VTK file has no point data and no cell data: it is only a mesh")
-    return tables
 
 
 def read_npy(data: bytes) -> Table:

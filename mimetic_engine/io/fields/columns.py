@@ -10,6 +10,8 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.geometry.rectilinear import count_distinct, find_grid
 from mimetic_engine.io.fields import flags
+from mimetic_engine.io.fields.conventions import refuse_directions, standard_headings
+from mimetic_engine.io.fields.flow_data import ReadOptions
 from mimetic_engine.io.fields.names import families, key, position_family
 from mimetic_engine.io.fields.table import Table, quoted
 
@@ -33,14 +35,15 @@ def headings(table: Table) -> tuple[str, ...]:
     return table.names or tuple(f"column {j}" for j in range(table.data.shape[1]))
 
 
-def assign(table: Table, columns: Columns | None, wanted: str | None, scalar: bool) -> Roles:
-    """The roles that `columns` gives, with the rest taken from the headings or the values."""
+def assign(table: Table, options: ReadOptions, scalar: bool) -> Roles:
+    """Give the columns the roles in `options`, and take the rest from headings or values."""
+    columns, wanted = options.columns, options.field
     given = _given(table, columns, scalar) if columns else {}
     coordinates = {axis: given[role] for axis, role in enumerate("xyz") if role in given}
     letters = ["value" if "value" in given else "u"] if scalar else "uvw"
     components = {axis: given[role] for axis, role in enumerate(letters) if role in given}
     if table.names is not None:
-        roles = _by_name(table, coordinates, components, wanted, scalar)
+        roles = _by_name(table, coordinates, components, options, scalar)
     elif wanted is not None:
         raise InputError(f"the columns have no names, so none is {quoted(wanted)}; {_HOW}")
     elif coordinates and components:
@@ -52,6 +55,8 @@ def assign(table: Table, columns: Columns | None, wanted: str | None, scalar: bo
     used = [*roles.coordinates.values(), *roles.components.values()]
     if len(set(used)) < len(used):
         raise InputError("`columns` gives one column two roles")
+    if not scalar:
+        refuse_directions([headings(table)[j] for j in roles.components.values()])
     if not scalar and len(roles.components) == len(roles.coordinates):
         axes = zip(roles.coordinates, roles.components.values(), strict=True)
         roles = replace(roles, components=dict(axes))  # as in x, z, u, v
@@ -61,14 +66,14 @@ def assign(table: Table, columns: Columns | None, wanted: str | None, scalar: bo
 
 def fields(table: Table) -> dict[str, list[str]]:
     """The names that `field` may take."""
-    names = headings(table)
+    names = standard_headings(headings(table))
     found = families(names)
     position = position_family(found)
     vectors = {f: axes for f, axes in found.items() if f != position and len(axes) > 1}
     taken = {c[0] for f in (*vectors, position) if f for c in found[f].values()}
     return {
         "vectors": [_label(names, family[0], axes) for family, axes in vectors.items()],
-        "scalars": [name for j, name in enumerate(names) if j not in taken],
+        "scalars": [name for j, name in enumerate(names) if name and j not in taken],
     }
 
 
@@ -76,7 +81,7 @@ def _given(table: Table, columns: Columns, scalar: bool) -> dict[str, int]:
     if isinstance(columns, Mapping):
         if unknown := set(columns) - set(ROLES):
             raise InputError(f"{quoted(min(unknown))} is not a role; they are {', '.join(ROLES)}")
-        return {role: _find(table, column) for role, column in columns.items()}
+        return {role: find_column(table, column) for role, column in columns.items()}
     if table.names is None and all(isinstance(each, str) for each in columns):
         if len(columns) > table.data.shape[1]:
             raise InputError(f"`columns` lists more than the file's {table.data.shape[1]} columns")
@@ -86,11 +91,14 @@ def _given(table: Table, columns: Columns, scalar: bool) -> dict[str, int]:
     )
     for words in lists:
         if len(roles := words.replace("f", "value").split()) == len(columns):
-            return {role: _find(table, each) for role, each in zip(roles, columns, strict=True)}
+            return {
+                role: find_column(table, each) for role, each in zip(roles, columns, strict=True)
+            }
     raise InputError(f"a list of `columns` stands for one of: {'; '.join(lists)}")
 
 
-def _find(table: Table, column: str | int) -> int:
+def find_column(table: Table, column: str | int) -> int:
+    """Return the index of the column that a user names, by its heading or its index."""
     names = headings(table)
     if isinstance(column, int):
         if not 0 <= column < len(names):
@@ -118,23 +126,25 @@ def _by_name(
     table: Table,
     coordinates: dict[int, int],
     components: dict[int, int],
-    wanted: str | None,
+    options: ReadOptions,
     scalar: bool,
 ) -> Roles:
-    names = headings(table)
-    empty = [bool(np.isnan(column).all()) for column in table.data.T]
-    found = families(["" if blank else name for name, blank in zip(names, empty, strict=True)])
+    names, wanted = headings(table), options.field
+    empty = [bool(np.isnan(column[0]) and np.isnan(column).all()) for column in table.data.T]
+    filled = ["" if blank else name for name, blank in zip(names, empty, strict=True)]
+    standard = standard_headings(filled, options.coordinates)
+    found = families(standard)
     if not coordinates:
         if (position := position_family(found)) is None:
             raise InputError(f"none of {_list(names)} is known as a coordinate; {_HOW}")
         coordinates = _single(names, found[position])
     rules = {j: rule for j, name in enumerate(names) if (rule := flags.rule_for(key(name)))}
     taken = {*coordinates.values(), *rules}
-    free = [j for j, name in enumerate(names) if key(name) and j not in taken and not empty[j]]
+    free = [j for j, name in enumerate(standard) if key(name) and j not in taken]
     if components:
         return Roles(coordinates, components, rules)
     if scalar:
-        free = free if wanted is None else [_find(table, wanted)]
+        free = free if wanted is None else [find_column(table, wanted)]
         if len(free) != 1:
             listed = _list([names[j] for j in free]) or "no values"
             raise InputError(f"this form needs one scalar, and the file has {listed}; set `field`")
@@ -144,7 +154,7 @@ def _by_name(
         for family, axes in found.items()
         if len(axes) >= min(len(coordinates), 2) and all(c[0] in free for c in axes.values())
     }
-    labels = {family: _label(names, family[0], axes) for family, axes in vectors.items()}
+    labels = {family: _label(standard, family[0], axes) for family, axes in vectors.items()}
     if wanted is not None:
         choices = [[f for f in vectors if labels[f] == wanted]]
         choices += [[f for f in vectors if key(labels[f]) == key(wanted)]]
@@ -156,6 +166,8 @@ def _by_name(
     for choice in choices:
         if len({tuple(c[0] for c in vectors[family].values()) for family in choice}) == 1:
             return Roles(coordinates, _single(names, vectors[choice[0]]), rules)
+    if not vectors:
+        refuse_directions([names[j] for j in free])
     if wanted is None and not vectors and len(free) == len(coordinates):
         warn(f"the columns {_list([names[j] for j in free])} were taken as the components")
         return Roles(coordinates, dict(zip(coordinates, free, strict=True)), rules)

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,8 @@ class Rows:
     """Everything above the first row of numbers."""
     names: tuple[str, ...] | None
     data: Array
+    texts: dict[int, Array] = field(default_factory=dict)
+    """The strings in each column of text, which is NaN in `data`."""
 
 
 def read_rows(text: str) -> Rows:
@@ -68,18 +70,24 @@ def read_rows(text: str) -> Rows:
     )
     first = _first_row(lines, separator, width, labels)
     start = sum(map(len, lines[:first])) + first
-    data = _Body(lines[:first], separator, width, labels).read(text, start)
+    body = _Body(lines[:first], separator, width, labels)
+    data = body.read(text, start)
+    words = np.array(list(body.words), object)
+    texts = {j: words[data[:, j].astype(int)] for j in labels}
+    data[:, list(labels)] = np.nan
     header = split_cells(lines[first], separator) if len(data) > 1 and not first else []
     for indexed in (0, 1):  # pandas numbers the columns that have no names, and the rows too
         if separator and header == [""] * indexed + [str(j) for j in range(width - indexed)]:
             return Rows(text[:start], None, data[1:, indexed:])
     blank = np.isnan(data).all(axis=1)
-    data = data[~blank] if blank.any() else data
+    if blank.any():
+        data, texts = data[~blank], {j: column[~blank] for j, column in texts.items()}
     if not len(data):
         raise InputError("every value in the file is missing")
     filled = int(np.flatnonzero(~np.isnan(data).all(axis=0))[-1]) + 1
     names = find_headings(lines[:first], separator, filled, width)
-    return Rows(text[:start], names, data[:, : len(names) if names else filled])
+    kept = len(names) if names else filled
+    return Rows(text[:start], names, data[:, :kept], {j: t for j, t in texts.items() if j < kept})
 
 
 def _count(cells: list[str]) -> int:
@@ -136,6 +144,11 @@ class _Body:
         self.footer: tuple[int, str] | None = None
         self.marks: dict[str, tuple[int, str]] = {}
         """For each decimal mark, the first line and cell that have it."""
+        self.words: dict[str, int] = {}
+        """The number that stands for each string in the columns of text."""
+
+    def _code(self, word: str) -> int:
+        return self.words.setdefault(word.strip().strip("\"'"), len(self.words))
 
     def read(self, text: str, start: int) -> Array:
         pieces: list[Array] = []
@@ -165,7 +178,7 @@ class _Body:
             for empty in (separator * 2, separator * 2, separator + "\n"):
                 piece = piece.replace(empty, empty[0] + "nan" + empty[1])
         stream = io.BytesIO(piece.replace("True", "1").replace("False", "0").encode())
-        skip: Any = dict.fromkeys(self.labels, lambda _: np.nan) or None
+        skip: Any = dict.fromkeys(self.labels, self._code) or None
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(
@@ -209,7 +222,9 @@ class _Body:
         return np.array(rows, float).reshape(-1, self.width)
 
     def _number(self, cell: str, line: int, column: int) -> float:
-        value = np.nan if column in self.labels else _value(cell)
+        if column in self.labels:
+            return self._code(cell)
+        value = _value(cell)
         if value is None:
             raise InputError(
                 f"line {line}, column {column + 1}: {quoted(cell)} is not a number; write plain "

@@ -1,25 +1,47 @@
-"""Text exports, told apart by their headers: DaVis, OpenFOAM, PIVlab, OpenPIV and ParaView."""
+"""Text exports, told apart by their headers: DaVis, Dantec, OpenFOAM, PIVlab and others."""
 
 import math
 import re
 
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import InputError, warn
+from mimetic_engine.io.fields.comsol import is_comsol, read_comsol
 from mimetic_engine.io.fields.delimited import Rows, read_rows
 from mimetic_engine.io.fields.names import key
-from mimetic_engine.io.fields.table import Table
+from mimetic_engine.io.fields.table import Contents, Table, one_frame
 
 _DAVIS = re.compile(r'^"?#\s?DaVis\s+\S+\s+(\S+)((?:\s+\d{1,18}\b)*)(.*)', re.I | re.M)
 _FOAM = re.compile(r"^#[ \t]*\S+[ \t]+(?:POINT|FACE)_DATA[ \t]+(\d{1,18})", re.I | re.M)
+_DANTEC_GRID = re.compile(r"^GridSize:\W*Width=(\d{1,9})\W+Height=(\d{1,9})\W*$", re.M)
 
 
-def read_export(text: str) -> Table:
+def read_export(text: str) -> Contents:
+    """Read a table of text, with what its header says of the program that wrote it."""
     rows = read_rows(text)
     if match := _DAVIS.search(rows.title):
-        return _davis(match, rows)
+        return one_frame(_davis(match, rows))
+    if is_comsol(rows):
+        return read_comsol(rows)
+    return one_frame(_plain(rows))
+
+
+def _plain(rows: Rows) -> Table:
     keys = [key(name) for name in rows.names or ()]
     if match := _FOAM.search(rows.title):
         _check_count(int(match[1]), rows)
         name = "OpenFOAM raw"
+    elif ">>*DATA*<<" in rows.title:
+        name = "Dantec"
+        if (match := _DANTEC_GRID.search(rows.title)) and len(rows.data) < int(match[1]) * int(
+            match[2]
+        ):
+            warn(
+                f"the header's grid is {match[1]} × {match[2]}, but there are only "
+                f"{len(rows.data):,} rows; the file may be cut short"
+            )
+    elif keys[:1] == ["pointid"]:
+        name = "SU2 CSV"
+    elif keys[:1] in (["nodenumber"], ["cellnumber"]):
+        name = "Fluent"
     elif "pivlab" in rows.title.lower() or "vectortype" in keys:
         name = "PIVlab"
     elif keys[:4] == ["x", "y", "u", "v"] and keys[4:5] in (["flags"], ["sig2noise"], ["s2n"]):
@@ -28,7 +50,7 @@ def read_export(text: str) -> Table:
         name = "ParaView CSV"
     else:
         name = "text table"
-    return Table(name, rows.data, rows.names)
+    return Table(name, rows.data, rows.names, texts=rows.texts)
 
 
 def _davis(header: re.Match[str], rows: Rows) -> Table:

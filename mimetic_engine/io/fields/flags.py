@@ -12,6 +12,8 @@ RULES = {
     # OpenPIV's: zero is good. Others use these words the other way round, or for something else.
     "doubtful": ("flags", "flag", "mask", "status"),
 }
+_GOOD = {"valid", "ok", "good", "accepted", "yes", "true", "1"}
+_AFFIRMED = {"yes", "y", "true", "1", "masked", "invalid", "bad", "outlier"}
 
 
 def rule_for(name: str) -> str | None:
@@ -21,6 +23,19 @@ def rule_for(name: str) -> str | None:
 def looks_like_flag(column: Array) -> bool:
     """Whether the column holds only small whole numbers."""
     return bool(((column == np.round(column)) & (np.abs(column) <= 4)).all())
+
+
+def passes_as_text(words: Array, rule: str, name: str) -> tuple[Mask, str] | None:
+    """Return what `passes` does, for a column of words such as Dantec's Valid and Rejected."""
+    distinct = {word: word.casefold() for word in sorted(set(words))}
+    if rule == "invalid":
+        good = [word for word, folded in distinct.items() if folded not in _AFFIRMED]
+    else:
+        good = [word for word, folded in distinct.items() if folded in _GOOD]
+    if not good and not {"rejected", "invalid", "disabled"} & set(distinct.values()):
+        warn(f"the words in {name} are not known, so it was not taken to mark bad rows")
+        return None
+    return np.isin(words, good), f"{name} is {' or '.join(good[:3]) or 'Valid'}"
 
 
 def passes(column: Array, rule: str, name: str, values: Array) -> tuple[Mask, str] | None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.fields.conventions import standard_headings
 from mimetic_engine.io.fields.names import families, position_family, split_unit
 
 SEPARATORS = (";", "\t", "|", ",", None)
@@ -34,7 +35,7 @@ def find_headings(
         splits = list(_splits(line.lstrip("#%/! "), separator))
         fitting = [cells for cells in splits if least <= len(cells) <= most]
         for cells in fitting:
-            if position_family(families(cells)):
+            if position_family(families(standard_headings(cells))):
                 units = [unit.strip("[]() ") for unit in below or ()] + [""] * len(cells)
                 return tuple(
                     f"{name} [{unit}]" if unit and not split_unit(name)[1] else name
@@ -61,6 +62,10 @@ def _splits(line: str, separator: str | None) -> Iterator[list[str]]:
         if each is None:  # a unit belongs to the name before it
             cells = re.split(r"\0(?![\[(])", "\0".join(cells))
         yield _trimmed([cell.replace("\0", " ") for cell in cells]) or [""]
+    if "@" in line:  # COMSOL's `u (m/s) @ t=1, q=2`, with one space after it if it is long
+        yield re.findall(
+            r"[^\s,]+(?: \([^)]*\))?(?: @ (?:\d+: )?\w+=[^\s,]+(?:, \w+=[^\s,]+)*)?", line
+        )
     yield re.split(r"(?<=[\])])\s+(?![\[(])", line.strip())
     yield re.split(r"\s\s+", line.strip())
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 _LENGTH = r"(?:[kcmµμun]?m|px|pix|pixels?|in|inch|ft)"
 _UNIT = re.compile(rf"{_LENGTH}(?:/(?:m?s|sec|frame|dt))?", re.IGNORECASE)
 _BRACKETED = re.compile(r"([^\[(]+)[\[(]([^\])]*)[\])]")
+_TWICE = re.compile(r"\([^()]*\) ?\[([^\]]*)\]$")
 _POSITIONS = (
     "", "points", "point", "coordinate", "coordinates", "coord", "coords", "position", "positions",
     "pos", "location", "centroid", "centre", "center", "centres", "centers", "nodes", "node",
@@ -16,9 +18,12 @@ Family = tuple[str, str]
 """A vector's name, and the letters that tell its components apart: `xyz`, `uvw` or digits."""
 
 
+@lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, str | None]:
     """`u [m/s]`, `u (m/s)`, `U m/s` and `x_mm` as a name and a unit."""
     heading = " ".join(heading[:200].split())
+    if heading.endswith("]") and "[" in heading:  # Dantec states the unit twice
+        heading = _TWICE.sub(r"[\1]", heading)
     if match := _BRACKETED.fullmatch(heading):
         name, unit = match[1].strip(), match[2].strip()
         if unit.isdigit() or unit in ("x", "y", "z", "i", "j", "k"):  # an index, as in U[0]
@@ -30,6 +35,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
+@lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """A heading without its unit, case, spaces and punctuation."""
     return "".join(_words(split_unit(heading)[0]))

@@ -1,76 +1,33 @@
-"""Reading a file of samples, whichever program wrote it."""
+"""Reading one field of samples from a file, whichever program wrote it."""
 
+import json
 import os
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.geometry.rectilinear import count_distinct, find_grid
-from mimetic_engine.io.fields import binary, flags
-from mimetic_engine.io.fields.columns import Columns, Roles, assign, fields, headings
-from mimetic_engine.io.fields.exports import read_export
-from mimetic_engine.io.fields.names import split_unit
-from mimetic_engine.io.fields.table import MAX_BYTES, Table
-from mimetic_engine.io.fields.tecplot import is_tecplot, read_tecplot
-from mimetic_engine.io.text import decode
-from mimetic_engine.io.vtk.reader import is_vtk
+from mimetic_engine.io.fields.columns import Columns, fields
+from mimetic_engine.io.fields.conventions import DirectionError
+from mimetic_engine.io.fields.flow_data import Coordinates, ReadOptions
+from mimetic_engine.io.fields.formats import open_tables
+from mimetic_engine.io.fields.interpretation import Samples as Samples
+from mimetic_engine.io.fields.interpretation import finite_rows as finite_rows
+from mimetic_engine.io.fields.own_cells import own_cells
+from mimetic_engine.io.fields.series import Series
+from mimetic_engine.io.fields.table import Contents
+from mimetic_engine.io.fields.table_flow import about
 
 Zeros = Literal["masked", "valid"]
 
-_FOREIGN = {
-    b"#!TDV": "a binary Tecplot file; export it as ASCII",
-    b"#!SZPLT": "a binary Tecplot file; export it as ASCII",
-    b"\x89HDF": "an HDF5 file; save the arrays with numpy.savez",
-    b"MATLAB": "a MATLAB file; export it as text",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"$MeshFormat": "a Gmsh mesh, not a file of samples",
+NOT_A_PLANE = {
+    "lonlat": "the samples lie on longitude and latitude",
+    "axisymmetric": "the samples lie in a meridian of an axisymmetric flow",
 }
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Every row of a file, in its order, units and signs."""
-
-    points: Array
-    """(row, coordinate)."""
-    values: Array
-    """(row, component)."""
-    valid: Mask
-    """The rows that are finite and that the file's flags let pass."""
-    axes: tuple[int, ...]
-    """The axis of each coordinate, 0 for x."""
-    directions: tuple[int, ...] | None
-    """The axis of each component; None for a scalar."""
-    format: str = "arrays"
-    coordinate_names: tuple[str, ...] = ()
-    component_names: tuple[str, ...] = ()
-    valid_rule: str = "finite"
-    length_unit: str | None = None
-    value_unit: str | None = None
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "format": self.format,
-            "rows": len(self.valid),
-            "valid": int(self.valid.sum()),
-            "valid_rule": self.valid_rule,
-            "mean": self.values[self.valid].mean(axis=0).tolist(),
-            "columns": {
-                "coordinates": list(self.coordinate_names),
-                "components": list(self.component_names),
-            },
-            "units": {"length": self.length_unit, "value": self.value_unit},
-        }
-
-
-def finite_rows(numbers: Array) -> Mask:
-    """A number from 1e30 up stands for a missing one, like netCDF's fill value."""
-    return np.asarray((np.abs(numbers) < 1e30).all(axis=1))
 
 
 def read_samples(
@@ -80,29 +37,67 @@ def read_samples(
     field: str | None = None,
     scalar: bool = False,
     zeros: Zeros | None = None,
+    coordinates: Coordinates | None = None,
+    radius: float | None = None,
+    periodic: Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    missing: Sequence[float] | None = None,
+    flip: Sequence[str] | None = None,
 ) -> Samples:
-    """The vector field in a file, or with `scalar` its scalar field.
+    """Read the vector field in a file, or with `scalar` its scalar field.
 
-    The format is known by the contents. `field` names one of several fields. `columns` maps the
-    roles `x y z u v w value valid invalid` to headings or to indices from 0. `zeros` says whether
-    a row of exact zeros is masked or valid; by default it is masked only in DaVis's files.
+    Args:
+        path: A file, whose format is known by its contents, or a pandas DataFrame.
+        columns: Maps the roles `x y z u v w value valid invalid` to headings or indices from 0.
+        field: The name of one of several fields.
+        scalar: Whether to read one value at each point.
+        zeros: Whether a row of exact zeros is masked or valid; by default only DaVis's are masked.
+        coordinates: `cartesian`, `lonlat` or `axisymmetric`; by default what the file says.
+        radius: The sphere's, in metres.
+        periodic: The axes along which the field wraps round, as in `["x", "y"]`.
+        select: The value to take of each dimension that is not space, as in `{"time": 2}`.
+        missing: Numbers that mean "no value". An empty list stops usual ones from being guessed.
+        flip: The columns whose sign to turn, as in `["v"]`.
+
+    Raises:
+        InputError: If the file cannot be read, or has several frames and none is selected.
     """
-    path = Path(path)
-    try:
-        return _interpret(_tables(path), columns, field, scalar, zeros)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+    options = ReadOptions(
+        columns, field, zeros, coordinates, radius, periodic, select, missing, flip
+    )
+    samples = one_field(path, options, scalar)
+    if coordinates is None and not scalar and samples.coordinates in NOT_A_PLANE:
+        warn(
+            f"{NOT_A_PLANE[samples.coordinates]}, which a fit to a plane mesh ignores; "
+            "`helmholtz` allows for it"
+        )
+    return samples
+
+
+def one_field(path: Any, options: ReadOptions, scalar: bool) -> Samples:
+    """Read the one frame that the options leave."""
+    with about(path):
+        series = Series(open_tables(path, options.field), options, scalar)
+        if len(series) > 1:
+            name = max(series.labels, key=lambda each: len(set(series.labels[each])))
+            example = json.dumps({name: series.labels[name][0]})
+            raise InputError(
+                f"there are {len(series):,} frames, from {series.name(0)} to "
+                f"{series.name(len(series) - 1)}; `select` one, as in {example}, "
+                "or use `helmholtz`, which takes them all"
+            )
+        return replace(series.whole, cells=own_cells(series.reading, series.whole))
 
 
 def describe_samples(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """What a file holds: its fields, and how it is read when no option is given."""
-    path = Path(path)
-    try:
-        tables = _tables(path)
-        available = fields(tables[0]) if tables[0].names else None
-        samples = _first_field(tables)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+    """Say what a file holds: its fields and frames, and how its first frame is read."""
+    with about(path):
+        contents = open_tables(path)
+        contents = replace(contents, read=cache(contents.read))
+        table = contents.read(0)[0]
+        available = fields(table) if table.names else None
+        series = _first_field(contents)
+        samples = series.samples(0)
     points = samples.points[finite_rows(samples.points)]
     grid = find_grid(points)
     return samples.summary() | {
@@ -111,108 +106,24 @@ def describe_samples(path: str | os.PathLike[str]) -> dict[str, Any]:
         **({"grid": list(grid.shape)} if grid else {}),
         "bounds": np.stack([points.min(axis=0), points.max(axis=0)], axis=1).tolist(),
         **({"fields": available} if available else {}),
+        **({"frames": len(series)} if len(series) > 1 else {}),
     }
 
 
-def _first_field(tables: list[Table]) -> Samples:
+def _first_field(contents: Contents) -> Series:
     try:
-        return _interpret(tables, None, None, False, None)
-    except InputError:
-        found = fields(tables[0])
+        return Series(contents, ReadOptions())
+    except InputError as error:
+        table = contents.read(0)[0]
+        found = fields(table)
         choices = [(name, False) for name in found["vectors"][:1]]
         choices += [(name, True) for name in found["scalars"][-1:]]
-        for name, scalar in choices if tables[0].names else [(None, True)]:
+        for name, scalar in choices if table.names else [(None, True)]:
             try:
-                return _interpret(tables, None, name, scalar, None)
+                series = Series(contents, ReadOptions(field=name), scalar)
             except InputError:
                 continue
+            if isinstance(error, DirectionError):
+                warn(str(error))
+            return series
         raise
-
-
-def _tables(path: Path) -> list[Table]:
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"the file is over the limit of {MAX_BYTES >> 30} GiB; export less of it")
-    data = path.read_bytes()
-    for start, kind in _FOREIGN.items():
-        if data.startswith(start):
-            raise InputError(f"this is {kind}")
-    with np.errstate(all="ignore"):
-        if data.startswith(binary.NPY):
-            return [binary.read_npy(data)]
-        if data.startswith(binary.ZIP):
-            return [binary.read_npz(data)]
-        if is_vtk(data):
-            return binary.read_vtk_tables(data)
-        text = decode(data)
-        del data
-        if "\0" in text:
-            raise InputError(
-                "this is corrupt, or in a binary format that is not read; export it as text, "
-                "NPY, NPZ or VTK"
-            )
-        if not text or text.isspace():
-            raise InputError("the file is empty")
-        return read_tecplot(text) if is_tecplot(text) else [read_export(text)]
-
-
-def _interpret(
-    tables: list[Table],
-    columns: Columns | None,
-    field: str | None,
-    scalar: bool,
-    zeros: Zeros | None,
-) -> Samples:
-    """The first table that has the field; a file may hold one at nodes and one at cells."""
-    errors = []
-    for table in tables:
-        try:
-            with np.errstate(all="ignore"):
-                return _samples(table, assign(table, columns, field, scalar), scalar, zeros)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _samples(table: Table, roles: Roles, scalar: bool, zeros: Zeros | None) -> Samples:
-    names = headings(table)
-    coordinates, components = list(roles.coordinates.values()), list(roles.components.values())
-    points, values = table.data[:, coordinates], table.data[:, components]
-    valid = finite_rows(points) & finite_rows(values)
-    rules = []
-    for column, rule in roles.flags.items():
-        name = split_unit(names[column])[0]
-        if test := flags.passes(table.data[:, column], rule, name, values):
-            valid &= test[0]
-            rules.append(test[1])
-    zero = (values == 0).all(axis=1) & valid
-    if zeros == "masked" or (zeros is None and table.zeros_masked):
-        valid &= ~zero
-        rules.append("not zero")
-    elif zeros is None and not (scalar or rules) and 0.02 < zero.sum() / max(valid.sum(), 1) < 1:
-        warn(
-            f"{zero.sum():,} vectors are exactly zero and count as values; if they mark a mask, "
-            'set `zeros` to "masked"'
-        )
-    valid_rule = " and ".join([*rules, "finite"])
-    if not valid.any():
-        raise InputError(f"none of the {len(valid):,} rows is valid (the test: {valid_rule})")
-    return Samples(
-        points,
-        values,
-        valid,
-        tuple(roles.coordinates),
-        None if scalar else tuple(roles.components),
-        table.format,
-        tuple(split_unit(names[j])[0] for j in coordinates),
-        tuple(split_unit(names[j])[0] for j in components),
-        valid_rule,
-        _unit([names[j] for j in coordinates]),
-        _unit([names[j] for j in components]),
-    )
-
-
-def _unit(names: list[str]) -> str | None:
-    units = [unit for name in names if (unit := split_unit(name)[1])]
-    if len({unit.casefold() for unit in units}) > 1:
-        raise InputError(f"the columns {', '.join(names)} differ in their units; convert them")
-    return units[0] if units else None

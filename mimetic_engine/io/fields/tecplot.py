@@ -7,13 +7,15 @@ nodes or the cell centres, shared or passive, and with repeats written as `count
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.names import key, split_unit
-from mimetic_engine.io.fields.table import Table, check_size, quoted
+from mimetic_engine.io.fields.table import Contents, as_label, check_size, quoted
+from mimetic_engine.io.fields.zones import Zone, zone_frames
 
 MAX_HEADER = 1_000_000
 MAX_SETTING = 4000
@@ -32,14 +34,15 @@ def is_tecplot(text: str) -> bool:
     return bool(re.search(r'(?:^[ \t]*+|"[ \t]++)VARIABLES\s*+=', head, _FLAGS))
 
 
-def read_tecplot(text: str) -> list[Table]:
-    """The values at the nodes of all zones, and those at the cell centres if there are any."""
+def read_tecplot(text: str) -> Contents:
+    """Read the zones, and sort them into frames."""
     comments = re.findall(r"^[ \t]*+#.*", text[:65536], re.MULTILINE)
     if "#" in text:
         text = re.sub(r"^[ \t]*+#.*", "", text, flags=re.MULTILINE)
     names: list[str] = []
     zones: list[list[Array]] = []
-    nodes, centres, times, rows = [], [], set(), 0
+    parsed: list[Zone] = []
+    rows = 0
     for header, body, line in _records(text):
         bare = _STRING.sub(lambda match: '"' + "_" * (len(match[0]) - 2) + '"', header)
         names = names or _variables(header, bare)
@@ -49,20 +52,20 @@ def read_tecplot(text: str) -> list[Table]:
         if zones and not starts:
             raise InputError(f"there is text among the numbers, above line {line}")
         zone = bare[starts[-1] :] if starts else ""
-        columns, at_nodes, at_centres = _zone(zone, body, len(names), zones, line)
+        columns, own = _zone(zone, body, len(names), zones, parsed, line)
         zones.append(columns)
-        nodes.append(at_nodes)
-        centres += [] if at_centres is None else [at_centres]
-        times.add(_setting(zone, "SOLUTIONTIME"))
-        rows += len(at_nodes)
+        titles = re.findall(r'\bT\s*=\s*"([^"]*)"', header[starts[-1] :] if starts else "", _FLAGS)
+        time = as_label(_setting(zone, "SOLUTIONTIME").replace("d", "e"))
+        parsed.append(replace(own, title="".join(titles[:1]), time=None if time == "" else time))
+        rows += len(own.nodes)
         check_size(rows, len(names))
     if not zones:
         raise InputError("this Tecplot file has no zone with values; it may be cut short")
-    if len(times) > 1:
-        raise InputError(f"the zones belong to {len(times)} different times; export one of them")
     name = "TSI Insight" if "chc" in map(key, names) else "Tecplot"
+    if any(re.search(r"\((?:mm|pix)\) ?\[", each) for each in names):
+        name = "Dantec, as Tecplot"
     headings = tuple(_with_unit(each, comments) for each in names)
-    return [Table(name, np.concatenate(parts), headings) for parts in (nodes, centres) if parts]
+    return zone_frames(name, headings, parsed)
 
 
 def _records(text: str) -> Iterator[tuple[str, str, int]]:
@@ -126,9 +129,9 @@ def _listed(setting: str, count: int) -> Iterator[tuple[int, str]]:
 
 
 def _zone(
-    zone: str, body: str, count: int, earlier: list[list[Array]], line: int
-) -> tuple[list[Array], Array, Array | None]:
-    """A zone's variables as stored, as a table at its nodes, and as one at its cell centres."""
+    zone: str, body: str, count: int, earlier: list[list[Array]], parsed: list[Zone], line: int
+) -> tuple[list[Array], Zone]:
+    """A zone's variables as stored, and its tables and cells."""
     kind = _setting(zone, "ZONETYPE|ET").removeprefix("fe")
     if kind.startswith("poly"):
         raise InputError("zones of polygons or polyhedra are not read; export the values as CSV")
@@ -177,19 +180,29 @@ def _zone(
         raise InputError(f"the zone above line {line} shares values with a zone of another size")
     blank = np.full(nodes, np.nan)
     at_nodes = np.stack([blank if j in centred else c for j, c in enumerate(columns)], axis=1)
-    if not centred or extra != joins:
-        return columns, at_nodes, None
-    at_centres = _centres(at_nodes, shape, values[total:].reshape(elements, corners), line)
-    for j in centred & set(range(count)):
-        at_centres[:, j] = columns[j]
-    return columns, at_nodes, at_centres
+    links = None
+    if elements and extra == joins:
+        links = values[total:].reshape(elements, corners) - 1
+    elif elements:
+        shared = _setting(zone, "CONNECTIVITYSHAREZONE")
+        source = int(shared) if re.fullmatch(r"[0-9]{1,9}", shared) else len(parsed)
+        links = parsed[source - 1].corners if 0 < source <= len(parsed) else None
+        if links is None or links.shape != (elements, corners):
+            raise InputError(f"the zone above line {line} has no elements, and shares none")
+    if links is not None and not ((links >= 0) & (links < nodes)).all():
+        raise InputError(f"an element of the zone above line {line} names a missing node")
+    links = None if links is None else links.astype(np.int64)
+    at_centres = None
+    if centred:
+        at_centres = _centres(at_nodes, shape, links, line)
+        for j in centred & set(range(count)):
+            at_centres[:, j] = columns[j]
+    return columns, Zone(at_nodes, at_centres, shape[::-1], kind, links)
 
 
-def _centres(at_nodes: Array, shape: list[int], corners: Array, line: int) -> Array:
-    if len(corners):
-        if not ((corners >= 1) & (corners <= len(at_nodes))).all():
-            raise InputError(f"an element of the zone above line {line} names a missing node")
-        return at_nodes[corners.astype(int) - 1].mean(axis=1)
+def _centres(at_nodes: Array, shape: list[int], corners: Index | None, line: int) -> Array:
+    if corners is not None:
+        return at_nodes[corners].mean(axis=1)
     if math.prod(shape) != len(at_nodes):
         raise InputError(f"the zone above line {line} has cell values but no cells")
     grid = at_nodes.reshape(*shape, -1)

@@ -87,7 +87,7 @@ def read_raw(path: Path) -> RawMesh:
         raise MeshError(f"cannot be read: {error.strerror}") from None
     name = path.name.lower()
     if data.startswith(b"\x1f\x8b"):
-        data, name = _gunzip(data), name.removesuffix(".gz")
+        data, name = gunzip(data), name.removesuffix(".gz")
     raw = combined(_parse(data, name))
     if not raw.blocks or raw.dimension == 0:
         # A cloud of points may still be a file of samples.
@@ -122,7 +122,8 @@ def _parse(data: bytes, name: str) -> RawMesh:
     )
 
 
-def _gunzip(data: bytes) -> bytes:
+def gunzip(data: bytes) -> bytes:
+    """Unpack a gzipped file, within the limit for its size."""
     limit, parts, size = expansion_limit(len(data)), [], 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:

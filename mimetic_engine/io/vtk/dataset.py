@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError
 
 MAX_GRID_POINTS = 20_000_000
@@ -40,6 +41,29 @@ class Dataset:
     shape: tuple[int, ...] | None = None
     """A grid's number of points along x, y and z; x runs fastest."""
     format: str = "VTK"
+    faces: "Faces | None" = None
+    """The faces of the cells that are polyhedra."""
+
+    def hidden_points(self) -> Mask:
+        """Find the points that are blanked, or that only blanked cells have."""
+        hidden = _ghosts(self.point_data, len(self.points)) & 2 > 0
+        blanked = np.repeat(
+            _ghosts(self.cell_data, len(self.types)) & 32 > 0, np.diff(self.offsets)
+        )
+        if blanked.any():
+            alone = np.zeros(len(self.points), bool)
+            alone[self.connectivity[blanked]] = True
+            alone[self.connectivity[~blanked]] = False
+            hidden |= alone
+        return hidden
+
+    def hidden_cells(self) -> Mask:
+        """Find the cells that are blanked, that have a blanked point, or that are ghosts."""
+        hidden = _ghosts(self.cell_data, len(self.types)) & (1 | 32) > 0
+        if (blanked := _ghosts(self.point_data, len(self.points)) & 2 > 0).any():
+            owner = np.repeat(np.arange(len(self.types)), np.diff(self.offsets))
+            hidden[owner[blanked[self.connectivity]]] = True
+        return hidden
 
     def cell_centres(self) -> Array:
         """Return the mean of each cell's points, where its cell data lies: `(cell, 3)`."""
@@ -47,6 +71,21 @@ class Dataset:
         owner = np.repeat(np.arange(len(sizes)), sizes)
         sums = [np.bincount(owner, x[self.connectivity], len(sizes)) for x in self.points.T]
         return np.stack(sums, axis=1) / np.where(sizes > 0, sizes, np.nan)[:, None]
+
+
+class Faces(NamedTuple):
+    """Face i belongs to `cells[i]`, and has the next `sizes[i]` of `nodes`."""
+
+    cells: Index
+    sizes: Index
+    nodes: Index
+
+
+def _ghosts(arrays: dict[str, Array], count: int) -> Index:
+    """VTK's bits for ghosts and blanking."""
+    if "vtkGhostType" not in arrays:
+        return np.zeros(count, np.int64)
+    return np.nan_to_num(arrays["vtkGhostType"][:, 0].astype(float)).clip(0, 255).astype(np.int64)
 
 
 def checked(data: Dataset) -> Dataset:
@@ -62,6 +101,8 @@ def checked(data: Dataset) -> Dataset:
         raise InputError(
             f"cell {cell} names point {nodes[stray[0]]}, but there are {len(data.points)} points"
         )
+    if data.faces and ((data.faces.nodes < 0) | (data.faces.nodes >= len(data.points))).any():
+        raise InputError("a polyhedron's face names a point that the file does not have")
     for arrays, count, noun in (
         (data.point_data, len(data.points), "points"),
         (data.cell_data, cells, "cells"),
@@ -139,8 +180,15 @@ def joined(pieces: Sequence[Dataset]) -> Dataset:
         }
 
     starts = np.cumsum([0] + [len(piece.points) for piece in pieces])
+    firsts = np.cumsum([0] + [len(piece.types) for piece in pieces])
+    faces = [
+        (piece.faces.cells + first, piece.faces.sizes, piece.faces.nodes + start)
+        for piece, first, start in zip(pieces, firsts, starts, strict=False)
+        if piece.faces
+    ]
     return replace(
         pieces[0],
+        faces=Faces(*map(np.concatenate, zip(*faces, strict=True))) if faces else None,
         points=np.concatenate([piece.points for piece in pieces]),
         types=np.concatenate([piece.types for piece in pieces]),
         offsets=np.cumsum(np.concatenate([[0], *(np.diff(piece.offsets) for piece in pieces)])),

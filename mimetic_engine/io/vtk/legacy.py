@@ -10,6 +10,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.io.scanner import Scanner, quoted
 from mimetic_engine.io.vtk import dataset
 from mimetic_engine.io.vtk.dataset import Dataset
+from mimetic_engine.io.vtk.faces import with_streamed_faces
 
 _TYPES = {
     "char": "i1",
@@ -208,7 +209,9 @@ class _File:
                 return data
             offsets, nodes = self.cells["cells"]
             types = self.part("CELL_TYPES").astype(np.int64)
-            return replace(data, types=types, offsets=offsets, connectivity=nodes)
+            return with_streamed_faces(
+                replace(data, types=types, offsets=offsets, connectivity=nodes)
+            )
         if self.kind not in ("STRUCTURED_GRID", "RECTILINEAR_GRID", "STRUCTURED_POINTS"):
             raise InputError(
                 f"DATASET {quoted(self.kind)} is not one of VTK's grids or its POLYDATA"

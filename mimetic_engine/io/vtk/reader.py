@@ -1,6 +1,7 @@
 """Recognising and reading a VTK file."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,9 +21,20 @@ def is_vtk(data: bytes) -> bool:
 
 
 def read_vtk(data: bytes) -> Dataset:
-    """Return the contents of a legacy VTK file, or of a VTU, VTP, VTI, VTR or VTS file."""
+    """Return the contents of a legacy VTK file, or of a VTU, VTP, VTI, VTR or VTS file.
+
+    Of several time steps, this is the first.
+    """
+    return read_vtk_steps(data)[1](0)
+
+
+def read_vtk_steps(data: bytes) -> tuple[list[float], Callable[[int], Dataset]]:
+    """Return a VTK file's times, if it has any, and a function that reads one of its steps."""
     if not is_vtk(data):
         raise InputError("this is not a VTK file: it has neither '# vtk DataFile' nor <VTKFile>")
     data = narrow(data)
+    if not _LEGACY.match(data):
+        return read_xml(data)
     with np.errstate(all="ignore"):  # values that are not finite are for the caller to judge
-        return read_legacy(data) if _LEGACY.match(data) else read_xml(data)
+        only = read_legacy(data)
+    return [], lambda step: only

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,8 +13,8 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.scanner import numbers, quoted
 from mimetic_engine.io.text import decode
-from mimetic_engine.io.vtk import dataset
-from mimetic_engine.io.vtk.dataset import Dataset
+from mimetic_engine.io.vtk import dataset, faces
+from mimetic_engine.io.vtk.dataset import Dataset, Faces
 from mimetic_engine.io.vtk.xml_arrays import ArrayReader, integer, is_numeric
 
 _KINDS = {
@@ -25,9 +26,9 @@ _KINDS = {
 }
 
 
-def read_xml(data: bytes) -> Dataset:
-    """Parse the bytes of a VTK XML file into one dataset."""
-    root, arrays = _parse(data)
+def read_xml(data: bytes) -> tuple[list[float], Callable[[int], Dataset]]:
+    """Parse a VTK XML file. Return its times, if any, and a function that reads one step."""
+    root, arrays = parse(data)
     kind = root.get("type", "")
     if kind not in _KINDS:
         raise InputError(
@@ -35,6 +36,33 @@ def read_xml(data: bytes) -> Dataset:
             "never opened; merge the blocks and save them as one .vtu"
         )
     grid = _child(root, kind)
+    count = len(grid.get("TimeValues", "").split())
+    times = _numbers(grid, "TimeValues", "", count, float).tolist() if count else []
+    marked = {
+        step for array in grid.iter("DataArray") for step in array.get("TimeStep", "").split()
+    }
+    times = times or list(range(len(marked)))
+
+    def read(step: int) -> Dataset:
+        arrays.allowance = arrays.limit
+        with np.errstate(all="ignore"):
+            return _dataset(_at_step(grid, str(step)) if marked else grid, arrays)
+
+    return times, read
+
+
+def _at_step(element: Element, step: str) -> Element:
+    """The element, less the arrays that belong to other time steps."""
+    kept = Element(element.tag, element.attrib)
+    for child in element:
+        if step in child.get("TimeStep", step).split():
+            deeper = element.tag == "Piece" or (element.tag in _KINDS and child.tag == "Piece")
+            kept.append(_at_step(child, step) if deeper and child.tag not in _KINDS else child)
+    return kept
+
+
+def _dataset(grid: Element, arrays: ArrayReader) -> Dataset:
+    kind = grid.tag
     pieces: list[Dataset] = []
     implied = 0  # points that the file describes and does not store
     for piece in grid.findall("Piece"):
@@ -49,8 +77,8 @@ def read_xml(data: bytes) -> Dataset:
     return replace(dataset.joined(pieces), format=_KINDS[kind])
 
 
-def _parse(data: bytes) -> tuple[Element, ArrayReader]:
-    """Appended raw bytes are not XML, so they are cut off before the rest is parsed."""
+def parse(data: bytes) -> tuple[Element, ArrayReader]:
+    """Parse the markup. Appended raw bytes are not XML, so they are cut off first."""
     markup, appended, raw = data, b"", False
     if (start := data.find(b"<AppendedData")) >= 0:
         opening = re.compile(rb"[^>]*>\s*_?").match(data, start)
@@ -97,7 +125,13 @@ def _piece(piece: Element, grid: Element, arrays: ArrayReader) -> Dataset:
         cells = _child(piece, "Cells")
         offsets, nodes = _cells(cells, count, arrays)
         types = _named(cells, "types", count, arrays)
-        return replace(data, types=types, offsets=offsets, connectivity=nodes)
+        return replace(
+            data,
+            types=types,
+            offsets=offsets,
+            connectivity=nodes,
+            faces=_faces(cells, types, arrays),
+        )
 
     extent = _numbers(piece, "Extent", grid.get("WholeExtent", ""), 6, int).tolist()
     shape = [high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True)]
@@ -142,6 +176,18 @@ def _points(piece: Element, count: int, arrays: ArrayReader) -> Array:
 def _cells(cells: Element, count: int, arrays: ArrayReader) -> tuple[Index, Index]:
     ends = _named(cells, "offsets", count, arrays)
     return np.append(0, ends), _named(cells, "connectivity", None, arrays)
+
+
+def _faces(cells: Element, types: Index, arrays: ArrayReader) -> Faces | None:
+    """The polyhedra's faces, as VTK lists them from version 9.4 on or as it did before."""
+    if not (types == faces.POLYHEDRON).any():
+        return None
+    if any(element.get("Name") == "face_connectivity" for element in cells):
+        names = ("face_connectivity", "face_offsets", "polyhedron_to_faces", "polyhedron_offsets")
+        return faces.from_lists(len(types), *(_named(cells, name, None, arrays) for name in names))
+    return faces.from_stream(
+        np.flatnonzero(types == faces.POLYHEDRON), _named(cells, "faces", None, arrays)
+    )
 
 
 def _named(parent: Element, name: str, rows: int | None, arrays: ArrayReader) -> Index:

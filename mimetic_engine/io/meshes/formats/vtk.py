@@ -8,12 +8,14 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import MeshError
 from mimetic_engine.io.meshes import reference
 from mimetic_engine.io.meshes.formats.polygons import chain, polygons
+from mimetic_engine.io.meshes.formats.polyhedra import polyhedra
 from mimetic_engine.io.meshes.node_orders import quadratic_layout, vtk_layout
 from mimetic_engine.io.meshes.raw import Block, RawMesh, block, tag_groups
 from mimetic_engine.io.meshes.reference import HEX, PRISM, PYRAMID, QUAD, SEGMENT, TET, TRIANGLE
 from mimetic_engine.io.meshes.rows import grouped, number_rows
 from mimetic_engine.io.meshes.split import check_size
 from mimetic_engine.io.vtk.dataset import Dataset
+from mimetic_engine.io.vtk.faces import POLYHEDRON
 from mimetic_engine.io.vtk.reader import read_vtk
 
 # The shape and the number of nodes of each type.
@@ -34,25 +36,31 @@ _ANY_ORDER = {
     for i, shape in enumerate((SEGMENT, TRIANGLE, QUAD, TET, HEX, PRISM))
 }
 _EMPTY, _POLY_VERTEX, _POLYLINE, _STRIP, _POLYGON, _PIXEL, _VOXEL = 0, 2, 4, 6, 7, 8, 11
-_GHOST_OR_HIDDEN = 1 | 32
 _TAGS = re.compile(
     r"(?i)gmsh:physical|cellentityids|material_?(ids?)?|mat_id|attribute|region_?(ids?)?|medit:ref"
 )
 
 
 def read(data: bytes) -> RawMesh:
-    file = read_vtk(data)
+    """Parse a VTK file into its cells and groups."""
+    return raw_mesh(read_vtk(data))
+
+
+def raw_mesh(file: Dataset) -> RawMesh:
+    """Return a dataset's visible cells, each numbered by its place in the dataset."""
     if "RationalWeights" in file.point_data and (file.point_data["RationalWeights"] != 1).any():
         raise MeshError("rational Bézier cells are not read; save the mesh with Lagrange cells")
     check_size(max(len(file.connectivity), len(file.types)))
     sizes = np.diff(file.offsets)
     degrees = _integers(file, "HigherOrderDegrees", 3).clip(0, 99)
     tags = next((_integers(file, n, 1)[:, 0] for n in file.cell_data if _TAGS.fullmatch(n)), None)
-    ghosts = _integers(file, "vtkGhostType", 1)[:, 0] & _GHOST_OR_HIDDEN
-    shown = np.flatnonzero((ghosts == 0) & ~np.isin(file.types, (_EMPTY, _POLY_VERTEX)))
+    visible = ~file.hidden_cells()
+    shown = np.flatnonzero(visible & ~np.isin(file.types, (_EMPTY, _POLY_VERTEX, POLYHEDRON)))
     kinds = np.column_stack([file.types.clip(-1, 255), sizes, degrees])[shown]
     points, blocks = file.points, []
-    for _, rows in grouped(number_rows(kinds)[0]):
+    if file.faces:
+        points, blocks = polyhedra(points, file.faces, visible, tags)
+    for _, rows in grouped(number_rows(kinds)[0]) if len(shown) else ():
         cells = shown[rows]
         code, size = int(file.types[cells[0]]), int(sizes[cells[0]])
         nodes = file.connectivity[file.offsets[cells, None] + np.arange(size)]
@@ -97,10 +105,9 @@ def _layout(code: int, size: int, degrees: Index, cell: int) -> reference.Layout
             if len(shape.lattice(trial)) == size:
                 return vtk_layout(shape, trial, bezier)
     else:
-        kind = "a polyhedron" if code == 42 else f"of VTK type {code}"
         raise MeshError(
-            f"element {cell} is {kind}, which is not read; convert the mesh to standard cells "
-            "(in ParaView, with Tetrahedralize)"
+            f"element {cell} is of VTK type {code}, which is not read; convert the mesh to "
+            "standard cells (in ParaView, with Tetrahedralize)"
         )
     raise MeshError(
         f"element {cell} has {size} nodes, which fits no {shape.name} of VTK type {code} up to "
