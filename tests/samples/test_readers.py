@@ -197,14 +197,14 @@ REFUSED = {
     "tecplot absurd repeat": (TECPLOT + "1000000000000*0\n", "repeats"),
     "tecplot times": (
         TECPLOT + "ZONE I=6, J=5, F=POINT, SOLUTIONTIME=2\n" + rows(POINTS, VALUES),
-        "2 different times",
+        "2 frames.*`select` one",
     ),
     "npy cut short": (COMPLETE["npy"][:-9], "cut short"),
     "npy absurd": (npy_header((10**9, 4)) + bytes(64), "promises"),
     "npy of objects": (saved(np.save, np.array([{}, []], object)), "real numbers"),
     "npz cut short": (COMPLETE["npz, columns"][:-30], "cut short"),
     "npz absurd": (zipped("x.npy", npy_header((10**9,))), "promises"),
-    "spreadsheet": (zipped("xl/workbook.xml", "<workbook/>"), "as CSV"),
+    "spreadsheet": (zipped("xl/workbook.xml", "<workbook/>"), "as a spreadsheet"),
     "vtk absurd": (COMPLETE["vtk"].replace("POINTS 30", "POINTS 1000000000"), "truncated"),
     "vtk without data": (files.VTK, "only a mesh"),
 }
