@@ -14,11 +14,11 @@ from mimetic_engine.flows.grid.stencils import Axis
 EARTH = 6_371_000.0
 
 
-def round_the_globe(lattice: Lattice) -> tuple[Lattice, slice]:
+def round_the_globe(lattice: Lattice) -> tuple[Lattice, tuple[slice, ...]]:
     """Close a grid of longitudes that goes all round, and add each pole that is a step away.
 
     Returns:
-        The grid, and the latitudes that it had before.
+        The grid, and the lines that it had before.
     """
     lon, lat = (axis.lines for axis in lattice.axes)
     if np.abs(lat).max() > 90.001:
@@ -33,11 +33,16 @@ def round_the_globe(lattice: Lattice) -> tuple[Lattice, slice]:
         south = 0 < lat[0] + 90 < 1.05 * (lat[1] - lat[0])
         north = 0 < 90 - lat[-1] < 1.05 * (lat[-1] - lat[-2])
     lines = np.concatenate([[-90.0] * int(south), lat, [90.0] * int(north)])
-    return folded(lattice, 1, Axis(lines), int(south)), slice(int(south), int(south) + len(lat))
+    given = slice(None), slice(int(south), int(south) + len(lat))
+    return folded(lattice, 1, Axis(lines), int(south)), given
 
 
-def down_to_the_axis(lattice: Lattice) -> Lattice:
-    """Return a meridian's grid with a radius of exactly 0 where it is 0 but for rounding."""
+def down_to_the_axis(lattice: Lattice) -> tuple[Lattice, tuple[slice, ...]]:
+    """Add the axis of symmetry to a meridian's grid that starts half a step from it.
+
+    Returns:
+        The grid, and the lines that it had before.
+    """
     r = lattice.axes[0].lines.copy()
     r[np.abs(r) < 1e-3 * np.diff(r).min()] = 0.0
     if r[0] < 0:
@@ -45,7 +50,9 @@ def down_to_the_axis(lattice: Lattice) -> Lattice:
             f"the radius runs from {r[0]:g}, but axisymmetric samples lie on one side of the "
             "axis; keep that half, or set `coordinates` to `cartesian`"
         )
-    return folded(lattice, 0, Axis(r))
+    added = int(0 < r[0] < 0.6 * (r[1] - r[0]))
+    axis = Axis(np.append([0.0] * added, r))
+    return folded(lattice, 0, axis, added), (slice(added, None), slice(None))
 
 
 def metric_of(lattice: Lattice, coordinates: str, radius: float | None) -> Metric | None:
@@ -98,5 +105,6 @@ def _curvilinear(lattice: Lattice, points: Array, coordinates: str, radius: floa
         np.linalg.det(matrices),
         flat[0] if coordinates == "axisymmetric" else None,
         rectilinear=False,
+        points=flat,
         unusable=folded_over,
     )

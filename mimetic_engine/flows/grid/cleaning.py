@@ -39,10 +39,12 @@ class Cleaner:
         data: The flow.
         lattice: Its grid.
         options: How to treat gaps and spurious vectors.
-        given: The lines of the last axis that have samples; the others are poles that were added.
+        given: The lines that have samples; the others are poles, or an axis, that were added.
     """
 
-    def __init__(self, data: FlowData, lattice: Lattice, options: Options, given: slice) -> None:
+    def __init__(
+        self, data: FlowData, lattice: Lattice, options: Options, given: tuple[slice, ...]
+    ) -> None:
         self._lattice, self._given = lattice, given
         lines = [axis.lines for axis in lattice.axes]
         points, labels, names = lattice.points, lattice.points, list(lattice.names)
@@ -56,9 +58,9 @@ class Cleaner:
             self._frame = on_sphere(*where)
             if points is None:
                 self._poles = [j for j in (0, -1) if abs(lines[1][j]) == 90]
-            points = self._frame[2][..., given]
+            points = self._frame[2][..., *given]
         self._fit = GridFit(
-            [*lines[:-1], lines[-1][given]],
+            [each[part] for each, part in zip(lines, given, strict=True)],
             periodic=tuple(bool(axis.period) for axis in lattice.axes),
             points=points,
             geographic=self._frame is not None,
@@ -79,9 +81,11 @@ class Cleaner:
             if valid[:, j].any():
                 values[..., j] = self._at_given_pole(values, valid, j)[:, None]
                 valid[:, j] = True
-        fitted = self._fit(values[..., self._given], valid[..., self._given])
+        fitted = self._fit(values[..., *self._given], valid[..., *self._given])
         inside, used = np.zeros_like(valid), np.zeros_like(valid)
-        inside[..., self._given], used[..., self._given] = fitted.domain, fitted.used
+        inside[..., *self._given], used[..., *self._given] = fitted.domain, fitted.used
+        if self._given[0].start:
+            inside[0] = inside[1]
         for j in self._poles:
             inside[:, j] = inside[:, j].any() or inside[:, 1 if j == 0 else -2].all()
 
@@ -115,12 +119,22 @@ class Cleaner:
     def _components(self, fitted: Array, domain: Mask, inside: Mask) -> list[Array]:
         """Return the flat components of a fit, with one vector at each pole."""
         values, known = np.zeros((len(fitted), *inside.shape)), np.zeros_like(inside)
-        values[..., self._given], known[..., self._given] = np.where(domain, fitted, 0.0), domain
+        values[..., *self._given], known[..., *self._given] = np.where(domain, fitted, 0.0), domain
         for j in self._poles:
             if known[:, j].any():
                 values[..., j] = values[:, known[:, j], j].mean(axis=1)[:, None]
             elif inside[0, j] and (limit := self._limit(values, known, j)) is not None:
                 values[..., j] = limit[:, None]
+        if self._given[0].start:
+            values[1, 0] = self._on_axis(values[1], known)
         if self._frame is not None:
             values = np.einsum("ic...,c...->i...", self._frame[:2], values)
         return list(values.reshape(len(values), -1))
+
+    def _on_axis(self, axial: Array, known: Mask) -> Array:
+        """Extrapolate the axial velocity, which is even in the radius, to the axis."""
+        radii, limit = self._lattice.axes[0].lines, np.zeros(axial.shape[1])
+        for end in range(2, min(len(radii), 6) + 1):
+            weights = nodal(radii[1:end] ** 2, np.zeros(()))
+            limit = np.where(known[1:end].all(axis=0), weights @ axial[1:end], limit)
+        return limit

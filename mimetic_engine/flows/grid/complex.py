@@ -27,12 +27,20 @@ class GridComplex:
         inside: Which nodes belong to the domain, in the grid's shape.
         order: The degree of the stencils' polynomials.
         cells: The domain's cells. By default, those whose corners are all inside.
+        mirrored: Whether the first line of axis 0 is one about which all that is differentiated
+            along that axis is even, as it is about an axis of symmetry.
     """
 
     def __init__(
-        self, axes: Sequence[Axis], inside: Mask, order: int, cells: Mask | None = None
+        self,
+        axes: Sequence[Axis],
+        inside: Mask,
+        order: int,
+        cells: Mask | None = None,
+        mirrored: bool = False,
     ) -> None:
         self.axes, self.inside, self.order = tuple(axes), inside, order
+        self.mirrored = mirrored
         self.shape, self.size, self.dimension = inside.shape, inside.size, inside.ndim
         self.directions = range(self.dimension)
         if cells is None:
@@ -109,7 +117,8 @@ class GridComplex:
         At the tip of a coast, a run has one or two nodes. The derivative is then extrapolated
         from the longer runs beside it, if there are any.
         """
-        matrix, runs = self.runs(a).derivative(), self.runs(a)
+        runs = self.runs(a)
+        matrix = runs.derivative(even=self.mirrored and a == 0)
         links = np.where(self.inside.ravel(), runs.before + runs.after, 2)
         for most, wanted in ((3, links < min(self.order, 2)), (1, links < 1)):
             for b in self.directions:
@@ -136,48 +145,58 @@ class GridComplex:
         return runs.mean() - ends @ self.derivative(a)
 
     @memo
-    def sections(self, a: int) -> Array:
-        """Return the cross-section that belongs to each edge along axis a."""
-        size = self.dual_size([a])
-        thin = np.flatnonzero(self.edges[a].ravel() & (size == 0))
-        if len(thin):
-            others = (np.median(self.axes[b].steps[:-1]) for b in self.directions if b != a)
-            size[thin] = THIN * prod(others)
-        return size
+    def density(self, a: int) -> sparse.csr_array:
+        """Return the reconstruction: a 1-form's component a at the nodes, from its cochain."""
+        return self.runs(a).density()
 
-    def moments(self, a: int, values: Array) -> Array:
-        """Integrate values on the edges along axis a across the grid, against each edge's hat.
+    def strips(self, a: int) -> Array | float:
+        """Return the cross-section of each edge along axis a that is on no cell; or a plain 0."""
+        thin = self.edges[a] & (self.adjacent([a]) == 0)
+        others = (np.median(self.axes[b].steps[:-1]) for b in self.directions if b != a)
+        return THIN * prod(others) * thin.ravel() if thin.any() else 0.0
 
-        With a flux density this is the Hodge star: it gives the flux that belongs to each edge.
+    def moments(self, spanned: tuple[int, ...], values: Array) -> Array:
+        """Integrate values along the other axes over the cells, against each one's hat function.
+
+        The values belong to the nodes, edges or faces that span the axes `spanned`. For a flux
+        density on edges this is the Hodge star: it gives the flux that belongs to each edge.
         """
-        for matrix in self._moments(a):
-            values = matrix @ values
-        return values
+        rest = [b for b in self.directions if b not in spanned]
+        if len(rest) == 1 or self.full:
+            for b in rest:
+                values = self._hats(spanned, b) @ values
+            return values
+        b = rest[0]
+        wider = tuple(sorted((*spanned, b)))
+        lower, upper = (self.moments(wider, half @ values) for half in self._half_hats(spanned, b))
+        return lower + np.roll(upper.reshape(self.shape), 1, b).ravel()
+
+    def runs_of(self, spanned: Sequence[int], b: int) -> Runs:
+        """Return the runs along axis b of the nodes, edges or faces of the domain's cells."""
+        return Runs(self.axes[b], b, self.adjacent([*spanned, b]) > 0, self.order)
+
+    def _halves(self, spanned: tuple[int, ...], b: int) -> list[sparse.csr_array]:
+        """Return the integrals over each interval along axis b against its two nodes' hats."""
+        runs, width = self.runs_of(spanned, b), self.steps(b)
+        halves = []
+        for moments in (lambda k: 1 / (k + 1) / (k + 2), lambda k: 1 / (k + 2)):
+            halves.append(runs.on_intervals(moments, narrow=True))
+            halves[-1].data *= np.repeat(width, np.diff(halves[-1].indptr))
+        return halves
 
     @memo
-    def _moments(self, a: int) -> list[sparse.csr_array]:
-        """Return the factors of `moments`. A masked solid adds its two directions' corrections."""
-        terms = []
-        for b in self.directions:
-            if b != a:
-                faces = self.dual_size([a, b])
-                runs = Runs(self.axes[b], b, faces.reshape(self.shape) > 0, self.order)
-                width = sparse.diags_array(faces * self.steps(b))
-                lower = width @ runs.on_intervals(lambda k: 1 / (k + 1) / (k + 2), narrow=True)
-                upper = width @ runs.on_intervals(lambda k: 1 / (k + 2), narrow=True)
-                previous = np.roll(np.arange(self.size).reshape(self.shape), 1, b).ravel()
-                terms.append(lower + upper[previous])
-        sections = self.sections(a)
-        if self.full and len(terms) == 2:
-            return [terms[0], terms[1] @ sparse.diags_array(1 / np.where(sections, sections, 1))]
-        rest = sections - len(terms) * self.dual_size([a])
-        return [sum(terms, sparse.diags_array(rest, format="csr"))]
+    def _half_hats(self, spanned: tuple[int, ...], b: int) -> list[sparse.csr_array]:
+        return self._halves(spanned, b)
+
+    @memo
+    def _hats(self, spanned: tuple[int, ...], b: int) -> sparse.csr_array:
+        lower, upper = self._halves(spanned, b)
+        return lower + upper[np.roll(np.arange(self.size).reshape(self.shape), 1, b).ravel()]
 
     @cached_property
     def quadrature(self) -> Array:
         """The nodes' weights in an integral over the cells: Gregory's rule along each run."""
-        plain = self.dual_size([])
-        rules = [self.mean(a).T @ (self.dual_size([a]) * self.steps(a)) for a in self.directions]
-        if self.full:
-            return plain * prod(rule / plain for rule in rules)
-        return plain + sum(rule - plain for rule in rules)
+        weights = self.cells.ravel().astype(float)
+        for b in reversed(self.directions):
+            weights = self.runs_of(range(b), b).mean().T @ (weights * self.steps(b))
+        return weights

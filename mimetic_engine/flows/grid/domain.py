@@ -16,6 +16,8 @@ from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.lattice import Lattice, find_lattice
 from mimetic_engine.flows.grid.metric import Metric
 from mimetic_engine.flows.grid.parts import GridSplitter
+from mimetic_engine.flows.grid.staggered import staggered_domain
+from mimetic_engine.flows.splitting.free import check_free_edges
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
 
 ORDER, HIGHEST_ORDER = 6, 10
@@ -30,19 +32,27 @@ def grid_domain(data: FlowData, options: Options) -> Domain | None:
         InputError: An option does not suit the grid, or no frame can be read.
     """
     first = _first_frame(data)
+    if first.faces is not None and (staggered := staggered_domain(data, options)) is not None:
+        return staggered
     lattice = find_lattice(data, first)
     if lattice is None:
         return None
-    given = slice(None)
+    given: tuple[slice, ...] = (slice(None),) * len(lattice.axes)
     if lattice.points is None and data.coordinates == "lonlat":
         lattice, given = round_the_globe(lattice)
     if lattice.points is None and data.coordinates == "axisymmetric":
-        lattice = down_to_the_axis(lattice)
+        lattice, given = down_to_the_axis(lattice)
     metric = metric_of(lattice, data.coordinates, data.radius)
     if metric is None:
         return None
     if metric.unusable is not None and (metric.unusable & lattice.gather(first)[1].ravel()).any():
         return None
+    if options.edges == "free":
+        check_free_edges(
+            curved=data.coordinates == "lonlat",
+            periodic=any(data.periodic),
+            walls=bool(options.walls),
+        )
     check_walls(options.walls, lattice.axes, lattice.names)
     return GridDomain(data, lattice, metric, options, given)
 
@@ -71,12 +81,18 @@ class GridDomain:
     """Fits and decomposes the frames of one grid. Frames with the same mask share their solvers."""
 
     def __init__(
-        self, data: FlowData, lattice: Lattice, metric: Metric, options: Options, given: slice
+        self,
+        data: FlowData,
+        lattice: Lattice,
+        metric: Metric,
+        options: Options,
+        given: tuple[slice, ...],
     ) -> None:
         self._data, self._lattice, self._metric, self._options = data, lattice, metric, options
         self._clean = Cleaner(data, lattice, options, given)
         self._order = min(options.order or ORDER, HIGHEST_ORDER)
-        self._shape = [*lattice.shape[:-1], len(lattice.axes[-1].lines[given])]
+        self._shape = [len(x.lines[part]) for x, part in zip(lattice.axes, given, strict=True)]
+        self._mirrored = metric.radius is not None and bool(metric.collapsed)
         self._kept: dict[bytes, _Prepared] = {}
 
     def decompose(self, frames: Sequence[Frame]) -> list[FrameParts]:
@@ -123,7 +139,7 @@ class GridDomain:
             del self._kept[next(iter(self._kept))]
         if prepared is None:
             lattice = self._lattice
-            grid = GridComplex(lattice.axes, inside, self._order)
+            grid = GridComplex(lattice.axes, inside, self._order, mirrored=self._mirrored)
             if not grid.cells.any():
                 raise InputError(
                     f"the {inside.sum():,} valid samples enclose no cell of their grid; set `gaps` "

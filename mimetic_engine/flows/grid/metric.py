@@ -11,6 +11,7 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.linalg.tensors import dot, is_zero
+from mimetic_engine.memo import memo
 
 Vector = Sequence[Any]
 """One flat array for each component; a plain number stands for a constant one."""
@@ -29,6 +30,7 @@ class Metric:
         rectilinear: Whether `basis` is diagonal, and depends on no other axis.
         collapsed: The nodes of each line that is a pole or the axis of symmetry.
         longitudes: For a grid with poles, the angle of each of a pole's nodes, in radians.
+        points: `(coordinate, node)`, if they are not the product of the lines.
         unusable: The nodes at which a curvilinear grid folds or collapses.
     """
 
@@ -40,6 +42,7 @@ class Metric:
     rectilinear: bool = True
     collapsed: Sequence[Index] = ()
     longitudes: Array | None = None
+    points: Array | None = None
     unusable: Mask | None = None
 
     @cached_property
@@ -89,16 +92,29 @@ class Calculus:
         self.weights = grid.quadrature * metric.volume
         """Each node's share of the area or volume."""
 
-    @cached_property
-    def _limits(self) -> sparse.csr_array:
+    @memo
+    def _limits(self, even: bool) -> sparse.csr_array:
         runs = self.grid.runs(self.metric.varying)
-        return runs.extrapolation(self.collapsed, max(self.grid.order, 2))[self._nodes]
+        most = min(self.grid.order, 5) if even else self.grid.order
+        return runs.extrapolation(self.collapsed, max(most, 2), even=even)[self._nodes]
 
-    def extended(self, values: Array) -> Array:
-        """Overwrite the values on the collapsed lines with their limits, and return them."""
+    def extended(self, values: Array, even: bool = True) -> Array:
+        """Overwrite the values on the collapsed lines with their limits, and return them.
+
+        Args:
+            values: A nodal scalar or component.
+            even: Whether its mean round the line is an even function of the distance from it, and
+                only that mean matters. It cannot be used where the grid does not go all round.
+        """
         if len(self._nodes):
-            values[self._nodes] = self._limits @ values
+            values[self._nodes] = self._limits(even and self._all_round) @ values
         return values
+
+    @cached_property
+    def _all_round(self) -> bool:
+        if not self.metric.poles:
+            return True
+        return bool(self.grid.axes[0].period) and all(each.all() for _, each in self._poles)
 
     def scalar(self, values: Array) -> Array:
         """Extend a scalar to the collapsed lines, with one value at a pole."""
@@ -124,7 +140,7 @@ class Calculus:
         for nodes in self.metric.poles:
             if self.collapsed[nodes].any():
                 runs = self.grid.runs(self.metric.varying)
-                links = runs.before[nodes] + runs.after[nodes]
+                links = np.minimum(runs.before[nodes] + runs.after[nodes], self.grid.order)
                 found.append((nodes, links == links.max()))
         return found
 
@@ -145,13 +161,13 @@ class Calculus:
         return self.scalar(total * self._per_volume)
 
     def curl(self, vector: Vector) -> Any:
-        """Return the curl: a scalar in 2D, and a list of components in 3D."""
+        """Return the curl: a list of components in 3D; in 2D the normal or azimuthal one."""
         form, d = self.metric.covariant(vector), self.grid.derivative
         pairs = [(0, 1)] if self.grid.dimension == 2 else [(1, 2), (2, 0), (0, 1)]
         curl = [(d(a) @ form[b] - d(b) @ form[a]) * self._per_area for a, b in pairs]
         if self.grid.dimension == 3:
             return [combine(row, curl) for row in zip(*self.metric.basis, strict=True)]
-        return self.scalar(curl[0]) if self.metric.poles else curl[0]
+        return self.scalar(curl[0]) if self.metric.radius is None else -curl[0]
 
     def rms(self, values: Any) -> float:
         """Return the root mean square of a scalar or a vector, weighted by area or volume."""

@@ -10,6 +10,8 @@ from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.flows.domain import Options
 from mimetic_engine.flows.grid.boundary import Boundary
 from mimetic_engine.flows.grid.complex import GridComplex
+from mimetic_engine.flows.grid.curl import CurlInverse
+from mimetic_engine.flows.grid.free import FreeSpace
 from mimetic_engine.flows.grid.metric import Calculus, Metric, reciprocal
 from mimetic_engine.flows.grid.potentials import Laplacian, Potential
 from mimetic_engine.flows.grid.preconditioners import Constraints
@@ -53,35 +55,49 @@ class GridSplitter:
             field: The flow's components, flat, and zero outside the domain.
             rough: Whether a few per cent will do, and the potentials are not wanted.
         """
-        calculus = self.calculus
+        calculus, free = self.calculus, self._free
         tolerance = 0.3 if rough else self._tolerance(field)
         accuracy = tolerance, 0.03 * calculus.rms(field) * np.sqrt(calculus.measure)
-        form = self.metric.covariant(field)
-        load = self.laplacian.load(form)
-        chi = self._divergent.solve(load, *accuracy)
+        divergence, vorticity = calculus.divergence(field), calculus.curl(field)
+        load = self.laplacian.load(self.metric.covariant(field))
+        if free is None:
+            chi = self._gauged(self._divergent.solve(load, *accuracy), self._outer)
+        else:
+            chi = self._gauged(free.potential(divergence, *accuracy), self._none)
         divergent = calculus.gradient(chi)
         nondivergent = _less(field, divergent)
         found = {
             "field": field,
-            "divergence": calculus.divergence(field),
-            "vorticity": calculus.curl(field),
-            "velocity_potential": self._gauged(chi, self._outer),
+            "divergence": divergence,
+            "vorticity": vorticity,
+            "velocity_potential": chi,
             "divergent": divergent,
             "nondivergent": nondivergent,
         }
-        if self.grid.dimension == 2 and not (rough and self.closed):
+        plane = self.grid.dimension == 2
+        if plane and not (rough and self.closed):
             stream_load = self.stream_laplacian.load(self.stream_form(nondivergent))
-            if not rough:
-                psi = self._stream.solve(stream_load, *accuracy)
-                found["streamfunction"] = self._gauged(psi, self._axis)
-        if self.grid.dimension == 2 and not self.closed:
-            rotational = self.stream_flow(self.tangent.solve(stream_load, *accuracy))
-            return {**found, "rotational": rotational, "harmonic": _less(nondivergent, rotational)}
-        harmonic = self._circulating(nondivergent)
-        if not self.closed and self._outer.any():
-            through = calculus.gradient(self.floating.solve(load, *accuracy) - chi)
-            harmonic = [a + b for a, b in zip(harmonic, through, strict=True)]
-        return {**found, "rotational": _less(nondivergent, harmonic), "harmonic": harmonic}
+        if plane and not rough:
+            psi = self._stream.solve(stream_load, *accuracy)
+            found["streamfunction"] = self._gauged(psi, self._axis)
+        elif not rough and self._options.potentials:
+            cochain = self._lift(nondivergent)
+            potential = self._without_gradient(cochain, max(tolerance, 1e-8))
+            found["vector_potential"] = _less(potential, self._circulating(potential))
+
+        if free is not None and plane:
+            rotational = self.stream_flow(free.streamfunction(vorticity, *accuracy))
+        elif free is not None:
+            rotational = calculus.curl([free.potential(-each, *accuracy) for each in vorticity])
+        elif plane and not self.closed:
+            rotational = self.stream_flow(self._tangent.solve(stream_load, *accuracy))
+        else:
+            phi = self._floating.solve(load, *accuracy) if self._outer.any() else chi
+            through = calculus.gradient(phi - chi)
+            circling = self._circulating(_less(nondivergent, through))
+            harmonic = [a + b for a, b in zip(circling, through, strict=True)]
+            return {**found, "rotational": _less(nondivergent, harmonic), "harmonic": harmonic}
+        return {**found, "rotational": rotational, "harmonic": _less(nondivergent, rotational)}
 
     def loops(self, field: list[Array]) -> list[dict[str, Any]]:
         """Return the circulation and the flux round each loop of a 2D grid's boundary."""
@@ -89,7 +105,8 @@ class GridSplitter:
             return []
         swept = 1.0 if self.metric.radius is None else -2 * np.pi
         flux = [swept * each for each in self.reduce(self.stream_form(field))]
-        return self.boundary.loops(self.reduce(self.metric.covariant(field)), flux)
+        along = [np.sign(swept) * each for each in self.reduce(self.metric.covariant(field))]
+        return self.boundary.loops(along, flux)
 
     def reduce(self, form: Sequence[Array]) -> Cochain:
         """Return the integrals of a nodal 1-form along the edges."""
@@ -115,9 +132,9 @@ class GridSplitter:
         That error shows in how far the derivative's integral along an edge is from the
         difference. A polynomial flow has none, and is solved for to round-off.
         """
-        grid, defect = self.grid, 0.0
+        grid, defect, r = self.grid, 0.0, self.metric.radius
+        values = field[0] * (1.0 if r is None else r / r.max()) - 0.7 * sum(field[1:])
         for a in grid.directions:
-            values = sum(field) if a else field[0] - 0.7 * sum(field[1:])
             slopes = grid.steps(a) * (grid.mean(a) @ (grid.derivative(a) @ values))
             defect += float(np.linalg.norm(slopes - grid.incidence(a) @ values))
         size = np.sqrt(sum(float(each @ each) for each in field))
@@ -157,11 +174,11 @@ class GridSplitter:
     @cached_property
     def _divergent(self) -> Potential:
         if not self._open.any():
-            return self.floating
+            return self._floating
         return self._potential(self.laplacian, self._outer, self._open)
 
     @cached_property
-    def floating(self) -> Potential:
+    def _floating(self) -> Potential:
         """The solver for a potential with no condition on the boundary."""
         return self._potential(self.laplacian, self._none)
 
@@ -176,13 +193,31 @@ class GridSplitter:
     @cached_property
     def _stream(self) -> Potential:
         if self.metric.radius is None:
-            return self.floating
+            return self._floating
         return self._potential(self.stream_laplacian, self._axis)
 
     @cached_property
-    def tangent(self) -> Potential:
+    def _tangent(self) -> Potential:
         """The solver for a potential that is zero on all the boundary; in 2D, for ψ."""
         return self._potential(self.stream_laplacian, self.boundary.nodes | self._axis)
+
+    @cached_property
+    def _free(self) -> FreeSpace | None:
+        """The solver in unbounded space. Where it can, it works on the grid without its mask."""
+        if self._options.edges != "free":
+            return None
+        whole, grid, unusable = self, self.grid, self.metric.unusable
+        if not grid.full and (unusable is None or not unusable.any()):
+            box = GridComplex(grid.axes, np.ones(grid.shape, bool), grid.order, None, grid.mirrored)
+            whole = GridSplitter(box, self.metric, "ijk", self._options)
+        sources = whole._tangent
+        if self.metric.radius is not None:
+            sources = whole._potential(whole.laplacian, whole.boundary.nodes)
+        return FreeSpace(grid, whole.boundary, sources, whole._tangent)
+
+    @cached_property
+    def _lift(self) -> CurlInverse:
+        return CurlInverse(self.grid, self.metric)
 
     def _circulating(self, flow: list[Array]) -> list[Array]:
         """Return the part of a flow that circles the domain's tunnels, or wraps round it."""
@@ -195,21 +230,19 @@ class GridSplitter:
     @cached_property
     def _harmonic_basis(self) -> tuple[Array, Array]:
         """The harmonic fields that are tangent to the boundary, and their Gram matrix."""
-        grid, fields = self.grid, []
-        density = [grid.runs(a).density() for a in grid.directions]
-
-        def at_nodes(cochain: Cochain) -> list[Array]:
-            return [matrix @ values for matrix, values in zip(density, cochain, strict=True)]
-
-        for cocycle in self._cocycles:
-            load = self.laplacian.cochain_load(cocycle, at_nodes(cocycle))
-            size = self.calculus.rms(self.calculus.physical(at_nodes(cocycle)))
-            floor = size * np.sqrt(self.calculus.measure)
-            potential = self.floating.solve(load, 1e-10 if grid.full else 1e-6, floor)
-            closed = [c - grid.incidence(a) @ potential for a, c in enumerate(cocycle)]
-            fields.append(self.calculus.physical(at_nodes(closed)))
-        basis = np.array(fields)
+        tolerance = 1e-10 if self.grid.full else 1e-5
+        basis = np.array([self._without_gradient(each, tolerance) for each in self._cocycles])
         return basis, np.tensordot(basis * self.calculus.weights, basis, ((1, 2), (1, 2)))
+
+    def _without_gradient(self, cochain: Cochain, tolerance: float) -> list[Array]:
+        """Return the part of a 1-cochain that is orthogonal to all gradients, as nodal vectors."""
+        grid, calculus = self.grid, self.calculus
+        form = [grid.density(a) @ values for a, values in enumerate(cochain)]
+        load = self.laplacian.cochain_load(cochain, form)
+        floor = 0.1 * calculus.rms(calculus.physical(list(form))) * np.sqrt(calculus.measure)
+        potential = self._floating.solve(load, tolerance, floor)
+        rest = _less(cochain, [grid.incidence(a) @ potential for a in grid.directions])
+        return calculus.physical([grid.density(a) @ values for a, values in enumerate(rest)])
 
 
 def _less(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:

@@ -10,10 +10,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.flows.grid.metric import Calculus, Vector, combine, reciprocal
-from mimetic_engine.flows.grid.preconditioners import Constraints, compact_solver
+from mimetic_engine.flows.grid.preconditioners import (
+    FACTORISED,
+    Constraints,
+    compact_solver,
+    sparse_solver,
+)
 from mimetic_engine.linalg.krylov import Operator, not_converged
 from mimetic_engine.linalg.tensors import dot, is_zero
 
@@ -38,8 +44,9 @@ class Laplacian:
         ]
         self._varies = [not metric.rectilinear or a == metric.varying for a in grid.directions]
         self._singular = [
-            singular or (bool(metric.poles) and a != metric.varying) for a in grid.directions
+            singular if a == metric.varying else bool(metric.poles) for a in grid.directions
         ]
+        self._thin = [grid.strips(a) for a in grid.directions]
         self.coefficients = []
         """For each axis, the diagonal coefficient in the middle of each edge."""
         for a in grid.directions:
@@ -55,11 +62,19 @@ class Laplacian:
     def _mean_flux(self, a: int, form: Vector) -> Array:
         """Return the mean flux density of a nodal 1-form over each edge along axis a."""
         flux = combine(self._tensor[a], form)
-        return self._grid.mean(a) @ (self.calculus.extended(flux) if self._singular[a] else flux)
+        if self._singular[a]:
+            self.calculus.extended(flux, even=self._varies[a])
+        return self._grid.mean(a) @ flux
 
     def _gathered(self, fluxes: Sequence[Array]) -> Array:
-        pairs = enumerate(zip(self._transposes, fluxes, strict=True))
-        return sum(transpose @ self._grid.moments(a, flux) for a, (transpose, flux) in pairs)  # type: ignore[return-value]
+        """Return `dᵀ` of the flux that belongs to each edge, given the edges' flux densities."""
+        total = np.zeros(self._grid.size)
+        for a, flux in enumerate(fluxes):
+            through = self._grid.moments((a,), flux)
+            if not is_zero(self._thin[a]):
+                through += self._thin[a] * flux
+            total += self._transposes[a] @ through
+        return total
 
     def load(self, form: Vector) -> Array:
         """Return `dᵀ ★ u` for a 1-form's components at the nodes."""
@@ -78,7 +93,7 @@ class Laplacian:
                 flux += self._mean_flux(a, form)
                 flux -= self.coefficients[a] * (self._grid.mean(a) @ form[a])
             elif self._singular[a]:
-                self.calculus.extended(flux)
+                self.calculus.extended(flux, even=False)
             fluxes.append(flux)
         return self._gathered(fluxes)
 
@@ -150,3 +165,22 @@ def minimal_residual(
     if not np.isfinite(size):
         raise not_converged([*history, size], tolerance)
     return x + z
+
+
+class GraphPotential:
+    """The solver of a weighted graph Laplacian on a grid of some `dimension`.
+
+    `unknowns` is the matrix from its unknowns to the graph's nodes.
+    """
+
+    def __init__(
+        self, matrix: sparse.csr_array, unknowns: sparse.csr_array, dimension: int
+    ) -> None:
+        self._matrix, self._direct = matrix, unknowns.shape[1] <= FACTORISED[dimension]
+        self._precondition = sparse_solver(matrix, unknowns, self._direct)
+
+    def solve(self, load: Array, tolerance: float = 1e-10) -> Array:
+        """Return the potential for a load. Factors give round-off, and multigrid `tolerance`."""
+        if self._direct:
+            return self._precondition(load)
+        return minimal_residual(self._matrix.__matmul__, self._precondition, load, tolerance)

@@ -84,7 +84,7 @@ def compact_solver(
     direct = unknowns.shape[1] <= FACTORISED[grid.dimension]
     matrix = sparse.csr_array((grid.size, grid.size))
     for a, coefficient in enumerate(coefficients):
-        mass = sparse.diags_array(grid.sections(a), format="csr")
+        mass = sparse.diags_array(grid.dual_size([a]) + grid.strips(a), format="csr")
         for b in grid.directions:
             if direct and b != a:
                 faces = grid.dual_size([a, b]) * grid.steps(b)

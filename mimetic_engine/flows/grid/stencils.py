@@ -30,9 +30,20 @@ class Axis:
     period: float | None = None
 
     def at(self, index: Index) -> Array:
-        """Return the coordinates of lines, whose numbers may lie beyond a periodic seam."""
-        turns, line = np.divmod(index, len(self.lines))
-        return self.lines[line] + turns * (self.period or 2 * np.ptp(self.lines))
+        """Return the coordinates of lines. Past the ends, they repeat or else are mirrored."""
+        if self.period:
+            turns, line = np.divmod(index, len(self.lines))
+            return self.lines[line] + turns * self.period
+        line = self.folded(index)
+        end = self.lines[np.clip(index, 0, len(self.lines) - 1)]
+        return np.where(line == index, end, 2 * end - self.lines[line])
+
+    def folded(self, index: Index) -> Index:
+        """Return the grid's own line for each number, which may lie past its ends."""
+        if self.period:
+            return index % len(self.lines)
+        last = len(self.lines) - 1
+        return last - np.abs(index % (2 * last) - last)
 
     @cached_property
     def steps(self) -> Array:
@@ -63,9 +74,16 @@ class Runs:
         self.before, self.after = before.ravel(), after.ravel()
         """The links on each side of each node, counted up to `order + 1`."""
 
-    def derivative(self) -> sparse.csr_array:
-        """Return the matrix from nodal values to the derivative at the nodes."""
-        left, right = _extent(self.before, self.after, self._order, self._reach)
+    def derivative(self, even: bool = False) -> sparse.csr_array:
+        """Return the matrix from nodal values to the derivative at the nodes.
+
+        With `even`, the values continue as their mirror image past the first line, which is 0.
+        """
+        before = self.before
+        if even:
+            line = np.arange(len(before)) // self._stride % len(self._axis.lines)
+            before = np.where(before == line, 2 * before + self.after, before)
+        left, right = _extent(before, self.after, self._order, self._reach)
         return self._matrix(left, right, left + right > 0, lambda k: k == 1, slope=True)
 
     def density(self) -> sparse.csr_array:
@@ -86,11 +104,14 @@ class Runs:
         """Return the matrix from nodal values to the mean over each interval."""
         return self.on_intervals(lambda k: 1 / (k + 1))
 
-    def extrapolation(self, wanted: Mask, most: int, least: int = 1) -> sparse.csr_array:
+    def extrapolation(
+        self, wanted: Mask, most: int, least: int = 1, even: bool = False
+    ) -> sparse.csr_array:
         """Return the matrix that extrapolates to the `wanted` nodes from others on their runs.
 
         It uses from `least` to `most` neighbours that are not wanted themselves, and takes the
-        mean if both sides have them. A node without enough has an empty row.
+        mean if both sides have them. A node without enough has an empty row. With `even`, the
+        polynomial is one in the square of the distance.
         """
         nodes, size = np.flatnonzero(wanted), len(wanted)
         line = nodes // self._stride % len(self._axis.lines)
@@ -101,9 +122,9 @@ class Runs:
             good = np.cumprod((np.abs(offsets) <= room[nodes, None]) & ~wanted[columns], axis=1) > 0
             good &= good.sum(axis=1, keepdims=True) >= least
             x = self._axis.at(line[:, None] + offsets) - self._axis.at(line)[:, None]
-            weights = good.astype(float)
+            x, weights = x**2 if even else x, good.astype(float)
             for k in range(most):
-                other = good[:, [k]] & (np.arange(most) != k)
+                other = good[:, [k]] & good & (np.arange(most) != k)
                 weights *= np.where(other, x[:, [k]] / np.where(other, x[:, [k]] - x, 1), 1)
             entries = (weights.ravel(), (np.repeat(nodes, most), columns.ravel()))
             total = total + sparse.csr_array(entries, (size, size))
@@ -140,7 +161,7 @@ class Runs:
             weights = -np.cumsum(weights, axis=1)
             weights[np.arange(weights.shape[1]) >= (back + ahead)[:, None]] = 0
         lines = own[:, None] + np.arange(weights.shape[1]) - back[:, None]
-        jumps = ((lines % count - own[:, None]) * self._stride).astype(np.int32)
+        jumps = ((self._axis.folded(lines) - own[:, None]) * self._stride).astype(np.int32)
         columns = jumps[kind]
         columns += nodes[:, None].astype(np.int32)
         starts = np.append(0, np.cumsum(rows) * weights.shape[1])

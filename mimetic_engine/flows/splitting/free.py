@@ -22,24 +22,35 @@ from mimetic_engine.geometry.maps import Vector
 from mimetic_engine.solvers.stiffness import Stiffness
 
 
-def _require_open_space(complex_: DeRhamComplex) -> None:
-    mesh = complex_.mesh
+def check_free_edges(*, curved: bool = False, periodic: bool = False, walls: bool = False) -> None:
+    """Refuse free edges on a `curved` surface, for a `periodic` flow, or together with `walls`."""
     advice = "leave `edges` at `open`"
-    if mesh.dimension != mesh.space_dimension:
+    if curved:
         raise InputError(
             "`edges: free` continues the flow into an unbounded plane or space, and a sphere or "
             f"another curved surface has none around it; {advice}"
         )
+    if periodic:
+        raise InputError(
+            "`edges: free` continues the flow into unbounded space, and a periodic flow has "
+            f"none around it; {advice}, or leave out `periodic`"
+        )
+    if walls:
+        raise InputError(
+            "`edges: free` lets the flow continue past every edge, so it cannot be "
+            "combined with `walls`; leave one of them out"
+        )
+
+
+def _require_open_space(complex_: DeRhamComplex) -> None:
+    mesh = complex_.mesh
+    check_free_edges(curved=mesh.dimension != mesh.space_dimension)
     corners = mesh.points(np.array([-1.0, 1.0]))
     lattice = complex_.numbering(0).cells.reshape(-1, *[complex_.order + 1] * mesh.dimension)
     nodes = lattice[:, *[slice(None, None, complex_.order)] * mesh.dimension].reshape(-1)
     places = np.empty((complex_.cells[0], mesh.dimension))
     places[nodes] = corners = corners.reshape(len(nodes), -1)
-    if abs(places[nodes] - corners).max() > 1e-4 * mesh.diameter:
-        raise InputError(
-            "`edges: free` continues the flow into unbounded space, and a periodic flow has "
-            f"none around it; {advice}, or leave out `periodic`"
-        )
+    check_free_edges(periodic=abs(places[nodes] - corners).max() > 1e-4 * mesh.diameter)
 
 
 class FreeSpace:
@@ -51,9 +62,9 @@ class FreeSpace:
         self._quadrature, self._boundary, self._laplacians = quadrature, boundary, laplacians
         point = kernels.logarithm if complex_.mesh.dimension == 2 else kernels.newton
         source = kernels.ring_source if quadrature.axisymmetric else point
-        self._sources = self._vortices = SingleLayer(complex_, boundary.facets, source)
+        self._sources = self._vortices = SingleLayer.on(complex_, boundary.facets, source)
         if quadrature.axisymmetric:
-            self._vortices = SingleLayer(complex_, boundary.facets, kernels.ring_vortex)
+            self._vortices = SingleLayer.on(complex_, boundary.facets, kernels.ring_vortex)
 
     def potentials(self, velocities: Sequence[Velocity], scale: Array) -> tuple[Array, Array]:
         """Return χ, `(node, column)`, and the vorticity's potential, `(node, component, column)`.

@@ -10,7 +10,7 @@ from mimetic_engine.flows.splitting import kernels
 from mimetic_engine.flows.splitting.treecode import Treecode
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import Frame
-from mimetic_engine.geometry.maps import stacked
+from mimetic_engine.geometry.maps import ElementMap, stacked
 from mimetic_engine.linalg.tensors import outer
 from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss, lobatto, nodal
@@ -36,28 +36,38 @@ def _graded_rule(order: int, count: int) -> tuple[Array, Array]:
 
 
 class SingleLayer:
-    """Maps the moments `∮ σ φᵢ` of a density σ on `facets` to `∮ G σ` at their nodes.
+    """Maps the moments `∮ σ φᵢ` of a density σ on facets to `∮ G σ` at their nodes.
 
     Gauss points carry the density as charges, and a treecode sums them. A sparse matrix puts a
     graded rule in their place for the facets near each node.
+
+    Args:
+        geometry: The facets' maps.
+        cells: `(facet, node)`: the numbers of their Lobatto nodes.
+        order: Their order.
+        kernel: The Green's function G.
     """
 
-    def __init__(self, complex_: DeRhamComplex, facets: Index, kernel: kernels.Kernel) -> None:
-        mesh, self._order, self._kernel = complex_.mesh, complex_.order, kernel
-        self._geometry, self._size = mesh.geometry.facets(facets), mesh.diameter
-        self._origin = (
-            mesh.bounds[:, 0]
-            * [kernel in (kernels.logarithm, kernels.newton), 1, 1][: mesh.dimension]
+    def __init__(
+        self, geometry: ElementMap, cells: Index, order: int, kernel: kernels.Kernel
+    ) -> None:
+        self._geometry, self._order, self._kernel = geometry, order, kernel
+        facets, dimension = np.arange(len(cells)), geometry.dimension + 1
+        ends = [np.array([-1.0, 1.0])] * geometry.dimension
+        vertices = stacked(geometry.position(facets, ends), ends, len(facets)).reshape(
+            dimension, -1
         )
-        cells = complex_.subdivision.on_facets(0, facets).cells
+        self._size = float(np.linalg.norm(np.ptp(vertices, axis=1)))
+        self._origin = vertices.min(axis=1)
+        self._origin[0] *= kernel in (kernels.logarithm, kernels.newton)
         self._nodes, places = np.unique(cells, return_inverse=True)
         self._cells = places.reshape(cells.shape)
-        everywhere, nodes = np.arange(len(facets)), lobatto(self._order)
-        corners = self._rule(everywhere, nodes, np.ones(len(nodes)))[0]
-        targets = np.empty((mesh.dimension, len(self._nodes)))
+        nodes = lobatto(self._order)
+        corners = self._rule(facets, nodes, np.ones(len(nodes)))[0]
+        targets = np.empty((dimension, len(self._nodes)))
         targets[:, self._cells] = corners
         coarse = gauss(self._order + 2)
-        sources, areas, basis = self._rule(everywhere, *coarse)
+        sources, areas, basis = self._rule(facets, *coarse)
         rows = np.repeat(np.arange(areas.size), basis.shape[1])
         columns = np.repeat(self._cells, len(basis), axis=0).ravel()
         values = sparse.csr_array((np.tile(basis.ravel(), len(facets)), (rows, columns)))
@@ -70,8 +80,14 @@ class SingleLayer:
         centres = corners.mean(axis=2)
         radii = np.linalg.norm(corners - centres[..., None], axis=0).max(axis=1)
         near = cKDTree(targets.T).query_ball_point(centres.T, REACH * radii)
-        fine = _graded_rule(self._order, 12 if mesh.dimension == 2 else 4)
+        fine = _graded_rule(self._order, 12 if dimension == 2 else 4)
         self._near = self._integrals(targets, near, *fine) - self._integrals(targets, near, *coarse)
+
+    @classmethod
+    def on(cls, complex_: DeRhamComplex, facets: Index, kernel: kernels.Kernel) -> "SingleLayer":
+        """Return the layer on some of a complex's boundary facets."""
+        cells = complex_.subdivision.on_facets(0, facets).cells
+        return cls(complex_.mesh.geometry.facets(facets), cells, complex_.order, kernel)
 
     def _rule(self, facets: Index, points: Array, weights: Array) -> tuple[Array, Array, Array]:
         """Return a tensor rule's places `(coordinate, facet, point)`, its weights and its basis."""

@@ -8,7 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.splitting.boundary import NO_FACETS, Boundary
-from mimetic_engine.flows.splitting.free import FreeSpace
+from mimetic_engine.flows.splitting.free import FreeSpace, check_free_edges
 from mimetic_engine.flows.splitting.laplacians import Laplacians
 from mimetic_engine.flows.splitting.parts import Kind, Split, Velocity
 from mimetic_engine.flows.splitting.points import Points, Quadrature, minus
@@ -67,11 +67,7 @@ class Splitter:
         self._hodge = self._laplacians.hodge
         self._free = None
         if edges == "free":
-            if len(self._walls):
-                raise InputError(
-                    "`edges: free` lets the flow continue past every edge, so it cannot be "
-                    "combined with `walls`; leave one of them out"
-                )
+            check_free_edges(walls=len(self._walls) > 0)
             self._free = FreeSpace(self._quadrature, self._boundary, self._laplacians)
         self.warnings = [] if mesh.orientable else [_ONE_SIDED]
 
