@@ -98,30 +98,34 @@ class Locator:
             first = np.diff(which[queue], prepend=-1) != 0
             tried, queue = queue[first], queue[~first]
             at, within = which[tried], candidates[tried]
-            xi, distance = self._newton(points[at].T, within, self._starts[:, starts[tried]])
+            start = self._starts[:, starts[tried]]
+            xi, distance = nearest_in(self._geometry, points[at].T, within, start)
             better = (distance <= self._slack[within]) & (distance < best[at])
             at, within = at[better], within[better]
             elements[at], reference[at] = within, xi.T[better]
             best[at] = np.where(distance[better] < 1e-12 * self._sizes[within], 0, distance[better])
             queue = queue[best[which[queue]] > 0]
 
-    def _newton(self, targets: Array, elements: Index, xi: Array) -> tuple[Array, Array]:
-        """Return the point of each element nearest to its target, and the distance that is left."""
-        distance = np.full(len(elements), np.inf)
-        active = np.arange(len(elements))
-        for _ in range(40):
-            axes = [row[None] for row in xi[:, active]]
-            here = stacked(self._geometry.position(elements[active], axes), axes, len(active))
-            miss = targets[:, active] - here[:, 0]
-            distance[active] = np.linalg.norm(miss, axis=0)
-            with np.errstate(all="ignore"):
-                gradients = Frame(self._geometry.jacobian(elements[active], axes)).gradients
-                steps = [dot(column, miss) for column in transposed(gradients)]
-            step = np.nan_to_num(stacked(steps, axes, len(active))[:, 0])
-            moved = np.clip(xi[:, active] + np.clip(step, -0.7, 0.7), -1, 1)
-            going = np.abs(moved - xi[:, active]).max(axis=0) > 1e-11
-            xi[:, active] = moved
-            active = active[going]
-            if not len(active):
-                break
-        return xi, distance
+
+def nearest_in(
+    geometry: ElementMap, targets: Array, elements: Index, xi: Array
+) -> tuple[Array, Array]:
+    """Return the point of each element nearest to its target, and the distance that is left."""
+    distance = np.full(len(elements), np.inf)
+    active = np.arange(len(elements))
+    for _ in range(40):
+        axes = [row[None] for row in xi[:, active]]
+        here = stacked(geometry.position(elements[active], axes), axes, len(active))
+        miss = targets[:, active] - here[:, 0]
+        distance[active] = np.linalg.norm(miss, axis=0)
+        with np.errstate(all="ignore"):
+            gradients = Frame(geometry.jacobian(elements[active], axes)).gradients
+            steps = [dot(column, miss) for column in transposed(gradients)]
+        step = np.nan_to_num(stacked(steps, axes, len(active))[:, 0])
+        moved = np.clip(xi[:, active] + np.clip(step, -0.7, 0.7), -1, 1)
+        going = np.abs(moved - xi[:, active]).max(axis=0) > 1e-11
+        xi[:, active] = moved
+        active = active[going]
+        if not len(active):
+            break
+    return xi, distance

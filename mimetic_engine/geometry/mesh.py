@@ -246,6 +246,24 @@ class Mesh:
             interfaces=moved(self.interfaces),
         )
 
+    def restricted(self, kept: Mask) -> Mesh:
+        """Return the elements that `kept` marks. Their newly open facets are called `hole`."""
+        sides, number = 2 * self.dimension, np.cumsum(kept) - 1
+        complex_, low = self.complex.restricted(kept), -np.ones((self.dimension, kept.sum()))
+
+        def left(groups: Mapping[str, Index], size: int) -> dict[str, Index]:
+            found = {name: own[kept[own // size]] for name, own in groups.items()}
+            return {
+                name: number[i // size] * size + i % size for name, i in found.items() if len(i)
+            }
+
+        boundaries = left(self.boundaries, sides)
+        named = [own for name, own in boundaries.items() if name != "hole"]
+        if len(rest := np.setdiff1d(complex_.boundary_facets, np.concatenate([[-1], *named]))):
+            boundaries["hole"] = rest
+        geometry = self.geometry.parts(np.flatnonzero(kept), low, -low)
+        return Mesh(complex_, geometry, boundaries, left(self.regions, 1))
+
     def on_boundaries(self, values: Mapping[str, T], default: T) -> list[tuple[Index, T]]:
         """Assign values, given by boundary name, to the facets; return `(facets, value)` pairs.
 

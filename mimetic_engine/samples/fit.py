@@ -1,5 +1,7 @@
 """The discrete form that fits a cloud of samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -16,6 +18,7 @@ from mimetic_engine.polynomials import composite_gauss, gauss, lobatto
 from mimetic_engine.samples.cloud import Cloud
 from mimetic_engine.samples.regression import PATCH, estimate
 from mimetic_engine.samples.voids import empty_balls
+from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
 _CHEAP_POINTS = 100_000
@@ -46,10 +49,33 @@ def fit_form(complex_: DeRhamComplex, degree: int, cloud: Cloud) -> Form:
     targets = mesh.points(xi)
     values = estimate(cloud, targets.reshape(-1, targets.shape[2]))
     values = values.reshape(mesh.element_count, *(count,) * n, components)
-    at_nodes, over_cells = _reductions(order, count)
+    return _reduced(
+        complex_, degree, count, lambda part: list(np.moveaxis(values[part], (0, -1), (-1, 0)))
+    )
+
+
+def nodal_form(complex_: DeRhamComplex, degree: int, values: Array) -> Form:
+    """Return the reduction of the field that interpolates `values`, `(node, component)`."""
+    space, count = complex_.space(0), complex_.order + 2
+    bases = bases_at(complex_.order, [gauss(count)[0]] * complex_.mesh.dimension)
+    components = np.ascontiguousarray(values.T)
+
+    def sample(part: slice) -> list[Array]:
+        return [space.interpolate(space.gather(own, part), bases)[0] for own in components]
+
+    return _reduced(complex_, degree, count, sample)
+
+
+def _reduced(
+    complex_: DeRhamComplex, degree: int, count: int, sample: Callable[[slice], list[Array]]
+) -> Form:
+    """Reduce a field whose components `sample` gives at `count` Gauss points along each axis."""
+    mesh, n, proxy = complex_.mesh, complex_.mesh.dimension, complex_.proxy(degree)
+    xi = gauss(count)[0]
+    at_nodes, over_cells = _reductions(complex_.order, count)
 
     def work(part: slice) -> Array:
-        field = list(np.moveaxis(values[part], (0, -1), (-1, 0)))
+        field = sample(part)
         if degree:
             field = Frame(mesh.geometry.jacobian(part, [xi] * n)).pull(degree, proxy, field)
         cells = [

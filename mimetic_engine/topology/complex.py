@@ -134,6 +134,14 @@ class CubicalComplex:
         labels[which] = labels[which, ::-1]
         return CubicalComplex(labels)
 
+    def restricted(self, kept: Mask) -> CubicalComplex:
+        """Return the elements that `kept` marks, joined only through the facets that they share."""
+        joins = self.joins[:, kept[self.elements_of(self.joins)].all(axis=0)]
+        places = np.arange(self.labels.size).reshape(self.labels.shape)
+        pairs = cube.facets_of(places)[joins].reshape(2, -1, 4 ** (self.dimension - 1))
+        pairs = np.take_along_axis(pairs, self.labels.ravel()[pairs].argsort(axis=2), axis=2)
+        return CubicalComplex(classes(places.size, *pairs).reshape(places.shape)[kept])
+
     def of_facets(self, facets: Index) -> CubicalComplex:
         """Return the (n−1)-complex of `facets`, each with its element's other axes in order."""
         elements, sides = np.divmod(facets, 2 * self.dimension)

@@ -1,0 +1,1 @@
+"""The fit of samples on a mesh, from neighbourhoods that follow its connectivity."""
