@@ -82,7 +82,7 @@ class GridSplitter:
             found["streamfunction"] = self._gauged(psi, self._axis)
         elif not rough and self._options.potentials:
             cochain = self._lift(nondivergent)
-            potential = self._without_gradient(cochain, max(tolerance, 1e-8))
+            potential = self._without_gradient(cochain, max(tolerance / 10, 1e-8))
             found["vector_potential"] = _less(potential, self._circulating(potential))
 
         if free is not None and plane:

@@ -6,7 +6,7 @@ integrates a high-order interpolant of the flux against each edge's hat function
 wide and unsymmetric, so it is only applied, and a compact one preconditions it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from mimetic_engine.flows.grid.preconditioners import (
     compact_solver,
     sparse_solver,
 )
+from mimetic_engine.flows.grid.separable import SeparableSolver
 from mimetic_engine.linalg.krylov import Operator, not_converged
 from mimetic_engine.linalg.tensors import dot, is_zero
 
@@ -113,14 +114,22 @@ class Potential:
         self._precondition = compact_solver(
             calculus.grid, calculus.metric, laplacian.coefficients, constraints
         )
+        grid = calculus.grid
+        large = grid.dimension == 3 or grid.size > FACTORISED[2]
+        self._watch_spikes = large and not isinstance(self._precondition, SeparableSolver)
 
     def solve(self, load: Array, tolerance: float, floor: float = 0.0) -> Array:
         """Return the potential for a nodal load; see `minimal_residual` for the rest."""
-        return minimal_residual(self.laplacian, self._precondition, load, tolerance, floor)
+        steepest = self._steepest if self._watch_spikes and tolerance < 0.1 else None
+        return minimal_residual(self.laplacian, self._precondition, load, tolerance, floor, steepest)
+
+    def _steepest(self, potential: Array) -> float:
+        """Return the largest step. Multigrid's last errors are spikes, with little energy."""
+        return float(np.abs(self.laplacian.calculus.grid.incidence(0) @ potential).max())
 
 
 def minimal_residual(
-    apply: Operator, precondition: Operator, load: Array, tolerance: float, floor: float = 0.0
+    apply: Operator, precondition: Operator, load: Array, tolerance: float, floor: float = 0.0, peak: Callable[[Array], float] | None = None
 ) -> Array:
     """Solve `A x = load` by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
 
@@ -133,15 +142,20 @@ def minimal_residual(
         load: The right-hand side.
         tolerance: The last correction's size, relative to the first or to `floor`.
         floor: An energy norm below which the solution's own size does not count.
+        peak: A pointwise norm, in which the last correction must be small too.
 
     Raises:
         ConvergenceError: The tolerance was not reached.
     """
     x, r, z = np.zeros_like(load), load.copy(), precondition(load)
-    scale = max(np.sqrt(abs(r @ z)), floor)
+    first = np.sqrt(abs(r @ z))
+    scale = max(first, floor)
+    highest = peak(z) * scale / first if peak and first else 0.0
     history: list[float] = []
     earlier: list[tuple[Array, Array, Array]] = []
-    while (size := np.sqrt(abs(r @ z))) > tolerance * scale:
+    while (size := np.sqrt(abs(r @ z))) > tolerance * scale or (
+        peak and peak(z) > max(0.2 * tolerance, 1e-10) * highest
+    ):
         history.append(size / scale)
         stalled = len(history) > 5 and history[-1] > 0.9 * history[-6]
         if stalled and history[-1] < 1e-7:
