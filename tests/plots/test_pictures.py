@@ -138,7 +138,7 @@ CASES = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", CASES)
 def test_every_kind_is_drawn(picture, name):
-    assert {case.split()[0] for case in CASES} | {"converge"} == set(KINDS)
+    assert {case.split()[0] for case in CASES} | {"converge", "helmholtz"} == set(KINDS)
     job, expected = CASES[name]
     shown = texts(picture({"kind": name.split()[0], "order": 2, **job}))
     assert [text for text in expected if text not in shown] == [], shown

@@ -181,3 +181,24 @@ def test_data_from_a_later_release_is_left_alone(store, raw):
     with pytest.raises(redis.ResponseError, match="upgrade Mimetic"):
         submit(store, "j")
     assert raw.keys() == [key("format")]
+
+
+def test_blocks_share_their_parents_spec_and_leave_no_files(store, raw):
+    submit(store, "series")
+    raw.hset(key("job", "series"), mapping={"spec": '"whole"', "context": '{"inputs": 1}'})
+    assert store.update(store.claim("w", 60), "fan_out", cases=new("b1", "b2", "b3"), blocks=True)
+    claims = [store.claim(f"w{n}", 60) for n in range(3)]
+    assert (claims[0].spec, claims[0].context, claims[0].block) == ('"whole"', {"inputs": 1}, "{}")
+    for claim in claims[:2]:
+        store.update(claim, "renew", lease=60_000, progress="0.5", stage='"half"')
+    assert raw.hmget(key("job", "series"), "progress", "stage") == ["0.25", '"0 of 3 blocks"']
+    for claim in reversed(claims):
+        succeed(store, claim)
+    merge = store.claim("w", 60)
+    assert (merge.block, merge.case_blobs) == (None, [claim.prefix for claim in claims])
+    assert store.call("trash")[1] == []
+    succeed(store, merge)
+    assert store.call("trash")[1] == merge.case_blobs
+    time.sleep(0.01)
+    store.call("expire", retention=1)
+    assert raw.keys(key("job", "*")) == []

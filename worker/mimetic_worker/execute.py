@@ -1,22 +1,24 @@
 """Running a job: its handler, then its probes and artifacts."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mimetic_engine.errors import MimeticWarning
-from mimetic_worker.specs import KINDS, Job, dump_job
+from mimetic_worker.outcome import Progress, working_time
+from mimetic_worker.specs import KINDS, Job, dump_job, example_files
+from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.kinds import Converge, SingleJob
 from mimetic_worker.specs.limits import DEFAULT_LIMITS, Limits
 
-Progress = Callable[[float, str], None]
+if TYPE_CHECKING:
+    from mimetic_worker.kinds.helmholtz import OpenFlow
 
 
 def _silent(fraction: float, stage: str) -> None:
@@ -36,6 +38,10 @@ def run_job(
     `resolve` gives the local file of a `source`. Raises InputError where the job is at fault, and
     ConvergenceError where a solver fails.
     """
+    if isinstance(job, Helmholtz):
+        progress(0.0, "reading")
+        return open_flow_job(job, resolve, limits).run(out, progress)
+    resolve = _with_examples(resolve)
     if not isinstance(job, Converge):
         return _run_single(job, out, resolve, progress, limits)
     from mimetic_worker.kinds.converge import run_cases
@@ -44,6 +50,13 @@ def run_job(
         return _run_single(case, None, resolve, _silent, limits)
 
     return combine(job, run_cases(job, run, progress), out=out)
+
+
+def open_flow_job(job: Helmholtz, resolve: Callable[[str], Path], limits: Limits) -> "OpenFlow":
+    """Open the files of a `helmholtz` job, which can then run whole or in blocks."""
+    from mimetic_worker.kinds.helmholtz import OpenFlow
+
+    return OpenFlow(job, _with_examples(resolve), limits)
 
 
 def cases(job: Job) -> list[dict[str, Any]] | None:
@@ -105,7 +118,6 @@ def _run_single(
     progress: Progress,
     limits: Limits,
 ) -> dict[str, Any]:
-    from mimetic_engine.linalg.jit.clock import LOADING
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
     from mimetic_worker.outputs.probes import probe
@@ -117,15 +129,11 @@ def _run_single(
     if job.mesh.type in ("cells", "file"):
         import_module("mimetic_engine.io.meshes")
 
-    def now() -> float:
-        """Loading the compiled kernels counts as an import, so this clock stops for it."""
-        return time.perf_counter() - LOADING.seconds
-
-    start = now()
+    start = working_time()
     with _collecting_warnings() as messages, blaming(""), blas_threads():
         progress(0.0, "mesh")
         setting = Setting(job, resolve, progress, limits)
-        meshed = now()
+        meshed = working_time()
         progress(0.1, job.kind)
         outcome = handler.run(job, setting)
         summary = {
@@ -136,7 +144,7 @@ def _run_single(
         }
         for loaded in list(setting.samples.values())[:1]:
             summary["samples"] = loaded.summary()
-        computed = now()
+        computed = working_time()
         progress(0.8, "outputs")
         probes = probe(outcome, job.probes)
         artifacts = []
@@ -144,7 +152,7 @@ def _run_single(
             for writer in writers:
                 artifacts += writer.write(outcome, setting, _folder(out))
             artifacts += outcome.files(out)
-    end = now()
+    end = working_time()
     return {
         "kind": job.kind,
         "summary": plain(summary),
@@ -158,6 +166,10 @@ def _run_single(
             "outputs": end - computed,
         },
     }
+
+
+def _with_examples(resolve: Callable[[str], Path]) -> Callable[[str], Path]:
+    return lambda source: example_files().get(source) or resolve(source)
 
 
 def _folder(out: Path) -> Path:

@@ -12,6 +12,7 @@ from mimetic_engine.geometry import builders
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.specs import meshes
+from mimetic_worker.specs.checker import Domain
 
 
 def build_mesh(
@@ -34,6 +35,18 @@ def build_mesh(
     from mimetic_engine.geometry import shapes
 
     return getattr(shapes, spec.type)(**spec.model_dump(exclude={"type", "refine"}))
+
+
+def domain_of(mesh: Mesh) -> Domain:
+    """Return what a job is checked against, once its mesh is built."""
+    return Domain(
+        mesh.dimension,
+        mesh.space_dimension,
+        mesh.element_count,
+        tuple(mesh.boundaries),
+        tuple(mesh.regions),
+        tuple(mesh.interfaces),
+    )
 
 
 def box_map(spec: meshes.Box, scope: Scope, *, compiled: bool = False) -> FormulaField | None:

@@ -1,5 +1,6 @@
 """What a handler returns, and from which the probes and every artifact are made."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,16 @@ from typing import Any
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.form import Form
+from mimetic_engine.linalg.jit.clock import LOADING
+
+Progress = Callable[[float, str], None]
+"""It is told the fraction of the work that is done, and what is being done now."""
+Result = dict[str, Any]
+
+
+def working_time() -> float:
+    """Return the seconds on a clock that stops while the compiled kernels are loaded."""
+    return time.perf_counter() - LOADING.seconds
 
 
 @dataclass(frozen=True)

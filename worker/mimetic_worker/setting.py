@@ -13,9 +13,9 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
-from mimetic_worker.meshing import build_mesh
+from mimetic_worker.meshing import build_mesh, domain_of
 from mimetic_worker.specs.base import pointer
-from mimetic_worker.specs.checker import Checker, Domain, located
+from mimetic_worker.specs.checker import Checker, located
 from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
 from mimetic_worker.specs.job import MeshJob
 from mimetic_worker.specs.limits import Limits
@@ -50,7 +50,7 @@ class Setting:
         with blaming("/mesh"):
             mesh = self._coarse_mesh()
             checker = Checker(limits)
-            job.check(checker, domain=_domain(mesh))
+            job.check(checker, domain=domain_of(mesh))
             checker.finish()
             self.mesh: Mesh = mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
             self.complex = DeRhamComplex(self.mesh, job.order)
@@ -97,14 +97,3 @@ class Setting:
         if at not in self.samples:
             self.samples[at] = load(form.samples, self.resolve, degree, dimension)
         return self.samples[at]
-
-
-def _domain(mesh: Mesh) -> Domain:
-    return Domain(
-        mesh.dimension,
-        mesh.space_dimension,
-        mesh.element_count,
-        tuple(mesh.boundaries),
-        tuple(mesh.regions),
-        tuple(mesh.interfaces),
-    )

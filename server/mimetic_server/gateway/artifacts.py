@@ -1,13 +1,13 @@
 """The routes of what a job has written."""
 
+import io
 import json
 import os
 import re
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import Any
 from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
@@ -18,11 +18,17 @@ from mimetic_server.gateway.access import Owner
 from mimetic_server.gateway.problems import Refusal
 from mimetic_server.gateway.records import Record, Records, Store
 from mimetic_worker.service.blobs import Blobs, FolderBlobs
+from mimetic_worker.service.stored_arrays import open_array, pieces
 
 router = APIRouter(prefix="/v1", tags=["artifacts"])
 
 _BINARY, _NPY = "application/octet-stream", "application/x-npy"
-_MEDIA_TYPES = {".png": "image/png", ".csv": "text/csv", ".json": "application/json"}
+_MEDIA_TYPES = {
+    ".nc": "application/x-netcdf",
+    ".png": "image/png",
+    ".csv": "text/csv",
+    ".json": "application/json",
+}
 _MAX_JSON_BYTES = 16 * 2**20
 _JSON_CHUNK = 20_000
 
@@ -49,7 +55,7 @@ async def get_artifact(
     file = stack.enter_context(await run_in_threadpool(blobs.open, record["blobs"], name))
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
-    return _download(file, stack, name, size, media_type)
+    return _download(pieces(file), stack, name, size, media_type)
 
 
 @router.get(
@@ -58,7 +64,7 @@ async def get_artifact(
     responses={200: {"content": {_NPY: {}, "application/json": {"schema": {}}}}},
 )
 async def get_array(request: Request, id: str, name: str, owner: Owner, records: Store) -> Response:
-    """One array of arrays.npz: a .npy file, or nested lists with `Accept: application/json`."""
+    """One of the job's `arrays`: a .npy file, or nested lists with `Accept: application/json`."""
     record = await _succeeded(records, id, owner)
     _require("array", name, json.loads(record["arrays"]))
     as_json = _prefers_json(request.headers.get("accept", ""))
@@ -107,17 +113,15 @@ def _prefers_json(accept: str) -> bool:
 
 def _array(blobs: Blobs, record: Record, name: str, as_json: bool) -> Response:
     with ExitStack() as stack:
-        archive = zipfile.ZipFile(stack.enter_context(blobs.open(record["blobs"], "arrays.npz")))
-        entry = archive.getinfo(f"{name}.npy")
-        file = stack.enter_context(archive.open(entry))
+        size, content = open_array(blobs, record["blobs"], name, stack)
         if not as_json:
-            return _download(file, stack.pop_all(), entry.filename, entry.file_size, _NPY)
-        if entry.file_size > _MAX_JSON_BYTES:
+            return _download(content, stack.pop_all(), f"{name}.npy", size, _NPY)
+        if size > _MAX_JSON_BYTES:
             detail = f"JSON is offered for arrays of up to {_MAX_JSON_BYTES:,} bytes"
             raise Refusal(406, f"{detail}; ask for {_NPY}")
         import numpy as np
 
-        array = np.lib.format.read_array(file, allow_pickle=False)
+        array = np.lib.format.read_array(io.BytesIO(b"".join(content)), allow_pickle=False)
     return StreamingResponse(_json_pieces(array), media_type="application/json")
 
 
@@ -139,14 +143,15 @@ def _json_pieces(array: Any) -> Iterator[str]:
     yield "]"
 
 
-def _download(file: IO[bytes], stack: ExitStack, name: str, size: int, media_type: str) -> Response:
-    def pieces() -> Iterator[bytes]:
+def _download(
+    content: Iterable[bytes], stack: ExitStack, name: str, size: int, media_type: str
+) -> Response:
+    def body() -> Iterator[bytes]:
         with stack:
-            while piece := file.read(2**20):
-                yield piece
+            yield from content
 
     headers = {
         "Content-Length": str(size),
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}",
     }
-    return StreamingResponse(pieces(), media_type=media_type, headers=headers)
+    return StreamingResponse(body(), media_type=media_type, headers=headers)

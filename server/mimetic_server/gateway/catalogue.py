@@ -26,7 +26,7 @@ _FURTHER_REFUSALS = {
     "submit_job": _BODY_REFUSALS | _FULL,
     "submit_batch": _BODY_REFUSALS | _FULL,
     "upload_file": _BODY_REFUSALS,
-    "delete_job": {"409": "The job is a case of a study."},
+    "delete_job": {"409": "The job is a case of a study, or a block of a series."},
     "get_artifact": {"416": "`Range` is outside the file."},
     "get_array": {"406": "The array is too large for JSON."},
     "readiness": {"503": "The broker is unavailable, or no worker is ready."},

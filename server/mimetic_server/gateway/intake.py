@@ -12,7 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from mimetic_engine.errors import InputError
 from mimetic_server import strictjson
-from mimetic_server.gateway.problems import Refusal, invalid
+from mimetic_server.gateway.problems import Refusal, invalid, not_found
 from mimetic_server.gateway.records import Record, Records
 from mimetic_server.gateway.requests import chunks
 from mimetic_worker.service.settings import Settings
@@ -36,11 +36,7 @@ async def accept(request: Request, owner: str, once: str | None, *, batch: bool)
     settings: Settings = state.settings
     body = b"".join([c async for c in chunks(request, settings.max_body, "MIMETIC_MAX_BODY")])
     checked, fingerprint = await run_in_threadpool(_check, body, settings, state.limits, batch)
-    inputs: dict[str, dict[str, str]] = {}
-    for job in checked:
-        for pointer, source in job.sources:
-            if source not in inputs:
-                inputs[source] = await _find_input(state.records, owner, source, pointer)
+    inputs = await _find_inputs(state.records, owner, [s for job in checked for s in job.sources])
     common = {
         "limits": dataclasses.asdict(state.limits),
         "max_time": settings.max_time,
@@ -116,22 +112,38 @@ def _members(data: Any, settings: Settings) -> list[Any]:
     return jobs
 
 
-async def _find_input(records: Records, owner: str, source: str, pointer: str) -> dict[str, str]:
-    """Where a source's bytes are, for the runner. Only the owner's files and jobs count."""
-    match = _SOURCE.fullmatch(source)
+async def _find_inputs(
+    records: Records, owner: str, named: list[tuple[str, str]]
+) -> dict[str, dict[str, str]]:
+    """Where each source's bytes are, for the runner. Only the owner's files and jobs count."""
+    matches = {source: _SOURCE.fullmatch(source) for _, source in named}
+    files = await records.files([m["file"] for m in matches.values() if m and m["file"]], owner)
+    inputs = {
+        f"file:{id_}": {name: record[name] for name in ("id", "blobs", "name")}
+        for id_, record in files.items()
+    }
+    for pointer, source in named:
+        if source not in inputs:
+            inputs[source] = await _find_array(records, owner, matches[source], pointer)
+    return inputs
+
+
+async def _find_array(
+    records: Records, owner: str, match: re.Match[str] | None, pointer: str
+) -> dict[str, str]:
+    """The place of a source that is none of the owner's uploads."""
     if match is None:
         raise invalid(
             "the service opens no path and no URL: send the file to POST /v1/files and write "
             "file:<id>, or write job:<id>/<array> for an earlier job's array",
             pointer,
         )
-    what = "file" if match["file"] else "job"
+    if match["file"]:
+        raise invalid(not_found("file", match["file"]).detail, pointer, 404)
     try:
-        record = await records.get(what, match[what], owner)
+        record = await records.get("job", match["job"], owner)
     except Refusal as refusal:
         raise invalid(refusal.detail, pointer, 404) from None
-    if what == "file":
-        return {name: record[name] for name in ("id", "blobs", "name")}
     if record["status"] != "succeeded":
         raise invalid(f"that job has no arrays: its status is {record['status']}", pointer)
     if match["array"] not in (names := json.loads(record["arrays"])):

@@ -49,7 +49,9 @@ async def list_jobs(
     status: Status | None = None,
     kind: str | None = None,
     batch: Annotated[str | None, Query(description="Only the jobs of this batch.")] = None,
-    parent: Annotated[str | None, Query(description="The cases of this study.")] = None,
+    parent: Annotated[
+        str | None, Query(description="The cases of this study, or the blocks of this series.")
+    ] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$")] = None,
 ) -> Response:
@@ -135,7 +137,9 @@ async def cancel_job(id: str, owner: Owner, records: Store) -> Response:
 async def delete_job(request: Request, id: str, owner: Owner, records: Store) -> None:
     """Remove a job with its artifacts, stopping it first if need be."""
     if parent := (await records.get("job", id, owner)).get("parent"):
-        raise Refusal(409, f"this job is a case of the study {parent}; delete that instead")
+        raise Refusal(
+            409, f"this job is a part of the study or series {parent}; delete that instead"
+        )
     await remove_blobs(request, await records.call("delete", ids=[id], owner=owner))
     log("job deleted", job=id)
 

@@ -53,9 +53,11 @@ class JobRecord(BaseModel):
     started: datetime | None
     finished: datetime | None
     batch: str | None
-    parent: str | None = Field(description="The study that this job is a case of.")
-    cases: list[str] = Field(description="The jobs that run this study's cases.")
-    arrays: list[str] = Field(description="The names in arrays.npz.")
+    parent: str | None = Field(description="The study or series that this job is a part of.")
+    cases: list[str] = Field(
+        description="The jobs that run this study's cases, or this series' blocks."
+    )
+    arrays: list[str] = Field(description="The arrays that can be fetched by name.")
     error: JobError | None
     result: JobResult | None
 

@@ -23,6 +23,7 @@ from mimetic_worker.service.store import CONNECTION, SCRIPT, key, script_argumen
 Record = dict[str, str]
 STATUSES: tuple[str, ...] = get_args(Status)
 
+_MOST_AT_ONCE = 1000
 _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 _JOB_FIELDS = (
     *("format", "id", "owner", "kind", "status", "progress", "stage", "attempts", "created"),
@@ -56,10 +57,21 @@ class Records:
         return record
 
     async def jobs(self, ids: Sequence[str], fields: Sequence[str] = _JOB_FIELDS) -> list[Record]:
-        pipeline = self.redis.pipeline(transaction=False)
-        for id_ in ids:
-            pipeline.hmget(key("job", id_), fields)
-        return [_record(fields, values) for values in await pipeline.execute()]
+        return await self._many("job", ids, fields)
+
+    async def files(self, ids: Sequence[str], owner: str) -> dict[str, Record]:
+        """The uploads among `ids` that the owner has, by id."""
+        found = await self._many("file", ids, _FIELDS["file"])
+        return {record["id"]: record for record in found if record.get("owner") == owner}
+
+    async def _many(self, what: str, ids: Sequence[str], fields: Sequence[str]) -> list[Record]:
+        records = []
+        for start in range(0, len(ids), _MOST_AT_ONCE):
+            pipeline = self.redis.pipeline(transaction=False)
+            for id_ in ids[start : start + _MOST_AT_ONCE]:
+                pipeline.hmget(key(what, id_), fields)
+            records += [_record(fields, values) for values in await pipeline.execute()]
+        return records
 
     async def wait(self, what: str, record: Record, seconds: float) -> Record:
         """The record once it has ended, or as it stands after `seconds`."""

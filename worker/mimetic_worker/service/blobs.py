@@ -44,11 +44,8 @@ class FolderBlobs:
         new = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         for name, source in files.items():
-            with (folder / name).open("wb") as target:
-                shutil.copyfileobj(source, target)
-                target.flush()
-                os.fsync(target.fileno())
-        for path in (folder, *(path.parent for path in new)):
+            _link_or_copy(source, folder / name)
+        for path in (*(folder / name for name in files), folder, *(path.parent for path in new)):
             descriptor = os.open(path, os.O_RDONLY)
             try:
                 os.fsync(descriptor)
@@ -58,9 +55,26 @@ class FolderBlobs:
     def open(self, prefix: str, name: str) -> IO[bytes]:
         return (self.root / prefix / name).open("rb")
 
+    def fetch(self, prefix: str, name: str, path: Path) -> None:
+        """Make a blob readable at `path`. Nothing is copied."""
+        blob = (self.root / prefix / name).resolve(strict=True)
+        try:
+            path.hardlink_to(blob)
+        except OSError:
+            path.symlink_to(blob)
+
     def remove(self, prefix: str) -> None:
         with suppress(FileNotFoundError):
             shutil.rmtree(self.root / prefix)
+
+
+def _link_or_copy(source: IO[bytes], path: Path) -> None:
+    """A file that has a name on the same file system gets a second name, whatever its size."""
+    if isinstance(name := getattr(source, "name", None), str):
+        with suppress(OSError):
+            return path.hardlink_to(name)
+    with path.open("wb") as target:
+        shutil.copyfileobj(source, target, 2**20)
 
 
 class BucketBlobs:
@@ -82,6 +96,11 @@ class BucketBlobs:
 
     def open(self, prefix: str, name: str) -> IO[bytes]:
         return io.BufferedReader(_Object(self._store, f"{prefix}/{name}"), 2**20)
+
+    def fetch(self, prefix: str, name: str, path: Path) -> None:
+        """Download a blob to `path`."""
+        with self.open(prefix, name) as source, path.open("wb") as target:
+            shutil.copyfileobj(source, target, 2**24)
 
     def remove(self, prefix: str) -> None:
         with _as_os_error():

@@ -101,7 +101,7 @@ class Settings:
     api_keys: tuple[tuple[str, str], ...] = _setting((), _keys)
     allowed_hosts: tuple[str, ...] = _setting((), _hosts)
     max_body: int = _setting(32 * 2**20, _size)
-    max_upload: int = _setting(2 * 2**30, _size)
+    max_upload: int = _setting(64 * 2**30, _size)
     max_json_depth: int = _setting(32, lambda text: min(_count(text), 100))
     max_batch: int = _setting(10_000, _count)
     max_queued: int = _setting(100_000, _count)

@@ -64,6 +64,7 @@ class Slot:
         self._lock = threading.Lock()
         self._runner = Runner(scratch, settings.threads)
         self._give_up = math.inf  # once stopping: when the running job is handed back
+        self._allowed_growth: float = _GROWTH_BYTES
         self.usable = False  # whether a runner has started up, and the last try did not fail
 
     @property
@@ -87,6 +88,7 @@ class Slot:
                 except RedisError:
                     return
                 if claim is None:
+                    self._replace_grown_runner()
                     return
                 self._run(claim)
 
@@ -127,8 +129,13 @@ class Slot:
             operation = "lose"
             arguments = {"reason": reason, "max_attempts": self._settings.max_attempts}
         self._record(claim, operation, arguments, time.monotonic() - start)
-        growth = self._runner.memory() - (self._runner.fresh_memory or 0)
-        if growth > min(_GROWTH_BYTES, claim.context["limits"]["max_memory"] / 2):
+        self._allowed_growth = min(_GROWTH_BYTES, claim.context["limits"]["max_memory"] / 2)
+        if claim.block is None:  # a series keeps its factors in the runner for its next block
+            self._replace_grown_runner()
+
+    def _replace_grown_runner(self) -> None:
+        fresh = self._runner.fresh_memory
+        if fresh is not None and self._runner.memory() - fresh > self._allowed_growth:
             self._replace_runner()
 
     def _watch(self, claim: Claim) -> Outcome:
@@ -140,7 +147,10 @@ class Slot:
                 "blobs": locate(claim.blobs, self._settings.blobs),
                 "spec": claim.spec,
                 "case_results": claim.case_results,
-                "is_case": claim.parent is not None,
+                "case_blobs": claim.case_blobs,
+                "block": claim.block,
+                "root": claim.parent or claim.id,
+                "is_case": claim.parent is not None and claim.block is None,
                 "prefix": claim.prefix,
             }
         )
@@ -191,10 +201,10 @@ class Slot:
         if operation == "fail":
             arguments = {"error": dumps(arguments["error"])}
         elif operation == "fan_out":
-            cases = arguments["cases"]
-            arguments = {
-                "cases": [{"id": new_id(), "kind": c["kind"], "spec": dumps(c)} for c in cases]
-            }
+            cases = [
+                {"id": new_id(), "kind": c["kind"], "spec": dumps(c)} for c in arguments["cases"]
+            ]
+            arguments = arguments | {"cases": cases}
         while True:
             try:
                 held = self._store.update(claim, operation, **arguments)

@@ -47,10 +47,12 @@ class Claim:
     attempt: int
     spec: str  # JSON
     context: dict[str, Any]  # what the gateway settled: limits, max_time, folder, inputs
-    case_results: list[str]  # JSON; not empty when only the combining of a study is left
+    case_results: list[str]  # JSON; not empty when only the combining of cases or blocks is left
     parent: str | None
     prefix: str  # where this attempt's artifacts go
     blobs: str  # the gateways' folder or bucket
+    case_blobs: list[str | None]  # where each block's files are
+    block: str | None  # JSON, if this is a block of a series; `spec` is then the series'
 
 
 class Store:

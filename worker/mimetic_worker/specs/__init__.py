@@ -3,7 +3,14 @@
 from mimetic_worker.specs.base import SpecError
 from mimetic_worker.specs.kinds import KINDS, Job
 from mimetic_worker.specs.limits import Limits
-from mimetic_worker.specs.parsing import dump_job, examples, job_schema, parse_job, sources
+from mimetic_worker.specs.parsing import (
+    dump_job,
+    example_files,
+    examples,
+    job_schema,
+    parse_job,
+    sources,
+)
 
 __all__ = [
     "KINDS",
@@ -11,6 +18,7 @@ __all__ = [
     "Limits",
     "SpecError",
     "dump_job",
+    "example_files",
     "examples",
     "job_schema",
     "parse_job",

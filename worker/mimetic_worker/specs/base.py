@@ -214,10 +214,20 @@ Formulas = Annotated[
 ]
 
 
+SourceName = Annotated[str, Field(strict=True, min_length=1, max_length=4096)]
+
+
 class Source(Spec):
     """A file. Every spec that names one derives from this."""
 
-    source: Annotated[str, Field(strict=True, min_length=1, max_length=4096)] = Field(
+    source: SourceName = Field(
         description="A local path for the command line and the SDK; over HTTP, `file:<id>` for an "
         "upload or `job:<id>/<array>` for an earlier job's array."
     )
+
+    def files(self, at: str) -> list[tuple[str, str]]:
+        """The pointer and the value of each file, where `at` is this spec's own pointer."""
+        at = pointer(at, "source")
+        if isinstance(self.source, str):
+            return [(at, self.source)]
+        return [(pointer(at, index), source) for index, source in enumerate(self.source)]

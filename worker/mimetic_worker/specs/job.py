@@ -13,7 +13,7 @@ from mimetic_worker.specs.walk import find
 Output = Annotated[Literal["arrays", "vtu", "plot", "matrices"], suggesting("output")]
 
 
-def _bytes_per_node(dimension: int, order: int) -> float:
+def node_memory(dimension: int, order: int) -> float:
     """Peak memory of a scalar solve, per node of each element.
 
     In 2D the factor of an element's interior is dense. In 3D the mesh itself weighs at low order.
@@ -68,23 +68,16 @@ class MeshJob(Spec):
         self.check_size(checker, pointer(at, "order"), pointer(at, "mesh"))
 
     def check_size(self, checker: Checker, at_order: str, at_mesh: str) -> None:
-        limits, memory = checker.limits, self.memory(checker.domain)
-        if self.order > limits.max_order:
-            detail = f"order {self.order} passes the limit on order ({limits.max_order})"
-            checker.fail(at_order, f"{detail}; refine the mesh instead")
-        elif memory > limits.max_memory:
-            checker.fail(
-                at_mesh,
-                f"the job needs about {_size(memory)}, which passes the limit on estimated memory "
-                f"({_size(limits.max_memory)}); use fewer elements or a lower order",
-            )
+        if check_order(checker, at_order, self.order):
+            remedy = "use fewer elements or a lower order"
+            check_memory(checker, at_mesh, self.memory(checker.domain), remedy)
 
     def memory(self, domain: Domain | None = None) -> int:
         """Estimated peak bytes. For a mesh not yet read, the least that it can need."""
         domain = domain or self.mesh.domain()
         n = domain.dimension or 1
         nodes = (domain.elements or 1) * (2**self.mesh.refine * (self.order + 1)) ** n
-        size = _bytes_per_node(n, self.order) * self.weight(n)
+        size = node_memory(n, self.order) * self.weight(n)
         if "matrices" in self.outputs:
             size += _BYTES_PER_PAIR[n] * (self.order + 1) ** n
         return int(nodes * size)
@@ -103,5 +96,25 @@ class MeshJob(Spec):
                 checker.fail(pointer(at, index), detail)
 
 
-def _size(count: int) -> str:
+def check_order(checker: Checker, at: str, order: int) -> bool:
+    """Check an order against its limit, and return whether it is within it."""
+    limit = checker.limits.max_order
+    if order > limit:
+        checker.fail(
+            at, f"order {order} passes the limit on order ({limit}); refine the mesh instead"
+        )
+    return order <= limit
+
+
+def check_memory(checker: Checker, at: str, memory: float, remedy: str) -> None:
+    """Check an estimate of the peak memory, in bytes, against its limit."""
+    if memory > (limit := checker.limits.max_memory):
+        checker.fail(
+            at,
+            f"the job needs about {_size(memory)}, which passes the limit on estimated memory "
+            f"({_size(limit)}); {remedy}",
+        )
+
+
+def _size(count: float) -> str:
     return f"{count / 2**30:.3g} GiB" if count >= 2**30 else f"{count / 2**20:.4g} MiB"

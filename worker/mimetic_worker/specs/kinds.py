@@ -22,6 +22,7 @@ from mimetic_worker.specs.calculus import Apply, Potential, Project
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
 from mimetic_worker.specs.equations import Eigen, Solve, Stokes
+from mimetic_worker.specs.helmholtz import Helmholtz
 
 SingleJob = Topology | Project | Apply | Decompose | Harmonic | Potential | Solve | Eigen | Stokes
 
@@ -89,5 +90,5 @@ class Converge(Spec):
         largest.check_size(checker, "/orders", "/refinements")
 
 
-Job = SingleJob | Converge
+Job = SingleJob | Helmholtz | Converge
 KINDS: dict[str, type[Job]] = members_by("kind", Job)

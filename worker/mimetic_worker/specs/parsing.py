@@ -1,17 +1,19 @@
 """From JSON to a checked job, and what the service needs to know of one."""
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from mimetic_worker.specs.base import Source, describe, named_by, pointer
+from mimetic_worker.specs.base import Source, describe, named_by, unknown
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.kinds import KINDS, Job
 from mimetic_worker.specs.limits import DEFAULT_LIMITS, Limits
 from mimetic_worker.specs.walk import find
 
+EXAMPLE = "example:"
 _kind = named_by("kind", "kind", KINDS)
 
 
@@ -22,6 +24,10 @@ def parse_job(data: Any, limits: Limits = DEFAULT_LIMITS) -> Job:
     except ValidationError as error:
         raise describe(error) from None
     checker = Checker(limits)
+    for at, spec in find(job, Source):
+        for place, source in spec.files(at):
+            if source.startswith(EXAMPLE) and source not in example_files():
+                checker.fail(place, unknown("example file", source, example_files()))
     job.check(checker)
     checker.finish()
     return job
@@ -33,8 +39,9 @@ def dump_job(job: Job) -> dict[str, Any]:
 
 
 def sources(job: Job) -> list[tuple[str, str]]:
-    """The pointer and the value of each `source` in a job."""
-    return [(pointer(at, "source"), spec.source) for at, spec in find(job, Source)]
+    """The pointer and the value of each `source` in a job, except for the shipped files."""
+    found = [file for at, spec in find(job, Source) for file in spec.files(at)]
+    return [(at, source) for at, source in found if not source.startswith(EXAMPLE)]
 
 
 def job_schema(ref_template: str = "#/$defs/{model}") -> dict[str, Any]:
@@ -44,9 +51,20 @@ def job_schema(ref_template: str = "#/$defs/{model}") -> dict[str, Any]:
 
 
 def examples() -> dict[str, dict[str, Any]]:
-    """The example jobs, by name: inside the installed package, or at the top of a checkout."""
+    """The example jobs, by name."""
+    paths = sorted(_examples_folder().glob("*.json"))
+    return {path.stem: json.loads(path.read_bytes()) for path in paths}
+
+
+@cache
+def example_files() -> dict[str, Path]:
+    """The shipped data files, by the `source` that names them, such as `example:cylinder.txt`."""
+    return {EXAMPLE + path.name: path for path in sorted(_examples_folder().glob("*.txt"))}
+
+
+def _examples_folder() -> Path:
+    """It is inside the installed package, or at the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
-    folder = package / "examples"
-    if not folder.is_dir():
-        folder = package.parents[1] / "examples"
-    return {path.stem: json.loads(path.read_bytes()) for path in sorted(folder.glob("*.json"))}
+    return (
+        package / "examples" if (package / "examples").is_dir() else package.parents[1] / "examples"
+    )

@@ -4,7 +4,7 @@
 --
 --   format blobs              the version of this layout; where the gateways keep the blobs
 --   job:ID batch:ID file:ID   the records (hashes)
---   jobs:OWNER members:ID     an owner's jobs, and those of a batch or a study, by arrival
+--   jobs:OWNER members:ID     an owner's jobs, and those of a batch or a parent, by arrival
 --   owners lanes:OWNER        whose turn it is (see `enqueue`)
 --   lane:OWNER:LANE           the jobs that are ready to be claimed
 --   leases claims             when each claim runs out; the job that each worker holds
@@ -34,7 +34,7 @@ elseif stored > FORMAT then
 end
 
 local FIELDS = {'id', 'owner', 'status', 'batch', 'parent', 'cases', 'lane', 'rank', 'fence',
-  'losses', 'blobs', 'worker', 'started'}
+  'losses', 'blobs', 'worker', 'started', 'block'}
 
 local function load(id)
   local values = call('HMGET', key('job', id), unpack(FIELDS))
@@ -66,8 +66,8 @@ local function set_status(job, status)
   set(job, 'status', status)
 end
 
--- Owners take turns, and so do an owner's lanes: one for each batch or study, and one for the
--- single jobs. So nothing waits behind a long batch.
+-- Owners take turns, and so do an owner's lanes: one for each batch, study or series, and one
+-- for the single jobs. So nothing waits behind a long batch.
 local enqueued = 0
 local function enqueue(job)
   local lane = key('lane', job.owner, job.lane)
@@ -153,23 +153,36 @@ local function finish(job, status, error)
   for _, id in ipairs(cjson.decode(job.cases or '[]')) do
     local case = load(id)
     if not ENDED[case.status] then finish(case, 'cancelled') end
+    if case.block and case.blobs then -- a block's files serve only the merge
+      discard(case.blobs, 0)
+      call('HDEL', key('job', id), 'blobs')
+    end
   end
   if job.parent then
-    case_ended(load(job.parent), status, error)
+    case_ended(job, status, error)
   else
     call('ZADD', key('finished'), now, job.id)
   end
 end
 
-function case_ended(parent, status, error)
+-- Each case is one share of its parent's progress, and combining their results is one more.
+local function report_to_parent(case)
+  local parent = load(case.parent)
+  local ids, done = cjson.decode(parent.cases), 0
+  for _, id in ipairs(ids) do done = done + call('HGET', key('job', id), 'progress') end
+  local pending, before = unpack(call('HMGET', key('job', parent.id), 'pending', 'progress'))
+  local stage = (#ids - pending) .. ' of ' .. #ids .. (case.block and ' blocks' or ' cases')
+  set(parent, 'progress', tostring(math.max(tonumber(before), done / (#ids + 1))),
+    'stage', cjson.encode(stage))
+  announce(parent.id)
+end
+
+function case_ended(case, status, error)
+  local parent = load(case.parent)
   if ENDED[parent.status] then return end
   if status ~= 'succeeded' then return finish(parent, status, error) end
-  local pending = call('HINCRBY', key('job', parent.id), 'pending', -1)
-  local total = #cjson.decode(parent.cases)
-  set(parent, 'progress', tostring((total - pending) / (total + 1)),
-    'stage', cjson.encode((total - pending) .. ' of ' .. total .. ' cases'))
-  if pending == 0 then enqueue(parent) end
-  announce(parent.id)
+  if call('HINCRBY', key('job', parent.id), 'pending', -1) == 0 then enqueue(parent) end
+  report_to_parent(case)
 end
 
 local function requeue(job)

@@ -29,13 +29,16 @@ function op.claim(a)
     announce(id)
   end
   call('ZADD', key('leases'), now + a.lease, id)
-  local job = call('HMGET', key('job', id), 'fence', 'attempts', 'spec', 'context', 'cases', 'parent')
-  local results = {}
-  for i, case in ipairs(cjson.decode(job[5] or '[]')) do
-    results[i] = call('HGET', key('job', case), 'result')
+  local job = load(id)
+  local spec, context = unpack(call('HMGET', key('job', job.block and job.parent or id),
+    'spec', 'context'))
+  local results, blobs = {}, {}
+  for i, case in ipairs(cjson.decode(job.cases or '[]')) do
+    results[i], blobs[i] = unpack(call('HMGET', key('job', case), 'result', 'blobs'))
   end
-  return {id, job[1], job[2], job[3], job[4], results, job[6], attempt_blobs(id, job[1]),
-    call('GET', key('blobs'))}
+  return {id, job.fence, call('HGET', key('job', id), 'attempts'), spec, context, results,
+    job.parent or false, attempt_blobs(id, job.fence), call('GET', key('blobs')), blobs,
+    job.block and call('HGET', key('job', id), 'spec') or false}
 end
 
 function op.renew(a)
@@ -43,8 +46,10 @@ function op.renew(a)
   if not job then return 0 end
   call('ZADD', key('leases'), now + a.lease, job.id)
   if a.stage then
-    set(job, 'progress', a.progress, 'stage', a.stage)
+    local cases = #cjson.decode(job.cases or '[]')
+    set(job, 'progress', tostring((cases + a.progress) / (cases + 1)), 'stage', a.stage)
     announce(job.id)
+    if job.parent then report_to_parent(job) end
   end
   return 1
 end
@@ -65,14 +70,17 @@ function op.fail(a)
   return job and 1 or 0
 end
 
+-- A study's case is a whole job. A block of a series holds only its range of frames, and is claimed
+-- with its parent's spec and context, which may name thousands of files.
 function op.fan_out(a)
   local job = held(a)
   if not job then return 0 end
   end_lease(job)
-  local ids, context = {}, call('HGET', key('job', job.id), 'context')
+  local ids, context = {}, a.blocks and '{}' or call('HGET', key('job', job.id), 'context')
   for i, case in ipairs(a.cases) do
     case.context = context
-    create(case, {owner = job.owner, parent = job.id, lane = job.batch or job.id, rank = job.rank})
+    create(case, {owner = job.owner, parent = job.id, lane = job.batch or job.id, rank = job.rank,
+      block = a.blocks and 1 or nil})
     ids[i] = case.id
   end
   set(job, 'cases', cjson.encode(ids), 'pending', #ids)

@@ -1,0 +1,142 @@
+"""The kind `helmholtz`. A series runs in one piece, or as blocks of frames that are then merged."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from mimetic_engine.flows.analysis import Analysis
+from mimetic_engine.flows.files import write_results
+from mimetic_engine.flows.frame_result import FrameResult
+from mimetic_engine.flows.notices import collected
+from mimetic_engine.flows.partial import read_partial, write_partial
+from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.linalg.threads import blas_threads
+from mimetic_worker.blame import blaming
+from mimetic_worker.meshing import build_mesh, domain_of
+from mimetic_worker.outcome import Progress, Result, working_time
+from mimetic_worker.specs.checker import Checker
+from mimetic_worker.specs.helmholtz import Helmholtz
+from mimetic_worker.specs.job import check_memory
+from mimetic_worker.specs.limits import Limits
+from mimetic_worker.specs.meshes import SamplesMesh
+
+_BLOCK_SAMPLES = 400_000
+"""The samples in the frames of one block: about a second of work."""
+_BLOCK_FRAMES = (8, 50)
+"""The fewest frames that repay a worker for building the domain, and the most in a block."""
+_BYTES_PER_SAMPLE = {2: 500, 3: 1000}
+"""Peak memory for each sample of one frame on a regular grid, which takes the least."""
+
+
+class OpenFlow:
+    """A job whose files are open. It keeps its mesh and its factors from one block to the next.
+
+    Raises:
+        InputError: A file cannot be read, or one frame is too large for the limit on memory.
+    """
+
+    def __init__(self, job: Helmholtz, resolve: Callable[[str], Path], limits: Limits) -> None:
+        start = working_time()
+        self._job, self._limits = job, limits
+        with collected() as self._warnings, blaming("/mesh"):
+            mesh = self._mesh(resolve)
+        source = job.samples.source
+        with blaming("/samples"):
+            self._analysis = Analysis(
+                resolve(source) if isinstance(source, str) else list(map(resolve, source)),
+                mesh=mesh,
+                potentials=bool(job.outputs),
+                **job.model_dump(include={"order", "edges", "walls"}),
+                **job.samples.model_dump(exclude={"source"}),
+            )
+        self._admit()
+        self._uncounted = working_time() - start
+
+    def blocks(self) -> list[range]:
+        """Cut the frames into ranges of nearly equal length. A short series stays whole."""
+        frames, samples = self._analysis.frames, len(self._analysis.data.points)
+        length = min(max(_BLOCK_SAMPLES // max(samples, 1), _BLOCK_FRAMES[0]), _BLOCK_FRAMES[1])
+        count = min(max(frames // length, 1), self._limits.max_cases)
+        return [range(frames * i // count, frames * (i + 1) // count) for i in range(count)]
+
+    def run(self, out: Path | None, progress: Progress) -> Result:
+        """Decompose all the frames, and write the artifacts into `out` if it is given."""
+        progress(0.0, "helmholtz")
+        return self._written(self._analysis.results(), out, progress, "frames")
+
+    def run_block(self, frames: range, path: Path, progress: Progress) -> Result:
+        """Decompose some of the frames, and write their results to the file `path`."""
+        start, outputs = working_time(), self._job.outputs
+        progress(0.0, "helmholtz")
+        results = _reporting(self._analysis.results(frames), len(frames), progress, "frames")
+        with blaming("/samples"), blas_threads():
+            write_partial(path, results, "arrays" in outputs or (bool(outputs) and "first"))
+        return self._result({"first": frames.start, "frames": len(frames)}, [], [], start)
+
+    def merge(self, blocks: Iterable[Path], out: Path, progress: Progress) -> Result:
+        """Return what `run` would, from each block's file in order. One frame is held at a time."""
+        results = (result for path in blocks for result in read_partial(path))
+        return self._written(results, out, progress, "frames merged")
+
+    def _mesh(self, resolve: Callable[[str], Path]) -> Mesh | None:
+        job, checker = self._job, Checker(self._limits)
+        if job.mesh is None or isinstance(job.mesh, SamplesMesh):
+            return None
+        checker.define("/define", job.define)
+        mesh = build_mesh(job.mesh, job.order or 1, checker.scope, resolve)
+        checker = Checker(self._limits)
+        job.check(checker, domain_of(mesh))
+        checker.finish()
+        return mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
+
+    def _admit(self) -> None:
+        points = self._analysis.data.points
+        dimension = sum(bool((axis != axis[:1]).any()) for axis in points.T)
+        checker = Checker(self._limits)
+        remedy = f"a frame has {len(points):,} samples; use fewer, or raise MIMETIC_MAX_MEMORY"
+        check_memory(
+            checker, "/samples", len(points) * _BYTES_PER_SAMPLE[max(dimension, 2)], remedy
+        )
+        checker.finish()
+
+    def _written(
+        self, results: Iterable[FrameResult], out: Path | None, progress: Progress, what: str
+    ) -> Result:
+        start, outputs = working_time(), self._job.outputs if out else []
+        if out and outputs:
+            out.mkdir(parents=True, exist_ok=True)
+        results = _reporting(results, self._analysis.frames, progress, what)
+        with blaming("/samples"), blas_threads():
+            written = write_results(self._analysis.data, results, out or Path(), outputs)
+        return self._result(
+            written.summary, written.files, self._warnings + written.warnings, start
+        )
+
+    def _result(
+        self, summary: dict[str, Any], artifacts: list[str], warnings: list[str], start: float
+    ) -> Result:
+        """The time to open the files counts once, in the first result."""
+        seconds, self._uncounted = working_time() - start + self._uncounted, 0.0
+        return {
+            "kind": self._job.kind,
+            "summary": summary,
+            "probes": {},
+            "artifacts": artifacts,
+            "warnings": list(dict.fromkeys(warnings)),
+            "timings": {"total": seconds},
+        }
+
+
+def _reporting(
+    results: Iterable[FrameResult], count: int, progress: Progress, what: str
+) -> Iterator[FrameResult]:
+    """Pass the results on, and report how many have passed, ten times a second at most."""
+    reported = -math.inf
+    for done, result in enumerate(results, 1):
+        yield result
+        if done < count and time.monotonic() - reported > 0.1:
+            reported = time.monotonic()
+            progress(0.95 * done / count, f"{done:,} of {count:,} {what}")
+    progress(0.95, "outputs")

@@ -1,0 +1,90 @@
+"""The kind `helmholtz`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mimetic_worker.specs.base import (
+    Count,
+    Flag,
+    Formula,
+    SourceName,
+    Spec,
+    either,
+    pointer,
+    shape,
+    suggesting,
+    unknown,
+)
+from mimetic_worker.specs.checker import Checker, Domain
+from mimetic_worker.specs.job import check_memory, check_order, node_memory
+from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
+from mimetic_worker.specs.samples import SampleSource
+
+_MOST_FILES = 100_000
+
+
+def _one_or_list(value: object) -> str:
+    return "list" if shape(value) == "list" else "one"
+
+
+_Files = Annotated[list[SourceName], Field(min_length=1, max_length=_MOST_FILES, fail_fast=True)]
+_Names = Annotated[list[Annotated[str, Field(strict=True, max_length=200)]], Field(max_length=1000)]
+_Output = Annotated[Literal["arrays", "plot", "vtu"], suggesting("output of a flow")]
+
+
+class FlowSource(SampleSource):
+    """The files of a measured or computed flow, and how to read them."""
+
+    source: Annotated[str | list[str], either(_one_or_list, one=SourceName, list=_Files)] = Field(  # type: ignore[assignment]
+        description="A file, or a list with one file for each component or for each frame. Each is "
+        "a local path for the command line and the SDK, and `file:<id>` over HTTP."
+    )
+    outliers: Annotated[Literal["keep", "drop"], suggesting("choice")] = Field(
+        "drop", description="Whether spurious vectors are dropped or kept."
+    )
+
+
+class Helmholtz(Spec):
+    """The Helmholtz decomposition of a measured or computed flow, at its own points."""
+
+    kind: Literal["helmholtz"]
+    samples: FlowSource
+    mesh: MeshSpec | None = Field(
+        None, description="By default the file's own cells, or a mesh laid over the samples."
+    )
+    order: Count | None = Field(None, description="By default it is chosen to suit the samples.")
+    edges: Annotated[Literal["open", "free"], suggesting("kind of edge")] = Field(
+        "open",
+        description="`free` gives the parts that the window's own divergence and vorticity induce "
+        "in unbounded space.",
+    )
+    walls: Annotated[bool | list[str], either(_one_or_list, one=Flag, list=_Names)] = Field(
+        False, description="Boundary names, or true for all: no flow passes through these."
+    )
+    define: dict[str, Formula] = Field({}, description="Named numbers and formulas, for `mesh`.")
+    outputs: list[_Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
+
+    def check(self, checker: Checker, domain: Domain | None = None) -> None:
+        """Check the job against its mesh: `domain` if that has been built, else its spec."""
+        checker.define("/define", self.define)
+        check_order(checker, "/order", self.order or 1)
+        if self.mesh is None:
+            return
+        if isinstance(self.mesh, SamplesMesh):
+            if self.mesh.refine:
+                checker.fail("/mesh/refine", "the samples set the size of this mesh; leave it out")
+            return
+        self.mesh.check(checker, "/mesh")
+        domain = domain or self.mesh.domain()
+        if domain.dimension == 1:
+            checker.fail("/mesh", "a flow needs a mesh in 2D or 3D, or a surface; this is a curve")
+        if domain.boundaries is not None and isinstance(self.walls, list):
+            for index, name in enumerate(self.walls):
+                if name not in domain.boundaries:
+                    detail = unknown("boundary", name, domain.boundaries)
+                    checker.fail(pointer("/walls", index), detail)
+        n, order = domain.dimension or 1, self.order or 1
+        nodes = (domain.elements or 1) * (2**self.mesh.refine * (order + 1)) ** n
+        remedy = "use fewer elements or a lower order"
+        check_memory(checker, "/mesh", nodes * node_memory(n, order), remedy)
