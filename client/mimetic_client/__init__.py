@@ -16,17 +16,25 @@ from mimetic_client.errors import (
 )
 
 if TYPE_CHECKING:
-    from mimetic_client.asynchronous import AsyncBatch, AsyncClient, AsyncJob, AsyncResult
-    from mimetic_client.blocking import Batch, Client, Job, Result
+    from mimetic_client.asynchronous import (
+        AsyncBatch,
+        AsyncClient,
+        AsyncHelmholtzResult,
+        AsyncJob,
+        AsyncResult,
+    )
+    from mimetic_client.blocking import Batch, Client, HelmholtzResult, Job, Result
 
 __all__ = [
     "AsyncBatch",
     "AsyncClient",
+    "AsyncHelmholtzResult",
     "AsyncJob",
     "AsyncResult",
     "AuthenticationError",
     "Batch",
     "Client",
+    "HelmholtzResult",
     "InputError",
     "Job",
     "JobCancelledError",

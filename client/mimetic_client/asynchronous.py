@@ -10,8 +10,10 @@ from typing import Any, Literal, Self, overload
 import httpx
 from numpy.typing import NDArray
 
+from mimetic_client.blocking import Client
 from mimetic_client.errors import MimeticError
 from mimetic_client.flows import Flow, Flows, Pause, Record, Request, Spec, T, route
+from mimetic_client.helmholtz import FlowMembers, helmholtz_job
 from mimetic_client.results import BaseResult
 from mimetic_client.sources import as_upload
 
@@ -30,9 +32,24 @@ class AsyncClient:
         self._flows = Flows(url, api_key, patience, progress)
         self._http = httpx.AsyncClient(**self._flows.options)
         self.url = self._flows.url
+        self._arguments: dict[str, Any] = {
+            "url": self.url,
+            "api_key": self._flows.key,
+            "patience": patience,
+        }
 
     async def run(self, spec: Spec, *, timeout: float | None = None) -> "AsyncResult":
         return AsyncResult(self, await self._drive(self._flows.run(spec, timeout)))
+
+    async def helmholtz(
+        self, dataset: Any, *, timeout: float | None = None, **options: Any
+    ) -> "AsyncHelmholtzResult":
+        record = await self._drive(self._flows.run(helmholtz_job(dataset, options), timeout))
+        members = {
+            name: await self._drive(self._flows.array(record["id"], name))
+            for name in record["arrays"]
+        }
+        return AsyncHelmholtzResult(self, record, members)
 
     async def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> "AsyncJob":
         return AsyncJob(self, (await self._drive(self._flows.submit(spec, idempotency_key)))["id"])
@@ -78,9 +95,7 @@ class AsyncClient:
         records = await self._drive(self._flows.jobs({"status": status, "kind": kind}, limit))
         return [AsyncJob(self, record["id"]) for record in records]
 
-    async def upload(
-        self, source: str | os.PathLike[str] | NDArray[Any] | Mapping[str, Any]
-    ) -> str:
+    async def upload(self, source: Any) -> str:
         return await self._drive(self._flows.upload(as_upload(source, Path(), "")))
 
     async def close(self) -> None:
@@ -124,9 +139,7 @@ class AsyncClient:
                 headers["Content-Length"] = str(content.stat().st_size)
             body = _pieces(content) if isinstance(content, Path) else content
             response = await stack.enter_async_context(
-                http.stream(
-                    step.method, step.path, params=step.params, headers=headers, content=body
-                )
+                http.stream(step.method, step.path, headers=headers, content=body, **step.options)
             )
             if step.target is not None and response.is_success:
                 with step.target.open("wb") as file:
@@ -225,3 +238,20 @@ class AsyncResult(BaseResult):
     async def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         flow = self._client._flows.save(self.job_id, self.artifacts, Path(folder).expanduser())
         return await self._client._drive(flow)
+
+
+class AsyncHelmholtzResult(FlowMembers, AsyncResult):
+    """`HelmholtzResult`, whose arrays are already fetched. `to_xarray` and `plot` block."""
+
+    def __init__(
+        self, client: AsyncClient, record: Record, members: Mapping[str, NDArray[Any]]
+    ) -> None:
+        super().__init__(client, record)
+        self._members = members
+
+    def _member(self, name: str) -> NDArray[Any]:
+        return self._members[name]
+
+    def _download(self, name: str, folder: Path) -> Path:
+        with Client(**self._client._arguments) as client:
+            return client._drive(client._flows.save(self.job_id, [name], folder))[0]

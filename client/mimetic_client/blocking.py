@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mimetic_client.display import as_html
 from mimetic_client.errors import MimeticError
 from mimetic_client.flows import Flow, Flows, Pause, Record, Request, Spec, T, route
+from mimetic_client.helmholtz import FlowMembers, helmholtz_job
 from mimetic_client.results import BaseResult
 from mimetic_client.sources import as_upload
 
@@ -24,7 +25,8 @@ class Client:
     `patience` seconds while the service is away or busy. `progress` forces progress bars on or
     off; by default they appear on a terminal and in a notebook.
 
-    In a job, a `source` may be a path, an array or a mapping of arrays. It is uploaded first.
+    In a job, a `source` may be a path, an array, a mapping of arrays, an xarray Dataset or a
+    DataFrame. It is uploaded first.
     """
 
     def __init__(
@@ -42,6 +44,21 @@ class Client:
     def run(self, spec: Spec, *, timeout: float | None = None) -> "Result":
         """Submit a job and wait for its result. An interrupt cancels the job."""
         return Result(self, self._drive(self._flows.run(spec, timeout)))
+
+    def helmholtz(
+        self, dataset: Any, *, timeout: float | None = None, **options: Any
+    ) -> "HelmholtzResult":
+        """Split a flow into its divergent, rotational and harmonic parts, at its own points.
+
+        Args:
+            dataset: A path or a list of paths, a mapping of arrays, an xarray Dataset, a
+                DataFrame, or the `source` that `upload` returned.
+            timeout: The seconds to wait.
+            options: The fields of a `helmholtz` job and of its `samples`, such as `mesh`, `walls`,
+                `periodic` and `select`. `outputs` is `["arrays", "plot"]` by default.
+        """
+        job = helmholtz_job(dataset, options)
+        return HelmholtzResult(self, self._drive(self._flows.run(job, timeout)))
 
     def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> "Job":
         """Queue a job and return at once."""
@@ -94,8 +111,8 @@ class Client:
         records = self._drive(self._flows.jobs({"status": status, "kind": kind}, limit))
         return [Job(self, record["id"]) for record in records]
 
-    def upload(self, source: str | os.PathLike[str] | NDArray[Any] | Mapping[str, Any]) -> str:
-        """Send a file or arrays once, and return the `source` by which jobs name them."""
+    def upload(self, source: Any) -> str:
+        """Send a file, arrays or a table once, and return the `source` by which jobs name them."""
         return self._drive(self._flows.upload(as_upload(source, Path(), "")))
 
     def close(self) -> None:
@@ -137,7 +154,7 @@ class Client:
             body = stack.enter_context(content.open("rb")) if isinstance(content, Path) else content
             response = stack.enter_context(
                 http.stream(
-                    step.method, step.path, params=step.params, headers=step.headers, content=body
+                    step.method, step.path, headers=step.headers, content=body, **step.options
                 )
             )
             if step.target is not None and response.is_success:
@@ -248,6 +265,20 @@ class Result(BaseResult):
             with suppress(MimeticError):
                 picture = self.artifact("plot.png")
         return as_html(self._record["result"], picture)
+
+
+class HelmholtzResult(FlowMembers, Result):
+    """A `Result` with a flow's parts as members, such as `vorticity` and `nondivergent`.
+
+    Each is a numpy array shaped as the input's u, with a vector's component first. It is fetched
+    when it is first used.
+    """
+
+    def _member(self, name: str) -> NDArray[Any]:
+        return self.arrays[name]
+
+    def _download(self, name: str, folder: Path) -> Path:
+        return self._client._drive(self._client._flows.save(self.job_id, [name], folder))[0]
 
 
 class _Arrays(Mapping[str, NDArray[Any]]):

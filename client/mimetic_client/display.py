@@ -5,8 +5,9 @@ import html
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from mimetic_client.flow_tables import Rows, flow_sections, flow_title
+
 _MAX_ITEMS = 24
-Rows = list[list[str]]
 
 
 def printable(text: str) -> str:
@@ -44,12 +45,21 @@ def as_html(result: Mapping[str, Any], picture: bytes | None = None) -> str:
     return "".join(parts)
 
 
+def _is_flow(result: Mapping[str, Any]) -> bool:
+    """A block of a series has the kind of its parent, and no parts of its own."""
+    return result["kind"] == "helmholtz" and "rms" in result["summary"]
+
+
 def _headline(result: Mapping[str, Any]) -> str:
-    return f"{result['kind']} in {result['timings']['total']:.3g} s"
+    what = flow_title(result["summary"]) if _is_flow(result) else result["kind"]
+    return f"{what} in {result['timings']['total']:.3g} s"
 
 
 def _sections(result: Mapping[str, Any]) -> Iterator[tuple[str, Rows, bool]]:
     """The tables of a result: heading, rows, and whether the first row names the columns."""
+    if _is_flow(result):
+        yield from flow_sections(result["summary"])
+        return
     leaves = list(_leaves(result["summary"]))
     yield "", [[name, _cell(value)] for name, value in leaves if not _is_records(value)], False
     for name, records in leaves:

@@ -10,9 +10,10 @@ import math
 import os
 import random
 import secrets
+import tempfile
 import time
 from collections.abc import Callable, Generator, Iterable, Mapping
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimetic_client import errors
+from mimetic_client.bundles import bundle, pack
 from mimetic_client.progress import Bar
 from mimetic_client.sources import Upload, prepare
 
@@ -33,6 +35,8 @@ T = TypeVar("T")
 _RETRIED = (429, 502, 503, 504)
 _FIRST_CONTACT_SECONDS = 5
 _LONG_POLL_SECONDS = 30
+_ANSWER_SECONDS = 90
+_SLOW_DISK_RATE = 10e6  # bytes a second; the service stores an upload before it answers
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,12 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     content: bytes | Path | None = None
     target: Path | None = None  # where a successful answer's body is written
+    seconds: float = _ANSWER_SECONDS
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords for httpx, other than the headers and the content."""
+        return {"params": self.params, "timeout": httpx.Timeout(self.seconds, connect=5)}
 
 
 @dataclass(frozen=True)
@@ -77,11 +87,10 @@ class Flows:
             raise errors.InputError(f"{url!r} is not an http:// or https:// URL")
         if not (key.isascii() and key.isprintable()):
             raise errors.AuthenticationError("an API key has only printable ASCII characters")
-        self.url = str(address).rstrip("/")
+        self.url, self.key = str(address).rstrip("/"), key
         self.options: dict[str, Any] = {
             "base_url": self.url,
             "headers": {"Authorization": f"Bearer {key}"} if key else {},
-            "timeout": httpx.Timeout(90, connect=5),
             # A proxy cannot reach this machine's loopback.
             "trust_env": address.host not in ("127.0.0.1", "localhost", "::1"),
         }
@@ -127,8 +136,16 @@ class Flows:
             raise errors.MimeticError(f"{self.url} does not answer as Mimetic does") from None
 
     def upload(self, upload: Upload) -> Flow[str]:
-        request = Request("POST", route("files"), {"name": upload.name}, content=upload.content)
-        return (yield from self.json(request))["source"]
+        name, content = upload.name, upload.content
+        with ExitStack() as stack:
+            if isinstance(content, Path) and (files := bundle(content)):
+                name = f"{name.strip('.') or files[0].name}.zip"
+                content = Path(stack.enter_context(tempfile.TemporaryDirectory()), "bundle.zip")
+                pack(*files, content)
+            size = content.stat().st_size if isinstance(content, Path) else len(content)
+            seconds = _ANSWER_SECONDS + size / _SLOW_DISK_RATE
+            request = Request("POST", route("files"), {"name": name}, {}, content, seconds=seconds)
+            return (yield from self.json(request))["source"]
 
     def submit(self, spec: Spec, key: str | None) -> Flow[Record]:
         return (yield from self.json((yield from self._job_request(spec, key))))
@@ -152,9 +169,7 @@ class Flows:
         with closing(Bar(self._progress, len(uploads), unit="file")) as bar:
             for number, upload in enumerate(uploads.values()):
                 bar.show(number, "uploading")
-                source = yield from self.upload(upload)
-                for holder in upload.holders:
-                    holder["source"] = source
+                upload.stand_in((yield from self.upload(upload)))
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": quote(key) if key else secrets.token_hex(16),

@@ -1,10 +1,10 @@
 """Turns a job that holds paths and arrays into plain JSON, and lists what must be uploaded."""
 
-import io
+import datetime
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from mimetic_client.errors import input_error
+from mimetic_client.labelled import as_file, is_data
 
-_STORED = re.compile(r"(file|job):[0-9A-Za-z_-]+(/[^/]+)?")
+_STORED = re.compile(r"(file|job):[0-9A-Za-z_-]+(/[^/]+)?|example:[\w.-]+")
 _FILE_FIELDS = ("samples", "cochain")
 _MAX_DEPTH = 100
 
@@ -22,7 +23,12 @@ _MAX_DEPTH = 100
 class Upload:
     name: str
     content: Path | bytes
-    holders: list[dict[str, Any]] = field(default_factory=list)  # whose `source` it becomes
+    places: list[tuple[Any, str | int]] = field(default_factory=list)
+
+    def stand_in(self, source: str | Path) -> None:
+        """Write `source` at each place where a job names this file."""
+        for container, key in self.places:
+            container[key] = source
 
 
 def is_stored(source: str) -> bool:
@@ -31,31 +37,24 @@ def is_stored(source: str) -> bool:
 
 
 def local_file(source: str | os.PathLike[str], base: Path, pointer: str) -> Path:
-    """The file that a source names. Backslashes, as Windows writes them, are understood."""
-    text = os.fspath(source)
+    """The file or folder that a source names. Windows's backslashes are understood."""
+    text, folders = os.fspath(source), not pointer.endswith(("/mesh/source", "/cochain/source"))
     paths = [base / os.path.expanduser(t) for t in (text, text.replace("\\", "/"))]  # noqa: PTH111
-    for path in paths:
-        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+    for path in paths:  # Path.is_file would raise on a name that is too long
+        if os.path.isfile(path) or (folders and text and os.path.isdir(path)):  # noqa: PTH112, PTH113
             return path
     raise input_error(f"there is no file {paths[0]}", pointer)
 
 
 def as_upload(source: Any, base: Path, pointer: str) -> Upload:
-    """A path, an array, or a mapping from names to arrays, as a file to send."""
+    """A path, an array, a mapping of arrays, a Dataset or a DataFrame, as a file to send."""
     if isinstance(source, str | os.PathLike):
         path = local_file(source, base, pointer)
         return Upload(path.name, path)
-    buffer = io.BytesIO()
     try:
-        if isinstance(source, Mapping):
-            if any(np.asarray(array).dtype.hasobject for array in source.values()):
-                raise ValueError("it holds Python objects, not numbers")
-            np.savez(buffer, **source)
-            return Upload("arrays.npz", buffer.getvalue())
-        np.save(buffer, source, allow_pickle=False)
+        return Upload(*as_file(source))
     except (ValueError, TypeError) as error:
         raise input_error(f"this array cannot be sent: {error}", pointer) from None
-    return Upload("array.npy", buffer.getvalue())
 
 
 def prepare(spec: Any, base: Path, uploads: dict[Any, Upload], pointer: str = "") -> Any:
@@ -66,8 +65,12 @@ def prepare(spec: Any, base: Path, uploads: dict[Any, Upload], pointer: str = ""
             raise input_error(f"the nesting is deeper than {_MAX_DEPTH} levels", pointer)
         if key == "mesh" and isinstance(value, os.PathLike):
             value = {"type": "file", "source": value}
-        elif key in _FILE_FIELDS and isinstance(value, os.PathLike | np.ndarray):
+        elif key in _FILE_FIELDS and (isinstance(value, os.PathLike) or is_data(value)):
             value = {"source": value}
+        if isinstance(value, np.datetime64):
+            return str(np.datetime_as_string(value, "s"))
+        if isinstance(value, datetime.date) or hasattr(value, "calendar"):
+            return value.isoformat()
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, Mapping):
@@ -87,17 +90,47 @@ def prepare(spec: Any, base: Path, uploads: dict[Any, Upload], pointer: str = ""
         for name, item in value.items():
             inner = f"{pointer}/{str(name).replace('~', '~0').replace('/', '~1')}"
             if names_file and name == "source" and _is_local(item):
-                upload = as_upload(item, base, inner)
-                uploads.setdefault(upload.content, upload).holders.append(plain)
                 plain[name] = None
+                add(as_upload(item, base, inner), plain, name)
+            elif key == "samples" and name == "source" and isinstance(item, list | tuple):
+                plain[name] = convert_files(item, inner)
             else:
                 plain[str(name)] = convert(item, str(name), inner)
         return plain
 
+    def convert_files(items: Sequence[Any], pointer: str) -> list[Any]:
+        local = {
+            i: as_upload(s, base, f"{pointer}/{i}") for i, s in enumerate(items) if _is_local(s)
+        }
+        _tell_apart(local)
+        plain = [
+            None if i in local else convert(s, "", f"{pointer}/{i}") for i, s in enumerate(items)
+        ]
+        for index, upload in local.items():
+            add(upload, plain, index)
+        return plain
+
+    def add(upload: Upload, container: Any, key: str | int) -> None:
+        uploads.setdefault((upload.name, upload.content), upload).places.append((container, key))
+
     return convert(spec, "", pointer)
+
+
+def _tell_apart(uploads: Mapping[int, Upload]) -> None:
+    """Name the files of one list so that they keep their order, and a message can tell them apart.
+
+    Files from several folders get the folders' names in front. Arrays get their place in the list.
+    """
+    paths = {i: u.content.absolute() for i, u in uploads.items() if isinstance(u.content, Path)}
+    common = os.path.commonpath([path.parent for path in paths.values()]) if paths else ""
+    for index, upload in uploads.items():
+        parts = (
+            paths[index].relative_to(common).parts if index in paths else (str(index), upload.name)
+        )
+        upload.name = " ".join(parts)
 
 
 def _is_local(source: Any) -> bool:
     if isinstance(source, str):
         return not is_stored(source)
-    return isinstance(source, os.PathLike | np.ndarray | Mapping)
+    return isinstance(source, os.PathLike | Mapping) or is_data(source)
