@@ -1,15 +1,18 @@
 import json
+import runpy
 import signal
 import subprocess
 import sys
 
 import jsonschema_rs
+import numpy as np
 import pytest
 
+from mimetic_client.display import as_text
 from mimetic_server.cli import SUBCOMMANDS, main
-from mimetic_worker.specs import examples
+from mimetic_worker.specs import example_files, examples
 from tests.harness import MIMETIC, until
-from tests.service import specs
+from tests.service import flows, specs
 
 
 @pytest.fixture
@@ -127,3 +130,77 @@ def test_help_loads_nothing_heavy(name):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in loaded
     assert not loaded & {"numpy", "pydantic", "httpx", "redis", "celery"}
+
+
+def test_helmholtz_finds_the_flow_that_the_example_was_made_from(mimetic, tmp_path):
+    assert mimetic("examples", "cylinder.txt", "--out", ".")[0] == 0
+    made = runpy.run_path(
+        str(example_files()["example:cylinder.txt"].with_name("make_cylinder.py"))
+    )
+    np.testing.assert_allclose(np.loadtxt("cylinder.txt"), made["measurement"](), atol=1e-4)
+    status, out, err = mimetic("helmholtz", "cylinder.txt", "--json")
+    result = json.loads(out)
+    assert (status, err, result["warnings"], result["summary"]["betti"]) == (0, "", [], [1, 1, 0])
+    circulations = {loop["hole"]: loop["circulation"] for loop in result["summary"]["loops"]}
+    assert circulations == pytest.approx({True: -40, False: -70}, abs=1)
+    text = as_text(result)
+    for phrase in ("m/s·mm", "divergence  is within the data's noise", "the flow goes round it"):
+        assert phrase in text
+
+
+def test_helmholtz_takes_a_pattern_and_a_flag_for_each_option(mimetic, tmp_path):
+    for k in (1, 2, 10):
+        flow = flows.linear(k)
+        flow["v"] *= -1
+        flow["u"][5, 5] = -7e5
+        flows.write_table(tmp_path / f"B{k}.csv", flow, "a,b,c,d")
+    flags = ["--columns", "x=a,y=b,u=c,v=d", "--flip", "d", "--missing", "-7e5,-12345"]
+    flags += ["--missing", "nan", "--gaps", "bridge", "--outliers", "keep"]
+    status, out, err = mimetic("helmholtz", "B*.csv", *flags, "--json")
+    assert (status, err) == (0, "")
+    assert json.loads(out)["summary"]["series"]["circulation"] == pytest.approx(
+        [4, 8, 40], rel=1e-4
+    )
+
+
+def test_helmholtz_selects_and_has_walls(mimetic, tmp_path):
+    flows.series(3).to_netcdf(tmp_path / "flow.nc")
+    status, out, _ = mimetic("helmholtz", "flow.nc", "--select", "time=1", "--json", "--walls")
+    summary = json.loads(out)["summary"]
+    assert (status, summary["frames"]) == (0, 1)
+    assert summary["rms"]["vorticity"] == pytest.approx(6)
+    assert summary["energy"]["harmonic"] < 1e-12
+
+
+@pytest.mark.parametrize("command", ["helmholtz", "decompose"])
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--select", "level"], "--select takes DIM=VALUE"),
+        (["--missing", "n/a"], "--missing takes numbers"),
+        (["--radius", "-1"], "--radius: must be greater than 0"),
+        (["--order", "65"], "--order: order 65 passes"),
+    ],
+)
+def test_a_wrong_flag_is_named(mimetic, command, flags, message):
+    status, out, err = mimetic(command, "example:cylinder.txt", *flags)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_a_flow_in_several_files_beside_its_job(compute, tmp_path):
+    for k in (1, 2):
+        flows.write_table(tmp_path / f"case/{k}.csv", flows.linear(k))
+    job = write(tmp_path / "case/job.json", flows.job(["2.csv", "1.csv"]))
+    status, out, err = compute(job, "--out", "out")
+    assert (status, err) == (0, "")
+    assert "Helmholtz decomposition of 2 frames of 187 vectors" in out
+    assert "from 4 to 8 round the outside" in out
+    assert (tmp_path / "out/series.csv").exists()
+
+
+def test_a_frame_that_is_too_large_is_refused_once_its_file_is_open(mimetic, monkeypatch):
+    monkeypatch.setenv("MIMETIC_MAX_MEMORY", "1MiB")
+    status, _, err = mimetic("helmholtz", "example:cylinder.txt")
+    assert status == 2
+    assert "4,628 samples" in err

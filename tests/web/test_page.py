@@ -224,6 +224,10 @@ SAYS = {
         {"mesh": RING, "order": 6, "form": form_of(1, "x/r^2", "y/r^2"), "method": "five"},
         ["Between the walls: 100 %", "round the hole: 0\n", "Net flow out of it: 6.283"],
     ),
+    "helmholtz": (
+        {"samples": {"source": "example:cylinder.txt"}, "mesh": None, "order": None},
+        ["Rotational part", "within the data's noise", "with 1 hole", "the flow goes round it"],
+    ),
     "harmonic": ({"mesh": RING, "degree": 1}, ["Harmonic fields: 1", "with 1 hole"]),
     "potential": ({"form": form_of(1, 1, 0)}, ["Potential found", "Size: 0.2887"]),  # 1/√12
     "solve": ({**SOLVE, "probes": [[0.25, 0.5], [3, 3]]}, ["xmax\t−2.000", "0.5000\toutside"]),

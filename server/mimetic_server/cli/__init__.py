@@ -14,6 +14,7 @@ from importlib import import_module
 from mimetic_server.cli.output import complain
 
 SUBCOMMANDS = {
+    "helmholtz": "give the Helmholtz decomposition of a measured or computed flow",
     "run": "compute a job in this process",
     "decompose": "split a measured or simulated field into its Hodge parts",
     "submit": "send jobs to a service and wait for their results",

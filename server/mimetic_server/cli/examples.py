@@ -9,28 +9,37 @@ from mimetic_engine.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="print these examples")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help="print these examples, or their data: cylinder.txt"
+    )
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="copy them into DIR (all, if none is named)"
     )
 
 
 def main(args: argparse.Namespace) -> int:
-    from mimetic_worker.specs import examples
+    from mimetic_worker.specs import example_files, examples
 
-    shipped = examples()
+    shipped, data = examples(), {path.name: path for path in example_files().values()}
     names = [name.removesuffix(".json") for name in args.names]
     for name in names:
-        if name not in shipped:
-            raise InputError(f"there is no example {name!r}; choose from {', '.join(shipped)}")
-    texts = {name: _layout(shipped[name]) + "\n" for name in names or shipped}
+        if name not in shipped and name not in data:
+            raise InputError(
+                f"there is no example {name!r}; choose from {', '.join(shipped | data)}"
+            )
+    texts = {}
+    for name in names or shipped:
+        if name in data:
+            texts[name] = data[name].read_text(encoding="utf-8")
+        else:
+            texts[f"{name}.json"] = _layout(shipped[name]) + "\n"
     if args.out is not None:
         _copy(texts, args.out)
     elif names:
         print("".join(texts.values()), end="")
     else:
         rows = [
-            [name, job["kind"], job.get("job", job)["mesh"]["type"]]
+            [name, job["kind"], job.get("job", job).get("mesh", {"type": "samples"})["type"]]
             for name, job in shipped.items()
         ]
         print(table([["name", "kind", "mesh"], *rows]))
@@ -48,7 +57,7 @@ def _layout(value: object, indent: str = "") -> str:
 
 
 def _copy(texts: dict[str, str], folder: Path) -> None:
-    files = {folder / f"{name}.json": text.encode() for name, text in texts.items()}
+    files = {folder / name: text.encode() for name, text in texts.items()}
     for path, content in files.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(f"{path} exists and differs; move it, or choose another folder")

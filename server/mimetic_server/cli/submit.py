@@ -54,9 +54,9 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _workers_for(jobs: Sequence[JobEntry]) -> int | None:
-    """One worker with all the cores for a single job; the default for several, or a study."""
-    is_study = isinstance(jobs[0].spec, dict) and jobs[0].spec.get("kind") == "converge"
-    return None if is_study or len(jobs) > 1 else 1
+    """One worker with all the cores for a single job; the default where work may be shared."""
+    kind = isinstance(jobs[0].spec, dict) and jobs[0].spec.get("kind")
+    return None if kind in ("converge", "helmholtz") or len(jobs) > 1 else 1
 
 
 def _compute(
@@ -77,10 +77,9 @@ def _with_full_paths(job: JobEntry) -> Any:
     except errors.InputError as error:
         raise errors.InputError(f"{job.label}: {error}") from None
     for upload in uploads.values():
-        for holder in upload.holders:
-            if not isinstance(upload.content, Path):
-                raise errors.InputError(f"{job.label}: a `source` must be the path of a file")
-            holder["source"] = upload.content
+        if not isinstance(upload.content, Path):
+            raise errors.InputError(f"{job.label}: a `source` must be the path of a file")
+        upload.stand_in(upload.content)
     return spec
 
 

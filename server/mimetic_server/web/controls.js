@@ -10,7 +10,7 @@ export function controlFor(field, schema) {
   const words = schema.words(field.schema);
   const listed = options.length === 1 ? schema.words(options[0].items) : [];
   const isList = field.value === undefined || Array.isArray(field.value);
-  if (field.name === "source" && field.inModel) return source(field);
+  if (field.name === "source" && field.inModel && !Array.isArray(field.value)) return source(field);
   if (field.value === undefined && options.length === 1 && options[0].properties?.source) {
     return chooser(field, field.id, (uploaded) => ({ source: uploaded }));
   }

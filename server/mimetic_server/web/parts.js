@@ -49,6 +49,7 @@ function meanings(degree, dimension, job) {
 
 export function partsOf(summary, job) {
   const { form: whole, ...norms } = summary.norms;
+  const unit = summary.samples?.units?.circulation;
   const names = meanings(job.form.degree, summary.cells.length - 1, job);
   const parts = Object.entries(norms).map(([name, norm]) => {
     const [label, hint] = names[name] ?? [name];
@@ -58,15 +59,13 @@ export function partsOf(summary, job) {
     const share = (norm / whole) ** 2;
     return { label, hint, share, text: `${percent(share)} of the energy` };
   });
-  return [...parts, ...(summary.loops ? loops(summary) : periods(summary))];
+  return [...parts, ...(summary.loops ? loops(summary.loops, unit, whole) : periods(summary))];
 }
 
-function loops(summary) {
-  const unit = summary.samples?.units?.circulation;
-  const write = (value) => quantity(value, unit, summary.norms.form);
-  const [holes, rims] = [true, false].map((hole) =>
-    summary.loops.filter((loop) => loop.hole === hole),
-  );
+/** Each loop's circulation and flux. What is round-off beside `size` is 0. */
+export function loops(found, unit, size) {
+  const write = (value) => quantity(value, unit, size);
+  const [holes, rims] = [true, false].map((hole) => found.filter((loop) => loop.hole === hole));
   const named = (group, one, many) =>
     group.map((loop, i) => ({ ...loop, name: group.length > 1 ? `${many} ${i + 1}` : one }));
   const all = [

@@ -9,6 +9,9 @@ import { describe } from "./words.js";
 const CONTENTS = {
   "plot.png": "the picture",
   "samples.csv": "the parts at your points",
+  "fields.nc": "the parts, as NetCDF",
+  "series.csv": "a row for each frame",
+  "series.png": "the series",
   "fields.vtu": "for ParaView",
   "arrays.npz": "for NumPy",
   "convergence.csv": "the table",
@@ -25,7 +28,9 @@ export function resultView({ id, result }, job, signal, rerun) {
     element("ul", { class: "findings" }, findings.map(findingView)),
     warnings.length > 0 && element("ul", { class: "warnings", "aria-label": "Warnings" }, warnings),
     withoutOutliers(result, job, rerun),
-    result.artifacts.includes("plot.png") && picture(id, findings, signal),
+    result.artifacts
+      .filter((name) => name.endsWith(".png"))
+      .map((name) => picture(id, name, findings, signal)),
     tables.map(tableView),
     downloads(id, result),
     element("details", { ontoggle }, element("summary", {}, "All the numbers"), numbers),
@@ -57,10 +62,10 @@ function withoutOutliers(result, job, rerun) {
   );
 }
 
-function picture(id, findings, signal) {
+function picture(id, name, findings, signal) {
   const figure = element("figure", {}, element("p", { class: "hint" }, "Fetching the picture…"));
   const alt = `The result as a picture. ${findings[0].label}: ${findings[0].text}.`;
-  api.artifact(id, "plot.png", signal).then(
+  api.artifact(id, name, signal).then(
     (blob) => {
       const src = URL.createObjectURL(blob);
       signal.addEventListener("abort", () => URL.revokeObjectURL(src));

@@ -2,6 +2,7 @@
 //
 // A finding is {label, text, hint?, share?}. A table is {title, head, rows}.
 
+import { flowOf } from "./flow.js";
 import { counted, number, quantity, whole } from "./numbers.js";
 import { partsOf } from "./parts.js";
 
@@ -20,6 +21,8 @@ export function describe(result, job) {
 }
 
 const KINDS = {
+  helmholtz: flowOf,
+
   decompose: partsOf,
 
   topology: (summary) => [
@@ -203,10 +206,13 @@ function shape({ betti, orientable = true }) {
 }
 
 function domain(summary, kind) {
-  const measure = ["", "length", "area", "volume"][summary.cells.length - 1];
-  const extent = `${measure} ${quantity(summary.measure, summary.samples?.units?.measure)}`;
+  const revolved = kind === "helmholtz" && summary.samples.coordinates === "axisymmetric";
+  const measure = ["", "length", "area", "volume"][summary.betti.length - 1 + revolved];
+  const unit = (summary.units ?? summary.samples?.units)?.measure;
+  const extent = `${measure} ${quantity(summary.measure, unit)}`;
+  if (kind === "converge" || !summary.cells)
+    return finding("Domain", `${shape(summary)}; ${extent}`);
   const cells = counted(summary.cells.at(-1), "cell");
-  if (kind === "converge") return finding("Domain", `${shape(summary)}; ${extent}`);
   return finding(
     "Domain",
     kind === "topology" ? `${extent}; ${cells}` : `${shape(summary)}; ${extent}; ${cells}`,
@@ -215,12 +221,14 @@ function domain(summary, kind) {
 
 function samples(read) {
   if (!read) return undefined;
-  const { coordinates, components } = read.columns;
+  const { coordinates, components } = read.columns ?? {};
   const fit =
-    read.misfit == null
+    typeof read.misfit !== "number"
       ? ""
       : `; the fitted field misses them by ${number(100 * read.misfit, 2)} %`;
-  const columns = `Read as ${read.format}: positions from ${coordinates.join(", ")}; values from ${components.join(", ")}.`;
+  const columns =
+    components &&
+    `Read as ${read.format}: positions from ${coordinates.join(", ")}; values from ${components.join(", ")}.`;
   return finding(
     "Your file",
     `${whole(read.valid)} of ${counted(read.rows, "point")} are valid${fit}`,

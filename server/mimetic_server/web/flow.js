@@ -1,0 +1,59 @@
+// A Helmholtz decomposition in plain words. See words.js for findings and tables.
+
+import { counted, number, percent, quantity, whole } from "./numbers.js";
+import { loops } from "./parts.js";
+
+const PARTS = {
+  divergent: ["Divergent part", "Sources and sinks."],
+  rotational: ["Rotational part", "Vortices and shear."],
+  harmonic: ["Harmonic part", "Flow through the domain, and circulation round holes."],
+};
+// The noise is an estimate, so an rms up to this many times it is no sign of a real part.
+const WITHIN_NOISE = 1.5;
+
+export function flowOf(summary) {
+  const { rms, noise, energy, units, frames, samples } = summary;
+  const size = (name, scale) => `rms ${quantity(rms[name], units[name], scale)}`;
+  const fromNoise = (name) => {
+    if (!noise[name]) return "";
+    if (rms[name] <= WITHIN_NOISE * noise[name]) return "That is within the data's noise.";
+    return `The data's noise alone would give ${number(noise[name], 2)}.`;
+  };
+  const parts = Object.entries(PARTS).map(([name, [label, meaning]]) => ({
+    label,
+    share: energy[name],
+    text: `${percent(energy[name])} of the energy; ${size(name, rms.field)}`,
+    hint: `${meaning} ${fromNoise(name)}`,
+  }));
+  const rates = ["Vorticity", "Divergence"].map((label) => ({
+    label,
+    text: size(label.toLowerCase(), Math.max(rms.vorticity, rms.divergence)),
+    hint: fromNoise(label.toLowerCase()),
+  }));
+  return [
+    { label: "Flow", text: size("field"), hint: units.note && `Here ${units.note}.` },
+    frames > 1 && {
+      label: "Series",
+      text: counted(frames, "frame"),
+      hint: "Sizes and shares are over all frames. Circulations and gaps are those of the first.",
+    },
+    ...parts,
+    ...rates,
+    ...loops(summary.loops, units.circulation, rms.field * Math.sqrt(summary.measure)),
+    samples.outliers > 0 && {
+      label: "Spurious vectors",
+      text: `${whole(samples.outliers)}, ${samples.used < samples.valid ? "dropped" : "kept"}`,
+    },
+    {
+      title: "The largest gaps",
+      head: ["At", "Vectors", "Decision"],
+      rows: (samples.gaps ?? []).map((gap) => [
+        Object.entries(gap.at)
+          .map(([axis, value]) => `${axis} = ${number(value)}`)
+          .join(", "),
+        whole(gap.samples),
+        `${gap.decision}: ${gap.reason}`,
+      ]),
+    },
+  ];
+}
