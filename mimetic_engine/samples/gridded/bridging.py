@@ -12,6 +12,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.samples.gridded.lattice import Lattice, quantile, squares
 
 _DIRECT = {2: 60_000, 3: 2_500}  # the most unknowns to factorise, by dimension
+_BEYOND_NOISE = 3.0
 _STEPS = 150  # of conjugate gradients otherwise
 
 
@@ -36,7 +37,7 @@ def bridge(
     unknown: Mask,
     domain: Mask,
     orders: Sequence[int],
-    enough: float = 0,
+    noise: Array | None = None,
 ) -> Bridged:
     """Fill gaps so that the sum of the squared differences of some order is least.
 
@@ -49,29 +50,35 @@ def bridge(
         unknown: The samples to fill.
         domain: Those, and the samples that are known.
         orders: The orders to try, rising.
-        enough: A change below this ends the trials.
+        noise: Synthetic noise like that in the values. An order is passed over where it changes
+            the gap little more than it changes this.
     """
     samples = np.flatnonzero(unknown)
     labels, count = lattice.label(unknown)
     gap = labels.ravel()[samples] - 1
     size = np.bincount(gap, minlength=count)
-    trial = values.reshape(len(values), -1).copy()
-    best, error = trial[:, samples], np.full(count, np.inf)
+    own = len(values)
+    trial = np.concatenate([values] if noise is None else [values, noise]).reshape(-1, unknown.size)
+    best, (error, least) = trial[:own, samples], np.full((2, count), np.inf)
     for order in orders:
         step = _correction(lattice, trial, samples, domain, domain & ~unknown, order)
         if step is None:
             break
         trial[:, samples] += step
-        change = np.sqrt(np.bincount(gap, squares(step), count) / size)
-        better = change < error
-        best[:, better[gap]] = trial[:, samples[better[gap]]]
-        # The first order only removes the guess's error, so its change says nothing.
-        if order != orders[0]:
-            error = np.minimum(error, change)
-        if error.max() <= enough:
+        if order == orders[0]:  # it only removes the guess's error, so its change says nothing
+            best = trial[:own, samples]
+            continue
+        change, chance = (
+            np.sqrt(np.bincount(gap, squares(part), count) / size) for part in np.split(step, [own])
+        )
+        real = change > _BEYOND_NOISE * chance
+        better = real & (change < least)
+        best[:, better[gap]] = trial[:own, samples[better[gap]]]
+        least, error = np.where(better, change, least), np.minimum(error, change * real)
+        if not real.any():
             break
-    trial[:, samples] = best
-    return Bridged(trial.reshape(values.shape), np.concatenate([[0], error])[labels])
+    trial[:own, samples] = best
+    return Bridged(trial[:own].reshape(values.shape), np.concatenate([[0], error])[labels])
 
 
 def _correction(

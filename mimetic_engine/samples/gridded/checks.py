@@ -10,7 +10,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.samples.gridded.lattice import Lattice, along, squares
 from mimetic_engine.samples.signs import turned_sign
 
-_STEEP = 0.6  # the change over one sample, as a share of a vortex's peak speed
+_STEEP = 0.52  # the change over one sample, as a share of a vortex's peak speed
 _STRONG = 0.5  # a vortex's peak speed, as a share of the flow's range
 _PROBES = 2_500  # about how many samples the test of signs reads
 
@@ -40,9 +40,12 @@ def unresolved(lattice: Lattice, values: Array, extent: float, noise: float) -> 
     samples = np.flatnonzero(steep)
     if not len(samples):
         return None
-    samples, gradient, _ = _gradients(lattice, values, samples[:: len(samples) // 20_000 + 1])
-    singular = np.linalg.svd(gradient, compute_uv=False)
-    samples = samples[singular[:, 1] > 0.4 * singular[:, 0]][:2000]
+    samples = samples[:: len(samples) // 3000 + 1]
+    block = lattice.neighbours(samples, np.array(list(product((-1, 0, 1), repeat=values.ndim - 1))))
+    gradient = np.nan_to_num(_gradients(lattice, values, np.maximum(block, 0).ravel())[0])
+    structure = (gradient.swapaxes(1, 2) @ gradient).reshape(*block.shape, *gradient.shape[2:] * 2)
+    strength = np.linalg.eigvalsh(structure.sum(axis=1))
+    samples = samples[strength[:, -2] > 0.35 * strength[:, -1]]
     if not len(samples):
         return None
     flat, unit = values.reshape(len(values), -1), np.eye(lattice.dimension, dtype=int)
@@ -55,7 +58,7 @@ def unresolved(lattice: Lattice, values: Array, extent: float, noise: float) -> 
     lines = np.where(lines >= 0, flat[:, lines], np.nan).reshape(len(flat), len(samples), -1, 9)
     slope = np.sqrt(squares(lines[..., 5] - lines[..., 3]).max(axis=1)) / 2
     ripple = np.sqrt(np.fmax.reduce(squares(np.diff(lines, 6)), axis=(1, 2))) / 64
-    found = (peak > least) & (slope > _STEEP * peak) & (ripple > 0.008 * peak)
+    found = (peak > least) & (slope > _STEEP * peak) & (ripple > 0.006 * peak)
     return int(samples[found][np.argmax(slope[found])]) if found.any() else None
 
 
@@ -73,25 +76,22 @@ def sign_warning(lattice: Lattice, values: Array, names: Sequence[str]) -> str |
     step = max(int((np.prod(lattice.shape) / _PROBES) ** (1 / lattice.dimension)), 1)
     picks = [np.arange(1, n - 1, min(step, max(n // 8, 1))) for n in lattice.shape]
     samples = np.ravel_multi_index(np.ix_(*picks), lattice.shape).ravel()
-    _, gradient, volume = _gradients(lattice, values, samples)
+    gradient, volume = _gradients(lattice, values, samples)
     return turned_sign(gradient.transpose(1, 2, 0), volume, names)
 
 
-def _gradients(lattice: Lattice, values: Array, samples: Index) -> tuple[Index, Array, Array]:
-    """Return the samples that have central differences, their gradients and their cells' sizes.
-
-    The gradients are `(sample, component, coordinate)`.
-    """
+def _gradients(lattice: Lattice, values: Array, samples: Index) -> tuple[Array, Array]:
+    """Return `(sample, component, coordinate)` central differences, or NaN, and the cells' sizes."""
     unit, flat = np.eye(lattice.dimension, dtype=int), values.reshape(len(values), -1)
     ahead, behind = lattice.neighbours(samples, unit), lattice.neighbours(samples, -unit)
     change = (flat.take(ahead, axis=1) - flat.take(behind, axis=1)).transpose(1, 0, 2) / 2
+    change[((ahead < 0) | (behind < 0)).any(axis=1)] = np.nan
     tangents = lattice.tangents(samples)
-    whole = np.isfinite(change[:, 0].sum(axis=1)) & (np.minimum(ahead, behind).min(axis=1) >= 0)
     if lattice.points is None:
-        steps = np.einsum("saa->sa", tangents)[whole]
-        return samples[whole], change[whole] / steps[:, None], np.abs(steps.prod(axis=1))
+        steps = np.einsum("saa->sa", tangents)
+        return change / steps[:, None], np.abs(steps.prod(axis=1))
     metric = np.nan_to_num(tangents.swapaxes(1, 2) @ tangents)
     volume = np.sqrt(np.abs(np.linalg.det(metric)))
-    whole &= volume > 1e-9 * volume.max(initial=0)
-    dual = np.linalg.solve(metric[whole], tangents[whole].swapaxes(1, 2))
-    return samples[whole], change[whole] @ dual, volume[whole]
+    collapsed = volume <= 1e-9 * volume.max(initial=0)
+    metric[collapsed], change[collapsed] = unit, np.nan
+    return change @ np.linalg.solve(metric, tangents.swapaxes(1, 2)), volume

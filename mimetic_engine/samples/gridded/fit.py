@@ -10,9 +10,10 @@ from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.samples.gridded import checks
 from mimetic_engine.samples.gridded.bridging import bridge, nearest_fill
-from mimetic_engine.samples.gridded.gaps import Gap, Reason, judge_gaps
+from mimetic_engine.samples.gridded.gaps import Evidence, Gap, Reason, judge_gaps
 from mimetic_engine.samples.gridded.lattice import Lattice, squares
-from mimetic_engine.samples.gridded.noise import Noise, estimate_noise
+from mimetic_engine.samples.gridded.noise import Noise
+from mimetic_engine.samples.gridded.estimation import estimate_noise
 from mimetic_engine.samples.gridded.smoothing import Smoother
 from mimetic_engine.samples.gridded.spurious import find_spurious
 
@@ -100,26 +101,33 @@ class GridFit:
         valid = valid & np.isfinite(values).all(axis=0)
         if not valid.any():
             raise InputError("the frame has no valid vector; check its flags and `missing`")
-        spurious, mended, error = find_spurious(lattice, values, valid, 2 if self.geographic else 1)
+        spurious, mended, rough, error = find_spurious(
+            lattice, values, valid, 2 if self.geographic else 1
+        )
         measured = valid & ~spurious
         known = valid & np.isfinite(error)
         field = np.where(known, mended, 0)
         if (valid & ~known).any():
             field = nearest_fill(field, known, valid & ~known)
-        domain, gaps = judge_gaps(lattice, field, valid, self.gaps, self.geographic, fixed)
+        domain, gaps = judge_gaps(
+            lattice, Evidence(field, valid, rough, self.geographic, fixed), self.gaps
+        )
         lost = domain & ~known
         deep = np.zeros_like(lost)
         if lost.any():
             field = bridge(lattice, nearest_fill(field, known, lost), lost, domain, (1, 2)).values
             deep = lattice.grown(~lattice.grown(~lost))
-        noise = estimate_noise(lattice, field, measured, domain & ~deep)
+        noise = estimate_noise(lattice, field, measured, domain & ~deep, self.geographic)
         used, unknown = measured, lost | (error > 2 * noise.size)
         if self.outliers == "keep":
             used, unknown, deep = valid, lost & ~valid, deep & ~valid
             field = np.where(spurious, values, field)
+        elif (open_ := self._at_the_edge(deep & spurious)).any():
+            field = bridge(lattice, field, open_, domain, (1,)).values
+            unknown, deep = unknown & ~open_, deep & ~open_
         doubt = np.zeros(lattice.shape)
         if unknown.any():
-            field, doubt = bridge(lattice, field, unknown, domain, _ORDERS, noise.size)
+            field, doubt = bridge(lattice, field, unknown, domain, _ORDERS, noise.draw(lattice))
 
         extent = checks.spread(field, domain)
         filtered = None
@@ -128,8 +136,8 @@ class GridFit:
                 self._smoother = Smoother(lattice, domain)
             smooth, filtered = self._smoother(field, noise)
             if deep.any():  # a wide gap is better bridged from values that have lost their noise
-                smooth, doubt = bridge(lattice, smooth, deep, domain, _ORDERS[:3])
-                smooth, filtered = self._smoother(np.where(deep, smooth, field), noise)
+                smooth = bridge(lattice, smooth, deep, domain, (3,)).values
+                smooth, filtered = self._smoother(np.where(lost, smooth, field), noise)
             field = smooth
         field = np.where(domain, field, np.nan)
 
@@ -138,8 +146,7 @@ class GridFit:
                 return np.where(domain, filtered(), np.nan)
             if not noise.seen or noise.size <= 1e-6 * extent:
                 return None
-            drawn = noise.correlation.draw(lattice, len(values))
-            return np.where(domain, (drawn.T * noise.level).T, np.nan)
+            return np.where(domain, noise.draw(lattice), np.nan)
 
         residual = np.where(used, squares(np.where(used, values, 0) - field), 0)
         level = noise.size if noise.seen or filtered else 0.0
@@ -151,6 +158,14 @@ class GridFit:
         warnings += self._spurious_warnings(spurious, valid)
         warnings += self._fit_warnings(field, residual, extent, level)
         return FittedFrame(field, domain, spurious, used, noise_field, summary, tuple(warnings))
+
+    def _at_the_edge(self, patches: Mask) -> Mask:
+        """Return the patches that touch the window's edge, where a high order would run wild."""
+        if not patches.any():
+            return patches
+        labels, _ = self.lattice.label(patches)
+        rim = self.lattice.grown(np.zeros_like(patches), outside=True)
+        return patches & np.isin(labels, labels[rim])
 
     def _worth_smoothing(self, field: Array, domain: Mask, noise: Noise) -> bool:
         """Say whether the noise would show in the derivatives."""
@@ -223,9 +238,12 @@ class GridFit:
         )
         if self.outliers == "keep":
             return [f"{found} They were kept; set `outliers` to `drop` to replace them."]
-        if count > 0.15 * valid.sum():
+        if count > 0.15 * valid.sum() or (count > 100 and self._largest(spurious) > 100):
             return [f"{found} They were replaced; if they are real, set `outliers` to `keep`."]
         return []
+
+    def _largest(self, mask: Mask) -> int:
+        return int(np.bincount(self.lattice.label(mask)[0][mask]).max())
 
     def _fit_warnings(
         self, field: Array, residual: Array, extent: float, noise: float

@@ -44,20 +44,30 @@ class Gap(NamedTuple):
     reason: Reason
 
 
-def judge_gaps(
-    lattice: Lattice, values: Array, known: Mask, choice: str, geographic: bool, fixed: Mask | None
-) -> tuple[Mask, list[Gap]]:
-    """Return the domain, and the decisions on all but the smallest patches of missing samples.
+class Evidence(NamedTuple):
+    """What is known of a frame when its gaps are judged.
 
-    Args:
-        lattice: The grid.
+    Attributes:
         values: `(component, *shape)`, finite.
         known: The samples that have values.
-        choice: `auto`, `bridge` or `holes`.
+        noise: A rough measure of each component's error.
         geographic: Whether the grid is a map, where missing samples are usually land.
         fixed: The samples that are missing in every frame of a series, if that is known.
     """
-    domain, gaps, missing = np.ones_like(known), [], ~known
+
+    values: Array
+    known: Mask
+    noise: float
+    geographic: bool
+    fixed: Mask | None
+
+
+def judge_gaps(lattice: Lattice, frame: Evidence, choice: str) -> tuple[Mask, list[Gap]]:
+    """Return the domain, and the decisions on all but the smallest patches of missing samples.
+
+    `choice` is the option `gaps`: `auto`, `bridge` or `holes`.
+    """
+    domain, gaps, missing = np.ones_like(frame.known), [], ~frame.known
     for whole in (True, False):
         if not missing.any():
             break
@@ -66,7 +76,7 @@ def judge_gaps(
         else:
             labels, count = _split(lattice, missing)
         size = np.bincount(labels.ravel(), minlength=count + 1)
-        least = 1 if choice == "holes" or geographic else _FEW
+        least = 1 if choice == "holes" or frame.geographic else _FEW
         judged = np.flatnonzero(size[1:] >= least) + 1
         if not len(judged):
             break
@@ -77,7 +87,7 @@ def judge_gaps(
         if choice == "holes":
             reasons = [Reason.HOLES] * len(judged)
         else:
-            reasons = _reasons(lattice, values, known, labels, depth, choice, geographic, fixed)
+            reasons = _reasons(lattice, frame, labels, depth, choice)
         # A patch that is left out for its size alone may have thin arms that can be bridged.
         again = np.array([False] + [whole and r in (Reason.EDGE, Reason.WIDE) for r in reasons])
         domain &= np.array([True] + [r.bridged for r in reasons])[labels] | again[labels]
@@ -114,16 +124,10 @@ def _depths(lattice: Lattice, labels: Index, count: int) -> tuple[Array, Index]:
 
 
 def _reasons(
-    lattice: Lattice,
-    values: Array,
-    known: Mask,
-    labels: Index,
-    depth: Array,
-    choice: str,
-    geographic: bool,
-    fixed: Mask | None,
+    lattice: Lattice, frame: Evidence, labels: Index, depth: Array, choice: str
 ) -> list[Reason]:
     """Decide on each patch that `labels` numbers."""
+    values, known, noise, geographic, fixed = frame
     count = len(depth)
 
     def share(mask: Mask) -> Array:
@@ -136,7 +140,7 @@ def _reasons(
     if choice == "bridge":
         return [Reason.EDGE if out else Reason.BRIDGE for out in outside]
     steady = np.zeros(count, bool) if fixed is None else share(fixed) > 0.5
-    rims = measure_rims(lattice, values, known, labels, count)
+    rims = measure_rims(lattice, values, known, labels, count, noise)
     normal, speed, circling, rotation, radius = (measure[..., 1:] for measure in rims)
 
     rough = (broken > _BROKEN) & (size >= _FEW)
@@ -148,12 +152,14 @@ def _reasons(
     rest = speed[0] < np.where(circling > 0.7, inward, lean) * speed[-1]
     body = (rest | blocked) & (rough | (depth >= _SMALL)) | tangent & rough
     body |= tangent & (depth >= _LARGE)
+    body |= (broken > 2 * _BROKEN) & (normal[0] < 2 * _TANGENT * speed[0]) & (size > 8 * depth**2)
 
     # Round a body a circling flow is irrotational or rigid. A vortex's vorticity tapers outward.
     circled = (circling > 0.7) & ~rest & ~edge
     with np.errstate(divide="ignore", invalid="ignore"):
-        slope = np.log(np.abs(rotation[-1] / rotation[0])) / np.log(radius[-1] / radius[0])
-    plain = (np.abs(slope + 2) < 0.06) | ((np.abs(slope) < 0.03) & (depth >= _SMALL - 0.5))
+        slope = np.log(np.abs(rotation[2:] / rotation[:2])) / np.log(radius[2:] / radius[:2])
+        free = (np.abs(slope.mean(axis=0) + 2) < 0.08) & (np.abs(slope[1] - slope[0]) < 0.3)
+        plain = free | ((np.abs(slope.mean(axis=0)) < 0.03) & (depth >= _SMALL))
     body = np.where(circled, tangent & (plain | (depth >= _LARGE)), body)
 
     wide = (depth > _LARGE) & ((size > 0.1 * known.size) | (depth > 4 * _LARGE))

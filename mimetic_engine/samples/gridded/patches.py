@@ -22,7 +22,7 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
         caution: Multiplies the thresholds.
     """
     known, nothing = np.isfinite(frame[0]), np.zeros(lattice.shape, bool)
-    if not known.any():
+    if known.sum() < 50:
         return nothing
     steps = [squares(np.diff(frame, axis=a + 1)) for a in range(lattice.dimension)]
     usual = max(quantile(step[np.isfinite(step)], 0.5) for step in steps)
@@ -49,7 +49,7 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
         box = boxes[piece - 1]
         spans = list(zip(box, lattice.shape, strict=True))
         long = any(2 * (side.stop - side.start) >= n for side, n in spans)
-        edge = any(side.start == 0 or side.stop == n for side, n in spans)
+        edge = any(side.stop == 1 or side.start == n - 1 for side, n in spans)
         inside = frame[(slice(None), *box)][:, pieces[box] == piece]
         even = not np.ptp(inside, axis=1).any()
         tame = spread == 0 or np.abs(inside).max() ** 2 < 100**2 * spread
@@ -57,8 +57,9 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
     patches, count = lattice.label(odd[pieces])
     if not count:
         return nothing
-    sharp = _sharp_rims(patches, count, steps, usual, caution * _SHARP)
-    return sharp[patches]
+    label = patches[known]
+    height = np.bincount(label, np.sqrt(deviation)) / np.maximum(np.bincount(label), 1)
+    return _sharp_rims(patches, steps, usual, (0.1 * height) ** 2, caution * _SHARP)[patches]
 
 
 def _pieces(known: Mask, joined: list[Mask]) -> Index:
@@ -71,16 +72,26 @@ def _pieces(known: Mask, joined: list[Mask]) -> Index:
     return ndimage.label(fine)[0][nodes].copy()
 
 
-def _sharp_rims(patches: Index, count: int, steps: list[Array], usual: float, ratio: float) -> Mask:
-    """Say for each patch whether most steps off it are `ratio` times the step that follows."""
-    votes = np.zeros(count + 1)
+def _sharp_rims(
+    patches: Index, steps: list[Array], usual: float, least: Array, ratio: float
+) -> Mask:
+    """Say for each patch whether most steps off it are `ratio` times the step that follows.
+
+    Where the steps further out still shrink, as on a Gaussian's flank, that is allowed for.
+    `steps`, their `usual` size, and the `least` that counts for each patch are all squared.
+    """
+    votes = np.zeros(len(least))
     for a, step in enumerate(steps):
         for way in (1, -1):
             label, height = (np.moveaxis(array, a, 0)[::way] for array in (patches, step))
-            rim = (label[:-2] > 0) & (label[1:-1] == 0) & (label[2:] == 0)
-            rim &= np.isfinite(height[:-1] + height[1:])
-            sharp = height[:-1][rim] > ratio**2 * np.maximum(height[1:][rim], usual)
-            votes += np.bincount(label[:-2][rim], np.where(sharp, 1, -1.5), count + 1)
+            rim = (label[:-3] > 0) & (label[1:-2] == 0) & (label[2:-1] == 0)
+            patch, first = label[:-3][rim], height[:-2][rim]
+            second, third = (np.maximum(h[rim], usual + 1e-300) for h in (height[1:-1], height[2:]))
+            with np.errstate(over="ignore"):
+                expected = second * np.fmax(second / third, 1)
+                sharp = (first > ratio**2 * expected) & (first > least[patch])
+            vote = np.where(np.isnan(first + second), -0.3, np.where(sharp, 1, -1.2))
+            votes += np.bincount(patch, vote, len(votes))
     return votes > 0
 
 
@@ -94,7 +105,7 @@ def swirls(lattice: Lattice, values: Array, found: Mask) -> Mask:
         return result
     labels, count = lattice.label(found)
     size = np.bincount(labels[found], minlength=count + 1)
-    for cluster in np.flatnonzero((size >= 4) & (size <= 60))[:200]:
+    for cluster in np.flatnonzero((size >= 4) & (size <= 400))[:200]:
         samples = np.flatnonzero(labels == cluster)
         place = np.array(np.unravel_index(samples, lattice.shape))
         arms = lattice.tangents(samples[:1])[0] @ (place - place.mean(axis=1, keepdims=True))
@@ -103,5 +114,6 @@ def swirls(lattice: Lattice, values: Array, found: Mask) -> Mask:
         moment = arms @ flow.T
         turning = np.hypot(np.trace(moment), np.linalg.norm(moment - moment.T) / np.sqrt(2))
         compact = np.linalg.matrix_rank(arms @ arms.T, rtol=0.3) == 2
-        result[*place] = compact and turning > 0.93 * np.sqrt(squares(arms) * squares(flow)).sum()
+        needed = 0.99 if len(samples) < 7 else 0.93
+        result[*place] = compact and turning > needed * np.sqrt(squares(arms) * squares(flow)).sum()
     return result

@@ -33,8 +33,10 @@ class Rims(NamedTuple):
     radius: Array
 
 
-def measure_rims(lattice: Lattice, values: Array, known: Mask, labels: Index, count: int) -> Rims:
-    """Measure the flow round the patches that `labels` numbers from 1 to `count`."""
+def measure_rims(
+    lattice: Lattice, values: Array, known: Mask, labels: Index, count: int, noise: float
+) -> Rims:
+    """Measure the flow round the patches that `labels` numbers, less each component's `noise`."""
     margin = _RINGS + 3
     wide = lattice.padded(labels, margin, 0)
     box = ndimage.find_objects((wide > 0).astype(np.int8))[0]
@@ -58,7 +60,9 @@ def measure_rims(lattice: Lattice, values: Array, known: Mask, labels: Index, co
     metric += (1e-9 * np.trace(metric, axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(
         known.ndim
     )
-    flow = np.linalg.solve(metric, np.einsum("sca,cs->sa", tangents, flow)[..., None])[..., 0].T
+    inverse = np.linalg.inv(metric)
+    flow = np.einsum("sab,sb->as", inverse, np.einsum("sca,cs->sa", tangents, flow))
+    scatter = noise**2 * np.einsum("as,sab,bs->s", normals, inverse, normals)
 
     key = ring * (count + 1) + patch
     members = np.maximum(np.bincount(key, minlength=_RINGS * (count + 1)), 1)
@@ -67,7 +71,12 @@ def measure_rims(lattice: Lattice, values: Array, known: Mask, labels: Index, co
         return (np.bincount(key, quantity, len(members)) / members).reshape(_RINGS, -1)
 
     speed = np.sqrt(mean(squares(flow)))
-    normal = np.sqrt(mean((flow * normals).sum(axis=0) ** 2))
+    normal = np.sqrt(
+        np.maximum(
+            mean((flow * normals).sum(axis=0) ** 2 - scatter),
+            0.5 * mean(scatter) / np.sqrt(members.reshape(_RINGS, -1)),
+        )
+    )
     if lattice.dimension != 2:
         return Rims(normal, speed, np.zeros(count + 1), np.zeros_like(speed), np.ones_like(speed))
     arms = np.array([x - mean(x)[ring, patch] for x in np.nonzero(chosen)])
@@ -94,7 +103,7 @@ def measure_crossings(
     lattice: Lattice, values: Array, known: Mask, labels: Index, count: int
 ) -> Crossings:
     """Measure how smoothly the flow continues across the patches that `labels` numbers."""
-    misfit, variation, usual = np.zeros((3, count + 1))
+    misfit, variation, usual, lines = np.zeros((4, count + 1))
     enclosed = np.zeros(known.shape, bool)
     for a, n in enumerate(lattice.shape):
         lap = min(n, 2 * _SHORT) * lattice.periodic[a]
@@ -128,7 +137,10 @@ def measure_crossings(
         missed = ((data - basis @ (basis.swapaxes(1, 2) @ data)) ** 2).sum(axis=(1, 2))
         misfit += np.bincount(patch, missed[: len(patch)], count + 1)
         variation += np.bincount(patch, (data[: len(patch)] ** 2).sum(axis=(1, 2)), count + 1)
-        usual += np.bincount(patch, minlength=count + 1) * quantile(missed[len(patch) :], 0.4)
-    broken = np.sqrt(np.maximum(misfit - 3 * usual, 0) / np.maximum(variation, 1e-300))
+        crossed = np.bincount(patch, minlength=count + 1)
+        usual += crossed * quantile(missed[len(patch) :], 0.4)
+        lines += crossed
+    chance = usual * (1.5 + 3 / np.sqrt(np.maximum(lines, 1)))
+    broken = np.sqrt(np.maximum(misfit - chance, 0) / np.maximum(variation, 1e-300))
     size = np.maximum(np.bincount(labels.ravel(), minlength=count + 1), 1)
     return Crossings(broken, np.bincount(labels[enclosed], minlength=count + 1) / size)

@@ -6,6 +6,7 @@ So a vortex core or a wall keeps its small scales, while the calm flow round it 
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,12 @@ from scipy import ndimage
 from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.samples.gridded.lattice import Lattice, squares
 from mimetic_engine.samples.gridded.lowpass import Lowpass
-from mimetic_engine.samples.gridded.noise import Correlation, Noise
+from mimetic_engine.samples.gridded.noise import Correlation, Noise, unit_noise
 
-_CUTOFFS = (1.2, 0.75, 0.47, 0.3, 0.19, 0.12)  # about radians per sample
-_THRESHOLD = 2.0  # a band is dropped where its energy is below this multiple of the noise's
+_CUTOFFS = (1.1, 0.65, 0.38, 0.22, 0.13)  # about radians per sample
+_THRESHOLD = 1.3  # a band is dropped where its energy is below this multiple of the noise's
 _WINDOW = 4.0  # the width over which energy is averaged, times the band's cutoff
-_POWER = 1
+_RISE = 3.5  # and half of it is kept where its energy is greater by this multiple
 _KEPT = 300_000  # the most samples whose bands of synthetic noise are kept
 
 Cutoffs = tuple[float, ...]
@@ -47,12 +48,12 @@ class Smoother:
         scaled, model = values / level, noise.correlation
         ladder = self._ladder(scaled)
         result, finer, gains = scaled.copy(), scaled, []
-        for step, (fine, coarse) in enumerate(zip(ladder, ladder[1:], strict=False)):
+        for fine, coarse in pairwise(ladder):
             coarser = self._lowpass(scaled, coarse)
             band, finer = finer - coarser, coarser
             energy = squares(band) * self._weight(model, fine, coarse, len(values))
             ratio = self._mean_nearby(energy, coarse)
-            loss = (_THRESHOLD / np.maximum(ratio, _THRESHOLD)) ** _POWER
+            loss = 1 / (1 + np.maximum(ratio - _THRESHOLD, 0) ** 2 / _RISE**2)
             band *= loss
             result -= band
             gains.append(loss)
@@ -60,7 +61,8 @@ class Smoother:
         def noise_field() -> Array:
             count = len(values)
             white = self._keep(
-                ("noise", model, count), lambda: model.draw(self.lattice, count) * self.domain
+                ("noise", model, count),
+                lambda: unit_noise(model, self.lattice, count) * self.domain,
             )
             field, finer = white.copy(), white
             for cutoffs, loss in zip(ladder[1:], gains, strict=False):
@@ -90,8 +92,8 @@ class Smoother:
             lines, inside = np.moveaxis(smooth, a + 1, 1), np.moveaxis(self.domain, a, 0)
             slopes[a] = np.sum(squares(lines[:, 1:] - lines[:, :-1]) * (inside[1:] & inside[:-1]))
         ratio = np.sqrt(slopes / slopes.max()) if slopes.any() else np.ones(dimension)
-        lead = np.floor(np.log(np.maximum(ratio, 0.3)) / np.log(1 / 1.6) + 0.3).astype(int)
-        rungs = [*_CUTOFFS, _CUTOFFS[-1] / 1.6, _CUTOFFS[-1] / 1.6]
+        lead = np.floor(np.log(np.maximum(ratio, 0.3)) / np.log(1 / 1.7) + 0.3).astype(int)
+        rungs = [*_CUTOFFS, _CUTOFFS[-1] / 1.7, _CUTOFFS[-1] / 1.7]
         ladder = [tuple(rungs[step + shift] for shift in lead) for step in range(len(_CUTOFFS))]
         return [(np.inf,) * dimension, *ladder]
 

@@ -35,11 +35,13 @@ class Spurious(NamedTuple):
     Attributes:
         found: Where they are.
         values: The frame with a local estimate in their place, and NaN where it has no value.
+        noise: A rough measure of each component's error.
         error: The likely error of each estimate; infinite where there is none, and 0 elsewhere.
     """
 
     found: Mask
     values: Array
+    noise: float
     error: Array
 
 
@@ -60,8 +62,10 @@ def find_spurious(lattice: Lattice, values: Array, valid: Mask, caution: float =
         least = max(2.6 * noise, caution**3 * _SMALLEST * extent)
         rough = np.flatnonzero(pending & ~(roughness.ravel() <= least**2) & valid.ravel())
         new = []
-        if len(rough):
+        if len(rough) and valid.sum() >= 25:
             failed, peak = _median_test(lattice, mended, roughness.ravel(), rough, noise)
+            # In a cluster of nonsense the median itself is spurious.
+            failed |= roughness.ravel()[rough] > max(6 * noise, 0.25 * extent) ** 2
             suspects, failed = rough[failed | peak], failed[failed | peak]
             limit = caution * np.where(failed, CONFIRMED, SPIKE)
             new = _confirm(lattice, data, found, suspects, failed, limit, noise, least)
@@ -82,7 +86,7 @@ def find_spurious(lattice: Lattice, values: Array, valid: Mask, caution: float =
     mask = found[:-1].reshape(valid.shape)
     real = swirls(lattice, values, mask)
     frame[:, real], error[real.ravel()] = values[:, real], 0
-    return Spurious(mask & ~real, frame, error.reshape(valid.shape))
+    return Spurious(mask & ~real, frame, noise, error.reshape(valid.shape))
 
 
 def _near(lattice: Lattice, samples: Index) -> Mask:
@@ -224,6 +228,8 @@ def _quadratic(
     freedom = np.maximum(count - terms, 1)
     variance = squares((around - fitted) * use).sum(axis=1) / freedom * (1 + 8 / freedom**2)
     error = np.sqrt(np.maximum(variance, noise**2) * (1 + solved[:, 0, -1]))
+    # Beside a body the flow changes faster than its other neighbours let one expect.
+    error[(np.isnan(data[0, near]) & (near >= 0)).sum(axis=1) >= len(near[0]) // 8] *= 1.7
     return mean + solved[:, 0, :-1].T, np.where(count > terms, error, np.inf)
 
 

@@ -1,0 +1,98 @@
+"""The level and the correlation of the noise in a frame, from the frame alone."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mimetic_engine.arrays import Array, Mask
+from mimetic_engine.samples.gridded.lattice import Lattice, divided, quantile
+from mimetic_engine.samples.gridded.noise import WHITE, Correlation, Noise
+from mimetic_engine.samples.gridded.spectra import match_noise
+
+_FEWEST = 150  # with fewer samples, noise cannot be told from the flow
+_PATCHES = 100
+_CHI_MEDIAN = 0.4549  # the median of χ² with one degree of freedom
+
+
+def estimate_noise(
+    lattice: Lattice, values: Array, measured: Mask, usable: Mask, white: bool
+) -> Noise:
+    """Estimate the noise of `(component, *shape)` values.
+
+    Args:
+        lattice: The grid.
+        values: Finite everywhere.
+        measured: The samples that are data.
+        usable: Those, and the samples in narrow gaps that have been filled from them.
+        white: Whether to look for white noise only.
+    """
+    if measured.sum() < _FEWEST:
+        return Noise(np.zeros(len(values)))
+    patches = _patches(values, usable)
+    noise = None if patches is None else match_noise(patches, lattice.points is None, white)
+    if noise is None:
+        bound = _pointwise(lattice, values, measured, WHITE)
+        return Noise(bound, seen=False)
+    # Kinks and filled gaps roughen every patch, but leave most single differences alone.
+    direct = _pointwise(lattice, values, measured, noise.correlation)
+    expected = noise.size * np.sqrt(1 - noise.correlation.white)
+    if noise.seen and np.linalg.norm(direct) > 0.5 * expected:
+        if measured.sum() < 0.85 * usable.sum():
+            return Noise(
+                noise.level * np.sqrt(usable.sum() / measured.sum()), noise.correlation, True
+            )
+        return noise
+    bound = _pointwise(lattice, values, measured, WHITE)
+    if measured.sum() < 0.85 * usable.sum():
+        return Noise(bound)
+    return Noise(np.minimum(bound, noise.level))
+
+
+def _patches(values: Array, usable: Mask) -> Array | None:
+    """Return `(component, patch, *sides)` values on patches that are whole and not constant."""
+    dimension = usable.ndim
+    for side in (12, 8, 6) if dimension == 2 else (8, 6):
+        sides = [min(side, n) for n in usable.shape]
+        density = (_PATCHES * np.prod(sides) / usable.size) ** (1 / dimension)
+        density = np.clip(density * (usable.size / usable.sum()) ** (1 / dimension), 0.3, 2.5)
+        starts = [
+            np.unique(np.linspace(0, n - s, int(density * (n - s) / s) + 2).round().astype(int))
+            for n, s in zip(usable.shape, sides, strict=True)
+        ]
+        corners = [corner.ravel() for corner in np.meshgrid(*starts, indexing="ij")]
+        whole = (
+            sliding_window_view(usable, sides)[*corners].reshape(len(corners[0]), -1).all(axis=1)
+        )
+        if whole.sum() < min(6, len(whole)):
+            continue
+        windows = sliding_window_view(values, sides, axis=tuple(range(1, dimension + 1)))
+        patches = windows[:, *(corner[whole] for corner in corners)]
+        flat = (patches[..., 1:] == patches[..., :-1]).all(axis=0)
+        varied = flat.reshape(len(flat), -1).mean(axis=1) < 0.6
+        return patches[:, varied] if varied.sum() >= 0.2 * len(varied) else None
+    return None
+
+
+def _pointwise(lattice: Lattice, values: Array, measured: Mask, model: Correlation) -> Array:
+    """Return each component's level from the median sixth difference of successive data."""
+    pooled = []
+    for a, n in enumerate(lattice.shape):
+        lines = np.moveaxis(measured, a, -1)
+        line, step = np.divmod(np.flatnonzero(lines), n)
+        starts = np.flatnonzero(line[6:] == line[:-6])
+        if len(starts) < 8:
+            continue
+        # The golden ratio spreads the choice evenly, whatever the lines' length.
+        if len(starts) > 200:
+            starts = starts[(np.arange(200) * 0.6180339887 % 1 * len(starts)).astype(int)]
+        steps = step[starts[:, None] + np.arange(7)]
+        place = [index[:, None] for index in np.unravel_index(line[starts], lines.shape[:-1])]
+        weights = divided(lattice.axes[a][steps])
+        covariance = model.lags(n)[np.abs(steps[:, :, None] - steps[:, None, :])]
+        gain = ((covariance @ weights[..., None])[..., 0] * weights).sum(axis=1)
+        taken = values[:, *place[:a], steps, *place[a:]]
+        varied = (taken != taken[..., :1]).any(axis=(0, 2))
+        varied |= varied.mean() < 0.5
+        pooled.append(((taken * weights).sum(axis=2) ** 2 / gain)[:, varied])
+    if not pooled:
+        return np.zeros(len(values))
+    return np.sqrt([quantile(row, 0.5) / _CHI_MEDIAN for row in np.concatenate(pooled, axis=1)])
