@@ -5,7 +5,16 @@ import pytest
 from numpy import cos, exp, pi, sin
 from scipy.special import erf
 
-from mimetic_engine import DeRhamComplex, InputError, annulus, ball, box, mesh_from_cells, shell, sphere
+from mimetic_engine import (
+    DeRhamComplex,
+    InputError,
+    annulus,
+    ball,
+    box,
+    mesh_from_cells,
+    shell,
+    sphere,
+)
 from mimetic_engine.flows.splitting import Splitter, wall_facets
 from mimetic_engine.solvers import strategy
 
