@@ -28,7 +28,7 @@ from mimetic_engine.plots.page import (
     tidy,
 )
 from mimetic_engine.plots.painting import draw_contours, draw_crossings, draw_streamlines
-from mimetic_engine.plots.scales import Scale, amount, peak, scale_for
+from mimetic_engine.plots.scales import Scale, amount, peak
 
 NEGLIGIBLE = 1e-4
 """A quantity under this fraction of the flow's own is not drawn."""
@@ -39,7 +39,7 @@ _PARTS = ("divergent", "rotational", "harmonic")
 _POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
 _SHOWN = ("field", "vorticity", "divergence", "streamfunction", *_PARTS, "velocity_potential")
 _LABELS = {"streamfunction": "ψ", "velocity_potential": "χ", "vorticity": "ω", "divergence": "∇·u"}
-_MARKS = ((2, "x", "#e4002b", "× dropped as spurious"), (0, ".", INK, "• missing, and bridged"))
+_MARKS = ((2, "X", "#e4002b", "× dropped as spurious"), (0, "o", INK, "• missing, and bridged"))
 _MOST_MARKS = 4000
 
 
@@ -69,23 +69,21 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
     shown = [name for name in _SHOWN if name in snapshot and not (solid and name in _POTENTIALS)]
     panels = [_panel(snapshot, sheets, name) for name in shown]
     width, height = sheets[0].camera.size
-    columns = len(panels) if solid or width < 0.3 * height else 2 if width > 1.9 * height else 4
-    sizes = [sheet.camera.size for sheet in sheets for _ in panels]
+    columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 1.9 * height else 4
+    sizes = [sheet.camera.size for sheet in sheets] * len(panels)
     gaps = (max(1.45, 2.3 - width), 0.9) if sheets[0].camera.plane else (0.85, 0.5)
     figure, rows = lay_out(in_rows(sizes, columns), gaps=gaps, left=0.75, right=1.0, bottom=0.8)
-    grid = in_rows([axes for row in rows for axes in row], len(panels))
-    remarks = [_when(snapshot)]
-    for k, (sheet, row) in enumerate(zip(sheets, grid, strict=True)):
-        for axes, panel in zip(row, panels, strict=True):
-            _paint(axes, sheet, panel, panel.values[k], solid)
+    grid = in_rows([axes for row in rows for axes in row], len(sheets))
+    for panel, row in zip(panels, grid, strict=True):
+        for axes, sheet, values in zip(row, sheets, panel.values, strict=True):
+            _paint(axes, sheet, panel, values, solid)
             sheet.frame(axes, Names(snapshot.axes, units["length"]))
-            if k == 0:
-                heading(axes, _title(panel.name), panel.note)
-            if solid:
-                axes.set_xlabel(f"{axes.get_xlabel()},  at {sheet.caption}")
-            if not panel.scale.blank:
-                _draw_bar(figure, axes, panel, units.get(panel.name))
-        remarks += [] if solid else [sheet.caption, *_mark(row[0], sheet, snapshot)]
+            title = f"{_title(panel.name)} at {sheet.caption}" if solid else _title(panel.name)
+            heading(axes, title, panel.note if axes is row[0] else "")
+        if not panel.scale.blank:
+            _draw_bar(figure, row[-1], panel, units.get(panel.name))
+    remarks = [_when(snapshot)]
+    remarks += [] if solid else [sheets[0].caption, *_mark(grid[0][0], sheets[0], snapshot)]
     footnote(figure, "     ".join(filter(None, remarks)) + _units_note(units))
     return figure
 
@@ -97,14 +95,20 @@ def _title(name: str) -> str:
 def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str) -> _Panel:
     own, verdict = snapshot[name], _verdict(snapshot, _POTENTIALS.get(name, name))
     values = [sheet.sample(own) for sheet in sheets]
-    shown = np.concatenate([amount(part) for part in values])
-    scale = scale_for([shown], signed=len(own) == 1)
-    if len(own) == 1:
-        limit = min(max(-scale.low, scale.high), 1.25 * peak(shown)) or 1.0
-        beyond = bool((shown < -1.001 * limit).any()), bool((shown > 1.001 * limit).any())
-        scale = Scale(-limit, limit, "coolwarm", beyond)
+    scale = _scale(np.concatenate([amount(part) for part in values]), signed=len(own) == 1)
     blank = verdict.startswith(("zero", "negligible"))
     return _Panel(name, _note(snapshot, name), verdict, values, replace(scale, blank=blank))
+
+
+def _scale(shown: Array, signed: bool) -> Scale:
+    """A scale from zero, or centred on it, that a few extreme pixels do not take over."""
+    sizes = np.abs(shown[np.isfinite(shown)][::7])
+    usual, most = np.quantile(sizes, 0.995) if len(sizes) else 0.0, peak(shown)
+    limit = (most if most < 1.4 * usual else max(1.1 * usual, 1e-3 * most)) or 1.0
+    if len(sizes) and sizes.min() > 0.8 * limit:
+        limit *= 1.6  # A uniform field would have only the scale's last colour.
+    beyond = bool((shown < -limit).any()), bool((shown > limit).any())
+    return Scale(-limit * signed, limit, "coolwarm" if signed else "viridis", beyond)
 
 
 def _verdict(snapshot: Snapshot, name: str) -> str:
@@ -167,8 +171,8 @@ def _mark(axes: Axes, sheet: Sheet, snapshot: Snapshot) -> list[str]:
         samples = np.flatnonzero((snapshot.status == status) & (snapshot.valid | bool(status)))
         if len(samples):
             x, y = sheet.spots(samples[:: len(samples) // _MOST_MARKS + 1])
-            size = float(np.clip(150 / math.sqrt(len(snapshot.status)), 1.2, 3.5))
-            axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=status / 4)
+            size = float(np.clip(110 / math.sqrt(len(snapshot.status)), 1.2, 2.5)) + status
+            axes.plot(x, y, marker, color=colour, markersize=size, mec="white", mew=0.25)
             legend.append(f"{meaning}: {len(samples):,}")
     return legend
 

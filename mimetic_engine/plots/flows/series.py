@@ -67,7 +67,8 @@ def draw_series(summary: Mapping[str, Any]) -> Figure:
         )
     for (axes,) in rows:
         _label_times(axes, x, times, rising)
-    footnote(figure, "A dotted line is the rms that the data's own noise would give.")
+    if any(line.get_linestyle() == ":" for axes in figure.axes for line in axes.lines):
+        footnote(figure, "A dotted line is the rms that the data's own noise would give.")
     return figure
 
 
