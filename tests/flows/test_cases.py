@@ -3,6 +3,7 @@
 from math import pi, sqrt
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 from pytest import approx
@@ -13,12 +14,17 @@ CASES = Path(__file__).parents[3] / "shared/cases/fields"
 if not CASES.exists():
     pytest.skip("the shared cases are not beside this checkout", allow_module_level=True)
 
-pytestmark = pytest.mark.filterwarnings("error::mimetic_engine.errors.MimeticWarning")
-may_warn = pytest.mark.filterwarnings("ignore::mimetic_engine.errors.MimeticWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::mimetic_engine.errors.MimeticWarning")
+
+
+def flow_of(name, may_warn=False, **options):
+    flow = helmholtz(CASES / name, **options)
+    assert may_warn or not flow.warnings
+    return flow
 
 
 def summary_of(name, **options):
-    return helmholtz(CASES / name, **options).summary
+    return flow_of(name, **options).summary
 
 
 def circulations(summary):
@@ -51,13 +57,18 @@ def test_cell_data_fill_their_cells():
 
 def test_a_band_is_a_surface():
     summary = summary_of("surface-band.vtk")
-    assert (summary["betti"], summary["measure"]) == ([1, 1, 0], approx(10.88, rel=3e-3))
+    mesh = meshio.read(CASES / "surface-band.vtk")
+    corners = mesh.points[mesh.cells[0].data]
+    diagonals = corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]
+    facets = np.linalg.norm(np.cross(*diagonals), axis=1).sum() / 2
+    assert summary["betti"] == [1, 1, 0]
+    assert facets * (1 - 1e-6) < summary["measure"] < 10.89  # from flat cells to the smooth band
     assert share(summary, "rotational") < 0.01
 
 
 @pytest.mark.parametrize("name, area", [("long-channel", 5.8), ("long-channel-layers", 6.3)])
 def test_a_long_channel_is_one_piece(name, area):
-    flow = helmholtz(CASES / f"{name}.csv")
+    flow = flow_of(f"{name}.csv")
     assert (flow.summary["betti"], flow.summary["measure"]) == ([1, 0, 0], approx(area, rel=0.06))
     assert flow.harmonic.T == approx(np.tile([0, 1], (len(flow.vorticity), 1)), abs=1e-4)
 
@@ -72,7 +83,7 @@ def test_a_periodic_box():
 
 def test_the_streamfunction_gives_the_transport_round_an_island():
     x, y, u, _ = np.loadtxt(CASES / "island-ring.csv", delimiter=",", skiprows=1).T
-    psi, radius = helmholtz(CASES / "island-ring.csv").streamfunction, np.hypot(x, y)
+    psi, radius = flow_of("island-ring.csv").streamfunction, np.hypot(x, y)
     wet = np.isfinite(u)
     assert np.isfinite(psi[wet]).all()
     inner, outer = (psi[wet & np.isclose(radius, r)].mean() for r in (1, 3))
@@ -80,13 +91,12 @@ def test_the_streamfunction_gives_the_transport_round_an_island():
 
 
 def test_free_edges_leave_the_stream_of_a_cut_vortex():
-    u, v = helmholtz(CASES / "oseen.csv", edges="free").harmonic
+    u, v = flow_of("oseen.csv", edges="free").harmonic
     assert max(np.abs(u - 2).max(), np.abs(v).max()) < 0.01
 
 
-@may_warn
 def test_spurious_vectors_are_dropped():
-    summary = summary_of("spurious.csv")
+    summary = summary_of("spurious.csv", may_warn=True)
     assert summary["samples"]["outliers"] == approx(66, abs=3)
     assert share(summary, "divergent") < 0.01
 
@@ -97,16 +107,14 @@ def test_a_turned_sign_is_noticed():
     assert share(summary_of("ydown-mixed.txt", flip=["v"]), "divergent") < 0.01
 
 
-@may_warn
 def test_a_filled_coast_is_no_flow():
-    summary = summary_of("fill-coast-9999.csv")
+    summary = summary_of("fill-coast-9999.csv", may_warn=True)
     assert (summary["measure"], *circulations(summary)) == approx((2.7, 5.4), rel=0.04)
 
 
-@may_warn
 @pytest.mark.parametrize("name", ["fill-island-999.csv", "fill-island-1e20.csv"])
 def test_a_filled_island_is_a_hole(name):
-    summary = summary_of(name)
+    summary = summary_of(name, may_warn=True)
     assert (summary["betti"], circulations(summary)[0]) == ([1, 1, 0], approx(8, rel=1e-3))
 
 
@@ -117,7 +125,6 @@ def test_dantec_lengths_are_in_millimetres(name):
     assert (summary["units"]["measure"], summary["units"]["circulation"]) == ("mm²", "m/s·mm")
 
 
-@may_warn
 def test_dantec_rejected_vectors_are_not_valid():
     samples = summary_of("dantec-mm-only.csv")["samples"]
     assert (samples["valid"], samples["rows"]) == (611, 651)
@@ -153,5 +160,5 @@ def test_a_staggered_gyre():
 
 @pytest.mark.parametrize("path", sorted(CASES.glob("times-*")), ids=lambda path: path.name)
 def test_times_are_frames(path):
-    summary = helmholtz(path).summary
+    summary = summary_of(path.name)
     assert summary["series"]["circulation"] == approx([8, -8, 4], rel=1e-6)
