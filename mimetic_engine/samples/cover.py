@@ -44,7 +44,7 @@ def _layout(axes: list[Array], void: Mask, points: Array) -> tuple[float, list[A
     edges = _edges(void)
     for axis, at in enumerate(edges):
         void = np.logical_or.reduceat(void, at[:-1], axis) | void.take(at[1:], axis)
-    keep = _manifold(~void)
+    keep = manifold(~void)
     breaks = [lines[at] for lines, at in zip(axes, edges, strict=True)]
 
     # One point speaks for each cell of the lattice, or a boundary layer would outvote the rest.
@@ -98,7 +98,7 @@ def _axis_edges(changes: Mask, coarse: int, fine: int) -> Index:
     return np.unique(np.concatenate(pieces)).astype(int)
 
 
-def _manifold(keep: Mask) -> Mask:
+def manifold(keep: Mask) -> Mask:
     """The cells, less those that must go so that none meets another at just a corner or an edge.
 
     In each block of 2×2 or 2×2×2 cells, two opposite ones may not differ from all the rest.

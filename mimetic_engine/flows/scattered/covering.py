@@ -1,0 +1,159 @@
+"""One mesh over scattered samples, and the way of frames onto it and back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.errors import InputError, place
+from mimetic_engine.flows.cells.domain import MeshDomain
+from mimetic_engine.flows.domain import FrameParts, Options
+from mimetic_engine.flows.scattered.meshing import Void, lay_mesh
+from mimetic_engine.flows.scattered.space import Space
+from mimetic_engine.geometry.rectilinear import group_equal
+from mimetic_engine.io.fields.flow_data import FlowData, Frame
+from mimetic_engine.samples.gridded.gaps import Reason
+from mimetic_engine.samples.meshed.placing import Placed, located
+from mimetic_engine.samples.scattered.transfer import transfer
+
+MOST_FITTED = {2: 100_000, 3: 40_000}
+"""By dimension: the most points that shape the mesh and the fit. The rest are interpolated."""
+_LISTED = 20
+
+
+class Covering:
+    """A mesh over the samples that `region` marks, whose voids were judged by `frame`'s flow."""
+
+    def __init__(
+        self, data: FlowData, options: Options, space: Space, region: Mask, frame: Frame
+    ) -> None:
+        self._data, self._options, self._space = data, options, space
+        points, rows = space.points, np.flatnonzero(region)
+        n = points.shape[1] if space.kind == "flat" else 2
+        if (region & frame.valid).sum() <= n + 1:
+            raise InputError(f"{frame.valid.sum()} valid samples are too few to fit a flow to")
+        group = group_equal(points[rows])
+        count = group.max() + 1
+        chosen = np.random.default_rng(0).permutation(count) < MOST_FITTED[n]
+        distinct = np.empty(count, int)
+        distinct[group] = rows
+        distinct = distinct[chosen]
+        invalid = np.flatnonzero(~region & np.isfinite(points).all(axis=1))
+        invalid = invalid[:: -(-count // MOST_FITTED[n])]
+        mesh, self._voids = lay_mesh(
+            space,
+            points[distinct],
+            self._filled(frame, distinct),
+            points[invalid],
+            options,
+            data.coordinates == "axisymmetric",
+        )
+        rows = rows[np.argsort(group, kind="stable")][chosen[np.sort(group)]]
+        placed = located(mesh, points[rows])
+        inside = placed.elements >= 0
+        self._fitted = rows = rows[inside]
+        self._others = np.setdiff1d(np.flatnonzero(region), rows)
+        if len(invalid):
+            lost = np.flatnonzero(~region & np.isfinite(points).all(axis=1))
+            self._others = np.r_[self._others, lost[self._bridged(mesh, points[lost])]]
+        self._transfer = transfer(points[rows], points[self._others]) if len(self._others) else None
+        self._placed = Placed(
+            mesh, points[rows], placed.elements[inside], placed.reference[inside], inside[inside]
+        )
+        m = points.shape[1]
+        names = (
+            [data.component_names[np.abs(row).argmax()] for row in space.basis.reshape(m, -1)]
+            if space.kind == "flat"
+            else "uvw"
+        )
+        own = replace(
+            data,
+            coordinates="axisymmetric" if data.coordinates == "axisymmetric" else "cartesian",
+            axis_names=space.names,
+            component_names=tuple(names),
+        )
+        self._domain = MeshDomain(
+            own, replace(options, gaps="bridge"), self._placed, list(range(m)), own=True
+        )
+
+    def _bridged(self, mesh: Any, points: Array) -> Mask:
+        """Mark the invalid samples that lie in a gap that is bridged."""
+        return (mesh.locate(points)[0] >= 0) & (self._options.gaps != "holes")
+
+    def _filled(self, frame: Frame, rows: Index) -> Array:
+        """Return a frame's vectors at `rows`; an invalid one takes its nearest valid one's."""
+        values, valid = self._space.vectors(frame.values)[rows], frame.valid[rows]
+        if not valid.all():
+            points = self._space.points[rows]
+            values[~valid] = values[valid][KDTree(points[valid]).query(points[~valid])[1]]
+        return values
+
+    def decompose(self, frames: Sequence[Frame]) -> list[FrameParts]:
+        """Decompose frames side by side."""
+        with np.errstate(invalid="ignore"):
+            vectors = [self._space.vectors(frame.values) for frame in frames]
+        rows = self._fitted
+        found = self._domain.decompose(
+            [
+                Frame(own[rows], frame.valid[rows])
+                for own, frame in zip(vectors, frames, strict=True)
+            ]
+        )
+        return [self._finished(*each) for each in zip(found, vectors, frames, strict=True)]
+
+    def _spread(self, values: Array) -> Array:
+        """Take values at the fitted samples to all, along the last axis."""
+        result = np.full((*values.shape[:-1], len(self._space.points)), np.nan)
+        result[..., self._fitted] = values
+        if self._transfer is not None:
+            result[..., self._others] = (self._transfer @ values.T).T
+        return result
+
+    def _finished(self, parts: FrameParts, vectors: Array, frame: Frame) -> FrameParts:
+        space = self._space
+        fields = {name: self._spread(values) for name, values in parts.fields.items()}
+        used = frame.valid & np.isfinite(fields["divergence"])
+        used[self._fitted] = parts.used
+        fields = {name: space.components(v) if v.ndim == 2 else v for name, v in fields.items()}
+        if space.kind == "sphere":
+            fields["streamfunction"] = -fields["streamfunction"]
+        inner = [void for void in self._voids if void.reason is not Reason.EDGE or void.missing]
+        fit = {**parts.fit, "layout": "scattered", "gaps": [self._gap(v) for v in inner[:_LISTED]]}
+        same = space.kind == "surface" or np.array_equal(
+            space.points, self._data.points, equal_nan=True
+        )
+        return replace(
+            parts,
+            fields=fields,
+            used=used,
+            fit=fit,
+            warnings=[*parts.warnings, *self._doubts()],
+            forms=parts.forms if same else {},
+        )
+
+    def _where(self, point: Array) -> dict[str, float]:
+        if self._space.kind != "sphere":
+            return dict(zip(self._space.names, point.tolist(), strict=True))
+        x, y, z = point
+        angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        return dict(zip(self._data.axis_names, angles.tolist(), strict=False))
+
+    def _gap(self, void: Void) -> dict[str, Any]:
+        return {
+            "at": self._where(void.centre),
+            "samples": void.missing,
+            "decision": "bridged" if void.reason.bridged else "left out",
+            "reason": void.reason.value,
+        }
+
+    def _doubts(self) -> list[str]:
+        return [
+            f"The invalid samples round {place(self._where(void.centre).values())} are too many to "
+            "bridge, so they are a hole, although the flow passes through them. Set `gaps` to "
+            "`holes` if that is right, or to `bridge` to fill them all the same."
+            for void in self._voids
+            if void.reason is Reason.WIDE and void.missing
+        ][:1]

@@ -1,0 +1,1 @@
+"""The region that scattered points fill, and a mesh of it."""

@@ -1,0 +1,106 @@
+"""The region that points fill: an alpha shape (Edelsbrunner, Kirkpatrick and Seidel, 1983).
+
+Here alpha follows the local spacing. A void is a connected set of simplices that are large for
+their place, of which one at least is far from every point.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.samples.scattered.simplices import Simplices
+
+# In usual circumradii, by dimension, for a lattice and for random points. Among a million random
+# points, about one simplex is as deep as a void must be.
+_LARGE = {2: (1.4, 3.0), 3: (1.4, 1.9)}
+_DEEP = {2: (2.2, 3.9), 3: (1.8, 2.4)}
+_MARKED = 1.15
+"""A simplex that holds an invalid sample is large from this many usual circumradii on."""
+
+
+class Outline:
+    """The voids among some simplices.
+
+    Args:
+        simplices: Those of the valid samples.
+        invalid: The places of the invalid samples, in the same coordinates.
+        every_gap: Whether each invalid sample makes a void.
+
+    Attributes:
+        voids: The void that each simplex belongs to, or −1.
+        outside: For each void, whether it opens to the outside.
+        depths: Its greatest distance from the points, in usual circumradii.
+        centres: The place of that distance.
+        missing: The number of invalid samples in it.
+    """
+
+    def __init__(self, simplices: Simplices, invalid: Array, every_gap: bool = False) -> None:
+        self.simplices, n = simplices, simplices.dimension
+        (usual, irregularity), radii = simplices.spacing, simplices.radii
+        marks = self._count(invalid)
+        large = radii > usual * np.interp(irregularity, (0, 1), _LARGE[n])
+        large |= (marks > 0) & (every_gap | (radii > _MARKED * usual))
+        rows = np.flatnonzero(large)
+        labels = np.unique(simplices.pieces(large)[rows], return_inverse=True)[1]
+        middles = simplices.centres(rows, within=True)
+        depths = simplices.tree.query(middles)[0] / usual[rows]
+        deep = depths > np.interp(irregularity[rows], (0, 1), _DEEP[n])
+        missing = np.bincount(labels, marks[rows])
+        real = (np.bincount(labels, deep) > 0) | (missing >= (1 if every_gap else 3**n))
+        self.voids = np.full(len(radii), -1)
+        self.voids[rows] = np.where(real, np.cumsum(real) - 1, -1)[labels]
+        deepest = np.lexsort((depths, labels))[np.bincount(labels).cumsum() - 1][real]
+        self.depths, self.centres = depths[deepest], middles[deepest]
+        self.outside = np.bincount(labels, (simplices.neighbours[rows] < 0).any(axis=1))[real] > 0
+        self.missing = missing[real].astype(int)
+
+    def _count(self, invalid: Array) -> Index:
+        """Count the invalid samples in each simplex; on a surface, those nearest to its centre."""
+        simplices = self.simplices
+        if not len(invalid):
+            return np.zeros(len(simplices.radii), int)
+        if simplices.chart is None:
+            holders = simplices.holding(invalid)
+        else:
+            centres = simplices.points[simplices.corners].mean(axis=1)
+            holders = KDTree(centres).query(invalid)[1]
+        return np.bincount(holders[holders >= 0], minlength=len(simplices.radii))
+
+    def without(self, voids: Mask) -> Mask:
+        """Return the simplices that are left when the marked voids are taken out."""
+        return ~np.append(voids, False)[self.voids]
+
+    @cached_property
+    def exposure(self) -> float:
+        """The share of the points that lie on the outline, or outside it."""
+        simplices, kept = self.simplices, self.voids < 0
+        inner = simplices.incidence.T @ kept > 0
+        inner[simplices.rim(kept)[2]] = False
+        return 1 - float(inner.mean())
+
+
+def best_outline(points: Array, invalid: Array, every_gap: bool) -> tuple[Outline, Array]:
+    """Return the outline of points in a plane or a solid, and the metric that it was found in.
+
+    A thin region has few points across it, and so a ragged outline. It is tried again with its
+    thin axes stretched, and the outline that leaves the fewest points exposed is taken.
+
+    Returns:
+        The outline of `points @ metric`, and that matrix.
+    """
+    n = points.shape[1]
+    spreads, axes = np.linalg.eigh(np.cov(points.T))
+    ratios = np.sqrt(spreads[-1] / np.maximum(spreads, 1e-24 * spreads[-1]))
+    found: list[tuple[Outline, Array]] = []
+    for power in (0, 0.5, 1) if ratios[0] > 4 else (0,):
+        metric = (axes * ratios**power) @ axes.T if power else np.eye(n)
+        if ratios[0] ** (1 - power) > 1e5:
+            continue
+        outline = Outline(Simplices(points @ metric), invalid @ metric, every_gap)
+        if not found or outline.exposure < 0.7 * found[0][0].exposure:
+            found = [(outline, metric)]
+        if not len(found[0][0].depths):
+            break
+    return found[0]
