@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +16,8 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.samples.cloud import Cloud
 from mimetic_engine.samples.voids import grid_voids, scattered_voids
 
+Gaps = Literal["auto", "bridge", "holes"]
+
 STRIDE = 4
 """An element spans this many intervals between samples, away from obstacles."""
 MOST_ELEMENTS = {1: 65_536, 2: 40_000, 3: 2_200}
@@ -22,21 +26,36 @@ _OUTLINE_ELEMENTS = {1: 4_000, 2: 5_000, 3: 1_200}
 """Up to this many elements are spent on following an outline, even for few samples."""
 
 
-def cover(cloud: Cloud) -> Mesh:
-    """Boxes over the samples, less the obstacles. `outer` is on their bounding box, `cut` not."""
+def cover(cloud: Cloud, gaps: Gaps = "auto", periodic: Sequence[bool] | None = None) -> Mesh:
+    """Lay boxes over the samples, less the obstacles.
+
+    Args:
+        cloud: The samples.
+        gaps: `bridge` makes no holes, and `holes` makes one wherever a grid lacks a sample.
+        periodic: For each axis, whether the two ends of the samples' bounding box are joined.
+
+    Returns:
+        A mesh whose boundary `outer` is on that box, and whose boundary `cut` is not.
+    """
+
+    def lay(axes: list[Array], void: Mask) -> tuple[float, list[Array], Mask]:
+        return _layout(
+            axes, ~ndimage.binary_fill_holes(~void) if gaps == "bridge" else void, cloud.points
+        )
+
     layouts = []
     if cloud.grid is not None and np.ptp(cloud.grid.sites, axis=0).all():
-        layouts.append(_layout(*grid_voids(cloud.grid, cloud.points), cloud.points))
+        layouts.append(lay(*grid_voids(cloud.grid, cloud.points, every=gaps == "holes")))
     # A grid that is finer in some parts looks like one with most of its rows missing.
-    if not layouts or layouts[0][0] < 0.8:
-        layouts.append(_layout(*scattered_voids(cloud.points), cloud.points))
+    if not layouts or (layouts[0][0] < 0.8 and gaps != "holes"):
+        layouts.append(lay(*scattered_voids(cloud.points)))
     covered, breaks, keep = max(layouts, key=lambda layout: layout[0])
     if covered < 0.3:
         raise InputError(
             "the valid samples do not fill an area or a volume that a mesh could be laid over; "
             "if they lie on a surface or along lines, give a mesh"
         )
-    return _boxes(breaks, keep)
+    return _boxes(breaks, keep, periodic)
 
 
 def _layout(axes: list[Array], void: Mask, points: Array) -> tuple[float, list[Array], Mask]:
@@ -122,13 +141,17 @@ def manifold(keep: Mask) -> Mask:
             return keep
 
 
-def _boxes(breaks: list[Array], keep: Mask) -> Mesh:
+def _boxes(breaks: list[Array], keep: Mask, periodic: Sequence[bool] | None) -> Mesh:
     def remove(*centre: Array) -> Mask:
         return ~keep[tuple(np.searchsorted(b, x) - 1 for b, x in zip(breaks, centre, strict=True))]
 
     (used,) = ndimage.find_objects(keep.astype(np.int8))
     lines = [b[at.start : at.stop + 1].tolist() for b, at in zip(breaks, used, strict=True)]
-    mesh = box(breaks=lines, remove=remove)
+    for own, whole, wraps in zip(lines, breaks, periodic or (), strict=False):
+        if wraps and len(own) < len(whole):
+            raise InputError("the valid samples do not reach both ends of a `periodic` axis")
+    mesh = box(breaks=lines, remove=remove, periodic=periodic)
     sides = dict(mesh.boundaries)
     cut = {"cut": sides.pop("cut")} if "cut" in sides else {}
-    return replace(mesh, boundaries={"outer": np.sort(np.concatenate([*sides.values()])), **cut})
+    outer = {"outer": np.sort(np.concatenate([*sides.values()]))} if sides else {}
+    return replace(mesh, boundaries=outer | cut)

@@ -4,12 +4,12 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from mimetic_engine.arrays import Array
-from mimetic_engine.errors import place, warn
+from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame
@@ -19,18 +19,27 @@ from mimetic_engine.io.fields.csv_rows import csv_rows
 from mimetic_engine.io.fields.reader import Samples, finite_rows
 from mimetic_engine.linalg.threads import chunks, map_threads
 from mimetic_engine.samples.cloud import Cloud, gather, vector_frame
-from mimetic_engine.samples.cover import cover
+from mimetic_engine.samples.cover import Gaps, cover
 from mimetic_engine.samples.fit import fit_form, on_mesh
 from mimetic_engine.samples.outliers import find_outliers
+from mimetic_engine.samples.periodic import continued
 from mimetic_engine.samples.places import Places
 from mimetic_engine.samples.units import result_units, warn_of_mixed_units
+
+_OVERLAP = 8
+"""The fit sees this many lines of samples beyond each end of a periodic axis."""
 
 
 class SampledField:
     """The valid samples in a space of `dimension`; by default, of as few as they fill."""
 
     def __init__(
-        self, samples: Samples, *, dimension: int | None = None, drop_outliers: bool = False
+        self,
+        samples: Samples,
+        *,
+        dimension: int | None = None,
+        drop_outliers: bool = False,
+        gaps: Gaps = "auto",
     ) -> None:
         self.samples = samples
         warn_of_mixed_units(samples)
@@ -40,6 +49,11 @@ class SampledField:
         if self._outliers:
             _warn_of_outliers(cloud, wild, drop_outliers)
         self._cloud = cloud.subset(~wild) if drop_outliers else cloud
+        if gaps not in get_args(Gaps):
+            raise InputError(f"`gaps` cannot be {gaps!r}; it is one of {', '.join(get_args(Gaps))}")
+        self._gaps = gaps
+        wraps = np.isin(samples.axes, samples.periodic)
+        self._periodic = (np.abs(cloud.frame) @ wraps > 0.5).tolist()
         self._laid: Mesh | None = None
         self._located: tuple[Mesh, Places] | None = None
 
@@ -53,7 +67,8 @@ class SampledField:
 
     def mesh(self) -> Mesh:
         """A mesh over the samples, with a hole for each masked obstacle."""
-        self._laid = self._laid or cover(self._cloud)
+        if self._laid is None:
+            self._laid = cover(self._continued(self._cloud, 0), self._gaps, self._periodic)
         return self._laid
 
     def fit(self, complex_: DeRhamComplex, degree: int = 1) -> Form:
@@ -69,7 +84,7 @@ class SampledField:
                     f"{(~inside).sum():,} of {len(inside):,} valid points lie outside the mesh: "
                     "they are too close to an obstacle, or too isolated, for an element"
                 )
-        return fit_form(complex_, degree, cloud)
+        return fit_form(complex_, degree, self._continued(cloud, _OVERLAP))
 
     def summary(self, form: Form) -> dict[str, Any]:
         """How the file was read, and how well `form` fits the points that lie in its mesh."""
@@ -121,6 +136,10 @@ class SampledField:
             pieces = chunks(len(samples.valid), 4)
             for start in range(0, len(pieces), 8):
                 file.writelines(map_threads(text, pieces[start : start + 8]))
+
+    def _continued(self, cloud: Cloud, lines: int) -> Cloud:
+        """The cloud over a whole period, and this many lines beyond it, if it wraps round."""
+        return continued(cloud, self._periodic, lines, lines + 1) if any(self._periodic) else cloud
 
     @cached_property
     def _used(self) -> Array:

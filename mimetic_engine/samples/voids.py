@@ -17,14 +17,19 @@ NEIGHBOURS = {1: 16, 2: 24, 3: 40}
 _MOST_SITES = 100_000
 
 
-def grid_voids(grid: Grid, points: Array) -> tuple[list[Array], Mask]:
-    """The lines of the grid that span the points, and its sites that lie in an obstacle."""
+def grid_voids(grid: Grid, points: Array, every: bool = False) -> tuple[list[Array], Mask]:
+    """The lines of the grid that span the points, and its sites that lie in an obstacle.
+
+    With `every`, each site without a point does.
+    """
     low, high = grid.sites.min(axis=0), grid.sites.max(axis=0) + 1
     axes = [lines[a:b].copy() for lines, a, b in zip(grid.axes, low, high, strict=True)]
     for lines, x in zip(axes, points.T, strict=True):
         lines[0], lines[-1] = x.min(), x.max()
     missing = np.ones(high - low, bool)
     missing[tuple((grid.sites - low).T)] = False
+    if every:
+        return axes, missing
     thick = ndimage.binary_opening(missing, np.ones((2,) * missing.ndim, bool))
     labels, _ = ndimage.label(thick)
     sizes = np.bincount(labels.ravel())

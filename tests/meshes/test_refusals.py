@@ -108,7 +108,7 @@ def test_a_file_cut_anywhere_is_refused(save, data):
         (swapped(TEXT_FILES["old.msh"], "3 1.0 0.0", "7 1.0 0.0"), "node 7 is defined twice"),
         (swapped(TEXT_FILES["old.msh"], "3 1.0 0.0", "3 nan 0.0"), "must be finite"),
         (swapped(TEXT_FILES["old.msh"], "2.2 0 8", "3 0 8"), "format '3' is not known"),
-        (swapped(LEGACY_VTK, "8 5 7 3", "42 5 7 3"), "element 0 is a polyhedron"),
+        (swapped(LEGACY_VTK, "8 5 7 3", "42 5 7 3"), "polyhedra's faces"),
         (swapped(LEGACY_VTK, "3 1 2 5", "3 1 2 6"), "cell 1 names point 6"),
         (swapped(VTU, '"UnstructuredGrid"', '"PUnstructuredGrid"'), "never opened"),
         (swapped(VTU, "<VTKFile", '<!DOCTYPE a [<!ENTITY b "c">]><VTKFile'), "entities"),

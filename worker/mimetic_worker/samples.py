@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.io.fields.reader import Samples, read_samples
+from mimetic_engine.io.fields.flow_data import ReadOptions
+from mimetic_engine.io.fields.reader import NOT_A_PLANE, Samples, one_field
 from mimetic_engine.samples.cloud import gather
 from mimetic_engine.samples.field import SampledField
 from mimetic_worker.specs.samples import SampleSource
@@ -18,8 +20,8 @@ from mimetic_worker.specs.samples import SampleSource
 class Loaded:
     """The samples of one form. Their plane is settled by the first mesh that they meet."""
 
-    def __init__(self, samples: Samples, degree: int, drop_outliers: bool) -> None:
-        self._samples, self._degree, self._drop = samples, degree, drop_outliers
+    def __init__(self, samples: Samples, degree: int, spec: SampleSource) -> None:
+        self._samples, self._degree, self._spec = samples, degree, spec
         self._field: SampledField | None = None
         self._form: Form | None = None
         self._summary = samples.summary()
@@ -37,6 +39,14 @@ class Loaded:
     def summary(self) -> dict[str, Any]:
         return self._summary
 
+    def require_cartesian(self) -> None:
+        """Refuse samples whose coordinates are not those of a plane or of space."""
+        if (system := self._samples.coordinates) in NOT_A_PLANE:
+            raise InputError(
+                f"{NOT_A_PLANE[system]}, and this job would take them for a plane; use "
+                '`helmholtz`, or set `coordinates` to "cartesian" if a plane is what you mean'
+            )
+
     def labels(self) -> dict[str, Any]:
         """For a picture: the names of the mesh's coordinates, and the units."""
         return {
@@ -50,7 +60,10 @@ class Loaded:
 
     def _in(self, dimension: int | None) -> SampledField:
         self._field = self._field or SampledField(
-            self._samples, dimension=dimension, drop_outliers=self._drop
+            self._samples,
+            dimension=dimension,
+            drop_outliers=self._spec.outliers == "drop",
+            gaps=self._spec.gaps,
         )
         return self._field
 
@@ -61,11 +74,21 @@ def load(
     """`dimension` is the domain's, or None if the mesh is to be laid over the samples."""
     path = resolve(spec.source)
 
-    def read(scalar: bool) -> Samples:
-        columns: Any = spec.columns
-        return read_samples(
-            path, columns=columns, field=spec.field, scalar=scalar, zeros=spec.zeros
+    options = ReadOptions(
+        **{
+            each.name: getattr(spec, each.name)
+            for each in fields(ReadOptions)
+            if hasattr(spec, each.name)
+        }
+    )
+    if dimension is not None and (spec.periodic or spec.gaps != "auto"):
+        raise InputError(
+            f"`{'periodic' if spec.periodic else 'gaps'}` shapes the mesh that is laid over the "
+            "samples, and this job has a mesh of its own; leave one of them out, or use `helmholtz`"
         )
+
+    def read(scalar: bool) -> Samples:
+        return one_field(path, options, scalar)
 
     if dimension is None and degree == 2:  # a vector in space, but a density in the plane
         try:
@@ -73,4 +96,8 @@ def load(
                 dimension = len(gather(read(False)).frame)
         except InputError:
             dimension = 2
-    return Loaded(read(degree in (0, 3, dimension)), degree, spec.outliers == "drop")
+    samples = read(degree in (0, 3, dimension))
+    loaded = Loaded(samples if dimension is None else replace(samples, periodic=()), degree, spec)
+    if samples.coordinates == "lonlat" and (samples.directions or spec.coordinates):
+        loaded.require_cartesian()
+    return loaded

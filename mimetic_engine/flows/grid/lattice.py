@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.flows.grid.lines import completed, evened, repeats_its_end, unwrapped
+from mimetic_engine.flows.grid.lines import completed, evened, unwrapped
 from mimetic_engine.flows.grid.stencils import Axis
 from mimetic_engine.geometry.rectilinear import find_grid
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
+from mimetic_engine.samples.periodic import repeats_its_end
 
 _FLAT = 1e-4
 """Points are in a plane if they are this thin for their size; files often have five digits."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from mimetic_engine.errors import InputError, MeshError
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.meshes.build import build_mesh
-from mimetic_engine.io.meshes.formats import abaqus, gmsh, mfem, obj, others, ucd, vtk
+from mimetic_engine.io.meshes.formats import abaqus, gmsh, mfem, obj, others, su2, ucd, vtk
 from mimetic_engine.io.meshes.raw import RawMesh, combined
 from mimetic_engine.io.meshes.repair import uncollapsed
 from mimetic_engine.io.scanner import expansion_limit
@@ -24,6 +24,7 @@ _SIGNATURES: tuple[tuple[str, Callable[[bytes], RawMesh]], ...] = (
     (r"^[ \t]*\$(MeshFormat|NOD)[ \t]*$", gmsh.read),
     (r"\A\s*MFEM ", mfem.read),
     (r"^[ \t]*\*(heading|node|part|include)[ \t]*(,|$)", abaqus.read),
+    (su2.SIGNATURE, su2.read),
     (ucd.SIGNATURE, ucd.read),
     (r"^[ \t]*v([ \t]+[-+.,\de]+){3}", obj.read),
 )
@@ -109,7 +110,15 @@ def _parse(data: bytes, name: str) -> RawMesh:
     if read := _by_signature(data):
         return read(narrow(data))
     ending = Path(name).suffix
-    own = {".inp": abaqus, ".obj": obj, ".ucd": ucd, ".avs": ucd, ".msh": gmsh, ".vtk": vtk}
+    own = {
+        ".inp": abaqus,
+        ".obj": obj,
+        ".ucd": ucd,
+        ".avs": ucd,
+        ".msh": gmsh,
+        ".vtk": vtk,
+        ".su2": su2,
+    }
     if ending in own:
         return own[ending].read(narrow(data))
     if form := others.by_ending(ending):
@@ -117,7 +126,7 @@ def _parse(data: bytes, name: str) -> RawMesh:
     if head.startswith("version https://git-lfs"):
         raise MeshError("this is a Git LFS pointer, not the mesh; fetch it with `git lfs pull`")
     raise UnknownFormatError(
-        "this is not a mesh in a known format; use Gmsh, VTK, VTU, Abaqus, UCD, OBJ, MFEM, "
+        "this is not a mesh in a known format; use Gmsh, VTK, VTU, Abaqus, UCD, OBJ, MFEM, SU2, "
         f"or one of {others.NAMES}"
     )
 

@@ -7,15 +7,23 @@ from mimetic_engine.errors import warn
 from mimetic_engine.forms.form import Form
 from mimetic_engine.problems.decomposition import decompose, decompose_five
 from mimetic_engine.problems.loops import boundary_loops
+from mimetic_engine.spaces.loads import facet_integrals
 from mimetic_worker.blame import blaming
 from mimetic_worker.conditions import words
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.cohomology import Decompose
 
+_OPEN = 0.2
+
 
 def run(job: Decompose, setting: Setting) -> Outcome:
     form = projected = setting.form("/form", job.form, job.form.degree)
+    if sampled := setting.samples.get("/form"):
+        with blaming("/form/samples"):
+            sampled.require_cartesian()
+        if job.method != "five" and job.boundary == "absolute":
+            _warn_of_open_edges(form)
     if job.projection != "primal":
         with blaming("/projection"):
             given = setting.field("/form", job.form) or form
@@ -37,6 +45,24 @@ def run(job: Decompose, setting: Setting) -> Outcome:
         return ["samples.csv"]
 
     return Outcome(summary, forms, potentials, files=write_samples)
+
+
+def _warn_of_open_edges(form: Form) -> None:
+    """Say what the parts mean, if much of a sampled flow crosses the boundary."""
+    mesh = form.complex.mesh
+    facets, n = mesh.complex.boundary_facets, mesh.dimension
+    if form.degree != 1 or n != mesh.space_dimension or n < 2 or not len(facets):
+        return
+    flux = facet_integrals(form.complex, n - 1, facets, form.values, "flux").values.sum(axis=0)
+    # The flux that a stream of the flow's rms speed would carry through the domain.
+    scale = form.norm() / mesh.measure**0.5 * mesh.measure ** (1 - 1 / n)
+    if abs(flux).sum() > _OPEN * scale:
+        warn(
+            "the flow crosses the edges of the domain. Here `coexact` and `harmonic` are tangent "
+            "to the edges, so all that enters or leaves counts as `exact`, even where it has no "
+            "divergence. For the divergent and nondivergent parts of a flow seen through a "
+            "window, use `helmholtz`"
+        )
 
 
 def _split(job: Decompose, form: Form) -> tuple[dict[str, Form], dict[str, Any], Any]:

@@ -30,7 +30,6 @@ _FORMATS = (
     ("stl", "STL", ".stl", rb"\A\s*solid.*\s+facet\s+normal"),
     ("medit", "Medit", ".mesh .meshb", rb"(?m)^[ \t]*MeshVersionFormatted"),
     ("netgen", "Netgen", ".vol", rb"(?m)^mesh3d\s+dimension"),
-    ("su2", "SU2", ".su2", rb"(?m)^NDIME *="),
     ("nastran", "Nastran", ".bdf .fem .nas", rb"(?m)^BEGIN BULK"),
     ("ansys", "Fluent", "", rb"\A\s*\(\d[\s\S]*\(10 *\("),
     ("mdpa", "Kratos", ".mdpa", rb"(?m)^Begin (ModelPartData|Nodes)"),
