@@ -50,9 +50,7 @@ class CurlInverse:
         if not grid.full:
             self._continue(fluxes)
         self._close(fluxes)
-        return [
-            each.ravel() * grid.edges[a].ravel() for a, each in enumerate(self._integral(fluxes))
-        ]
+        return [each.ravel() for each in self._integral(fluxes)]
 
     def _outflow(self, fluxes: list[Array]) -> Array:
         return np.sum([np.roll(flux, -1, a) - flux for a, flux in enumerate(fluxes)], axis=0)

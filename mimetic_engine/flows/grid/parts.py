@@ -81,9 +81,7 @@ class GridSplitter:
             psi = self._stream.solve(stream_load, *accuracy)
             found["streamfunction"] = self._gauged(psi, self._axis)
         elif not rough and self._options.potentials:
-            cochain = self._lift(nondivergent)
-            potential = self._without_gradient(cochain, max(tolerance / 10, 1e-8))
-            found["vector_potential"] = _less(potential, self._circulating(potential))
+            found["vector_potential"] = self._vector_potential(nondivergent, tolerance)
 
         if free is not None and plane:
             rotational = self.stream_flow(free.streamfunction(vorticity, *accuracy))
@@ -202,18 +200,35 @@ class GridSplitter:
         return self._potential(self.stream_laplacian, self.boundary.nodes | self._axis)
 
     @cached_property
+    def _unmasked(self) -> "GridSplitter | None":
+        """The splitter of the same grid without its mask, if there is a mask that can go."""
+        grid, unusable = self.grid, self.metric.unusable
+        if grid.full or (unusable is not None and unusable.any()):
+            return None
+        box = GridComplex(grid.axes, np.ones(grid.shape, bool), grid.order, None, grid.mirrored)
+        return GridSplitter(box, self.metric, "ijk", self._options)
+
+    @cached_property
     def _free(self) -> FreeSpace | None:
-        """The solver in unbounded space. Where it can, it works on the grid without its mask."""
+        """The solver in unbounded space. It avoids the corners of the mask where it can."""
         if self._options.edges != "free":
             return None
-        whole, grid, unusable = self, self.grid, self.metric.unusable
-        if not grid.full and (unusable is None or not unusable.any()):
-            box = GridComplex(grid.axes, np.ones(grid.shape, bool), grid.order, None, grid.mirrored)
-            whole = GridSplitter(box, self.metric, "ijk", self._options)
+        whole = self._unmasked or self
         sources = whole._tangent
         if self.metric.radius is not None:
             sources = whole._potential(whole.laplacian, whole.boundary.nodes)
-        return FreeSpace(grid, whole.boundary, sources, whole._tangent)
+        return FreeSpace(self.grid, whole.boundary, sources, whole._tangent)
+
+    def _vector_potential(self, flow: list[Array], tolerance: float) -> list[Array]:
+        """Return the potential with no divergence that is tangent to the window's sides.
+
+        It passes through bodies: one that was tangent to them would be infinite at their edges.
+        """
+        whole = self._unmasked or self
+        edges = whole.grid.edges
+        cochain = [each * edges[a].ravel() for a, each in enumerate(self._lift(flow))]
+        cochain = whole._without_gradient(cochain, max(tolerance, 1e-8))
+        return _less(self._at_nodes(cochain), whole._circulating(whole._at_nodes(cochain)))
 
     @cached_property
     def _lift(self) -> CurlInverse:
@@ -231,18 +246,20 @@ class GridSplitter:
     def _harmonic_basis(self) -> tuple[Array, Array]:
         """The harmonic fields that are tangent to the boundary, and their Gram matrix."""
         tolerance = 1e-10 if self.grid.full else 1e-5
-        basis = np.array([self._without_gradient(each, tolerance) for each in self._cocycles])
+        basis = np.array([self._at_nodes(self._without_gradient(each, tolerance)) for each in self._cocycles])
         return basis, np.tensordot(basis * self.calculus.weights, basis, ((1, 2), (1, 2)))
 
-    def _without_gradient(self, cochain: Cochain, tolerance: float) -> list[Array]:
-        """Return the part of a 1-cochain that is orthogonal to all gradients, as nodal vectors."""
+    def _without_gradient(self, cochain: Cochain, tolerance: float) -> Cochain:
+        """Return the part of a 1-cochain that is orthogonal to all gradients."""
         grid, calculus = self.grid, self.calculus
         form = [grid.density(a) @ values for a, values in enumerate(cochain)]
         load = self.laplacian.cochain_load(cochain, form)
         floor = 0.1 * calculus.rms(calculus.physical(list(form))) * np.sqrt(calculus.measure)
         potential = self._floating.solve(load, tolerance, floor)
-        rest = _less(cochain, [grid.incidence(a) @ potential for a in grid.directions])
-        return calculus.physical([grid.density(a) @ values for a, values in enumerate(rest)])
+        return _less(cochain, [grid.incidence(a) @ potential for a in grid.directions])
+
+    def _at_nodes(self, cochain: Cochain) -> list[Array]:
+        return self.calculus.physical([self.grid.density(a) @ x for a, x in enumerate(cochain)])
 
 
 def _less(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:
