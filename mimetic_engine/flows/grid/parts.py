@@ -246,7 +246,9 @@ class GridSplitter:
     def _harmonic_basis(self) -> tuple[Array, Array]:
         """The harmonic fields that are tangent to the boundary, and their Gram matrix."""
         tolerance = 1e-10 if self.grid.full else 1e-5
-        basis = np.array([self._at_nodes(self._without_gradient(each, tolerance)) for each in self._cocycles])
+        basis = np.array(
+            [self._at_nodes(self._without_gradient(each, tolerance)) for each in self._cocycles]
+        )
         return basis, np.tensordot(basis * self.calculus.weights, basis, ((1, 2), (1, 2)))
 
     def _without_gradient(self, cochain: Cochain, tolerance: float) -> Cochain:

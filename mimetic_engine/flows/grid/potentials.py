@@ -121,7 +121,9 @@ class Potential:
     def solve(self, load: Array, tolerance: float, floor: float = 0.0) -> Array:
         """Return the potential for a nodal load; see `minimal_residual` for the rest."""
         steepest = self._steepest if self._watch_spikes and tolerance < 0.1 else None
-        return minimal_residual(self.laplacian, self._precondition, load, tolerance, floor, steepest)
+        return minimal_residual(
+            self.laplacian, self._precondition, load, tolerance, floor, steepest
+        )
 
     def _steepest(self, potential: Array) -> float:
         """Return the largest step. Multigrid's last errors are spikes, with little energy."""
@@ -129,7 +131,12 @@ class Potential:
 
 
 def minimal_residual(
-    apply: Operator, precondition: Operator, load: Array, tolerance: float, floor: float = 0.0, peak: Callable[[Array], float] | None = None
+    apply: Operator,
+    precondition: Operator,
+    load: Array,
+    tolerance: float,
+    floor: float = 0.0,
+    peak: Callable[[Array], float] | None = None,
 ) -> Array:
     """Solve `A x = load` by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
 

@@ -48,7 +48,18 @@ class StaggeredDomain:
             loops=loops,
             used=frame.valid,
             fit={"layout": "staggered", "grid": list(wet.shape), "outliers": 0, "misfit": 0.0},
+            warnings=self._warnings(),
         )
+
+    def _warnings(self) -> list[str]:
+        skew = self._geometry.skew
+        if skew < 0.02:
+            return []
+        return [
+            f"The staggered grid's lines are about {np.degrees(np.arcsin(skew)):.0f}° from a right "
+            f"angle, so the vorticity and the parts may be off by {skew:.0%}; the divergence is "
+            "not. Give the velocities at the cells' centres to avoid that."
+        ]
 
 
 def staggered_domain(data: FlowData, options: Options) -> StaggeredDomain | None:

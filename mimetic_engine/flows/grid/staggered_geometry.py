@@ -57,6 +57,7 @@ class StaggeredGeometry:
         areas: `(cell, cell)`.
         lengths: For each axis, those of the edges along it.
         halves: For each axis, the distance from each cell's centre to its edges along that axis.
+        skew: The rms cosine of the angle between the axes.
         dual: `(component, axis, cell, cell)`: a vector from its normal components.
     """
 
@@ -89,6 +90,7 @@ class StaggeredGeometry:
             self.areas = self.areas * np.sinc(np.diff(y[:1]) / 360)
         tangents = [each / np.hypot(*each) for each in across[::-1]]
         sine = tangents[0][0] * tangents[1][1] - tangents[0][1] * tangents[1][0]
+        self.skew = float(np.sqrt(np.mean(1 - np.minimum(sine**2, 1))))
         self.dual = np.stack(tangents, axis=1) / sine
         self.halves = [np.hypot(*each) * sine / 2 for each in across]
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from mimetic_engine.arrays import Array, Mask
@@ -66,15 +66,7 @@ class StaggeredSplitter:
 
     def split(self, faces: list[Array]) -> tuple[dict[str, Array], dict[str, float], list[Any]]:
         """Return the fields in the cells, their rms, and the loops, for the normal velocities."""
-        across = []
-        for a, values in enumerate(faces):
-            if self._grid.axes[a].period:
-                values = np.moveaxis(values, a, 0).copy()
-                values[0] = np.where(np.isfinite(values[0]), values[0], values[-1])
-                values = np.moveaxis(values, 0, a)
-            across.append(self._padded(np.where(np.isfinite(values), values, 0.0)))
-        velocity = np.concatenate([-across[1], across[0]]) * (self._spans > 0)
-        flux = velocity * self._lengths
+        flux = self._fluxes(faces)
         slopes, conductance, solver = self._cell_problem
         chi = solver.solve(slopes.T @ flux)
         divergent = conductance * (slopes @ chi)
@@ -103,6 +95,38 @@ class StaggeredSplitter:
         }
         fields |= {name: self._in_cells(each) for name, each in scalars.items()}
         return fields, {name: float(x) for name, x in rms.items()}, self._loops(flux)
+
+    def _fluxes(self, faces: list[Array]) -> Array:
+        """Return the flux through each edge. A coast with no value has none.
+
+        Models leave out a row of faces on the window's edge. The cells there get the divergence
+        of their neighbours, which gives those faces their flux.
+        """
+        grid, across = self._grid, []
+        for a, values in enumerate(faces):
+            lines = np.moveaxis(values, a, 0).copy()
+            if grid.axes[a].period:
+                lines[0] = np.where(np.isfinite(lines[0]), lines[0], lines[-1])
+            lost = np.zeros(lines.shape, bool)
+            for end, inner in () if grid.axes[a].period else ((0, 1), (-1, -2)):
+                if np.isnan(lines[end]).all():
+                    lost[end], lines[end] = True, lines[inner]
+            across.append(
+                [self._padded(np.moveaxis(x, 0, a)) for x in (np.nan_to_num(lines), lost)]
+            )
+        real = (self._spans > 0) * self._lengths
+        flux = np.concatenate([-across[1][0], across[0][0]]) * real
+        lost = np.concatenate([across[1][1], across[0][1]]) * real
+        if not lost.any():
+            return flux
+        outflow, open_length = self._d1 @ flux, abs(self._d1) @ lost
+        whole = (open_length == 0) * grid.cells.ravel()
+        outflows, areas = (
+            ndimage.convolve((x * whole).reshape(self._shape), np.ones((3, 3)), mode="constant")
+            for x in (outflow, self._areas)
+        )
+        wanted = (outflows * reciprocal(areas)).ravel() * self._areas
+        return flux + lost * (self._d1.T @ ((wanted - outflow) * reciprocal(open_length)))
 
     @cached_property
     def _outer(self) -> Mask:
