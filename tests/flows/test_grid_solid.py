@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy import cos, pi, sin
+from scipy.ndimage import correlate1d
 from scipy.special import erf
 
 from mimetic_engine import InputError
@@ -15,11 +16,10 @@ MIDDLE = np.abs(CUBE).max(axis=0) < 0.7
 
 
 def curl(parts, name):
-    """By central differences, with NaN beside a body."""
-    slopes = [
-        np.gradient(x, LINE, LINE, LINE, edge_order=2)
-        for x in parts.fields[name].reshape(CUBE.shape)
-    ]
+    """By fourth-order central differences, which hold two samples away from any boundary."""
+    weights = np.array([1, -8, 0, 8, -1]) / 12 / (LINE[1] - LINE[0])
+    vector = parts.fields[name].reshape(CUBE.shape)
+    slopes = [[correlate1d(each, weights, axis) for axis in range(3)] for each in vector]
     return np.array([slopes[c][b] - slopes[b][c] for b, c in ((1, 2), (2, 0), (0, 1))])
 
 

@@ -62,7 +62,7 @@ def test_a_gyre_in_any_arrangement(corners):
 def test_a_turned_grid_and_a_skewed_one(shear, warned):
     corners = np.array([0.8 * X + (shear - 0.6) * Y, 0.6 * X + 0.8 * Y])
     parts = decompose(corners, through_edges(corners, corners[1] - 2 * corners[0]))
-    assert parts.fields["nondivergent"].T == pytest.approx(np.tile([1, 2], (40 * 32, 1)))
+    assert np.abs(parts.fields["nondivergent"].T - [1, 2]).max() < 1e-10
     assert any("from a right angle" in each for each in parts.warnings) == warned
 
 
