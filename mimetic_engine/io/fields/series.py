@@ -30,6 +30,7 @@ _OTHER = re.compile(
     r"t|step|iter(?:ation)?|year|month|day|hour|p?lev(?:el)?|pressurelevel|isobaric\w*|depth|"
     r"height|alt(?:itude)?|z|member|number|ensemble|run|case|phase|zone"
 )
+_TRIALS = 4
 _FEWEST = 9
 """Fewer rows than this, on average, are not a frame's."""
 
@@ -39,7 +40,7 @@ class Series:
 
     Attributes:
         labels: For each dimension, its value at every frame.
-        reading: The first table and the parts of its columns.
+        reading: The first table that can be read, and the parts of its columns.
         whole: That table's samples. If columns tell the frames apart, these are of all frames.
         rows: In that case, the rows of each frame.
     """
@@ -51,7 +52,7 @@ class Series:
         self.labels: dict[str, list[Label]] = {
             name: [values[k] for k in self._chosen] for name, values in contents.labels.items()
         }
-        self.reading, self.whole = self._read(0)
+        self._first, self.reading, self.whole = self._first_sound()
         self.rows: list[Index] | None = None
         if len(self._chosen) == 1 and not self.reading.table.grid:
             labels, self.rows = _split(self.reading, self.whole)
@@ -66,11 +67,21 @@ class Series:
         """Read one frame."""
         if self.rows:
             return _require_valid(self.whole.take(self.rows[index]))
-        return _require_valid(self._read(index)[1] if index else self.whole)
+        return _require_valid(self.whole if index == self._first else self._read(index)[1])
 
     def name(self, index: int) -> str:
         """Return what a message calls a frame, such as `time 0.5, level 850`."""
         return ", ".join(f"{name} {_shown(at[index])}" for name, at in self.labels.items())
+
+    def _first_sound(self) -> tuple[int, Reading, Samples]:
+        """A bad frame at the start must not lose the rest. If several are, the fault is general."""
+        errors = []
+        for index in range(min(len(self._chosen), _TRIALS)):
+            try:
+                return index, *self._read(index)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
 
     def _read(self, index: int) -> tuple[Reading, Samples]:
         tables = self._contents.read(self._chosen[index])

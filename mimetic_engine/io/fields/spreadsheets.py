@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mimetic_engine.errors import InputError, warn
+from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields import native
 from mimetic_engine.io.fields.columns import assign
 from mimetic_engine.io.fields.delimited import read_rows
@@ -70,8 +70,6 @@ def read_spreadsheet(data: bytes) -> Contents:
             raise InputError(f"sheet {quoted(names[index])} has several times; save it as CSV")
         return [replace(table, format="spreadsheet") for table in own.read(0)]
 
-    if len(names) > 1:
-        warn(f"each of the sheets {', '.join(map(quoted, names[:8]))} is taken for a frame")
     return Contents(read, {"sheet": names})
 
 

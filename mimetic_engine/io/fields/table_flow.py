@@ -96,7 +96,7 @@ def _by_tables(series: Series) -> tuple[Array, Callable[[int], Frame]]:
 
     def read(index: int) -> Frame:
         own = series.samples(index)
-        same = not index or np.array_equal(own.points, points, equal_nan=True)
+        same = np.array_equal(own.points, points, equal_nan=True)
         return Frame(own.values, own.valid, None if same else own.points)
 
     return points, read
