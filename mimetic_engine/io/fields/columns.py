@@ -38,7 +38,7 @@ def headings(table: Table) -> tuple[str, ...]:
 def assign(table: Table, options: ReadOptions, scalar: bool) -> Roles:
     """Give the columns the roles in `options`, and take the rest from headings or values."""
     columns, wanted = options.columns, options.field
-    given = _given(table, columns, scalar) if columns else {}
+    given = given_roles(table, columns, scalar) if columns else {}
     coordinates = {axis: given[role] for axis, role in enumerate("xyz") if role in given}
     letters = ["value" if "value" in given else "u"] if scalar else "uvw"
     components = {axis: given[role] for axis, role in enumerate(letters) if role in given}
@@ -77,7 +77,8 @@ def fields(table: Table) -> dict[str, list[str]]:
     }
 
 
-def _given(table: Table, columns: Columns, scalar: bool) -> dict[str, int]:
+def given_roles(table: Table, columns: Columns, scalar: bool) -> dict[str, int]:
+    """Return the column that the option `columns` gives to each role."""
     if isinstance(columns, Mapping):
         if unknown := set(columns) - set(ROLES):
             raise InputError(f"{quoted(min(unknown))} is not a role; they are {', '.join(ROLES)}")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.fields import binary
 from mimetic_engine.io.fields.dataframes import dataframe_table, is_dataframe
 from mimetic_engine.io.fields.davis import is_vc7, read_vc7
 from mimetic_engine.io.fields.exports import read_export
@@ -23,9 +22,6 @@ from mimetic_engine.io.vtk.reader import is_vtk
 _FOREIGN = {
     b"#!TDV": "a binary Tecplot file; export it as ASCII",
     b"#!SZPLT": "a binary Tecplot file; export it as ASCII",
-    b"\x89HDF": "an HDF5 file; save the arrays with numpy.savez",
-    b"MATLAB": "a MATLAB file; export it as text",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"$MeshFormat": "a Gmsh mesh, not a file of samples",
     b"NDIME": "an SU2 mesh; give it as the mesh, and SU2's solution as the samples",
     b"\xec\x2b\x08\x00": "a binary SU2 restart file; have SU2 write RESTART_ASCII or PARAVIEW",
@@ -54,10 +50,6 @@ def open_tables(source: Any, field: str | None = None) -> Contents:
     with np.errstate(all="ignore"):
         if is_spreadsheet(path):
             return read_spreadsheet(data)
-        if data.startswith(binary.NPY):
-            return one_frame(binary.read_npy(data))
-        if data.startswith(binary.ZIP):
-            return one_frame(binary.read_npz(data))
         if is_vtk(data):
             # A file that was stored under another name has lost the folder that it speaks of.
             if path.suffix.lower() == ".pvd" and _COLLECTION.search(narrow(data[:16384])):
@@ -70,7 +62,7 @@ def open_tables(source: Any, field: str | None = None) -> Contents:
         if "\0" in text:
             raise InputError(
                 "this is corrupt, or in a binary format that is not read; export it as text, "
-                "NPY, NPZ or VTK"
+                "NetCDF, NPZ or VTK"
             )
         if not text or text.isspace():
             raise InputError("the file is empty")

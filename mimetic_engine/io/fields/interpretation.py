@@ -194,7 +194,7 @@ def samples_of(reading: Reading, options: ReadOptions, scalar: bool) -> Samples:
     for block, columns in ((points, places), (values, parts)):
         for k in np.flatnonzero([j in reading.flipped for j in columns]):
             block[:, k] = 0.0 - block[:, k]
-    _check_range(points[valid] if system != "cartesian" else points, system, names[places[-1]])
+    check_range(points[valid] if system != "cartesian" else points, system, names[places[-1]])
     if options.radius is not None and system != "lonlat":
         raise InputError(
             "`radius` is a sphere's, and these samples are not on longitude and latitude; leave "
@@ -256,7 +256,8 @@ def _valid_rows(
     return valid, " and ".join([*rules, *(f"not {number:.7g}" for number in fills), "finite"])
 
 
-def _check_range(points: Array, system: Coordinates, last: str) -> None:
+def check_range(points: Array, system: Coordinates, last: str) -> None:
+    """Refuse a latitude, here called `last`, beyond a pole, and a negative radius."""
     if system == "cartesian" or not len(points):
         return
     remedy = 'name the right columns in `columns`, or set `coordinates` to "cartesian"'

@@ -13,12 +13,17 @@ from mimetic_engine.errors import InputError, warn
 from mimetic_engine.geometry.rectilinear import count_distinct, find_grid
 from mimetic_engine.io.fields.columns import Columns, fields
 from mimetic_engine.io.fields.conventions import DirectionError
+from mimetic_engine.io.fields.datasets.flow import list_fields
+from mimetic_engine.io.fields.datasets.stored import Dataset
 from mimetic_engine.io.fields.flow_data import Coordinates, ReadOptions
 from mimetic_engine.io.fields.formats import open_tables
 from mimetic_engine.io.fields.interpretation import Samples as Samples
 from mimetic_engine.io.fields.interpretation import finite_rows as finite_rows
+from mimetic_engine.io.fields.one_frame import first_frame, only_frame
+from mimetic_engine.io.fields.opening import open_resolved
 from mimetic_engine.io.fields.own_cells import own_cells
 from mimetic_engine.io.fields.series import Series
+from mimetic_engine.io.fields.sources import Source, resolved
 from mimetic_engine.io.fields.table import Contents
 from mimetic_engine.io.fields.table_flow import about
 
@@ -76,8 +81,13 @@ def read_samples(
 
 def one_field(path: Any, options: ReadOptions, scalar: bool) -> Samples:
     """Read the one frame that the options leave."""
-    with about(path):
-        series = Series(open_tables(path, options.field), options, scalar)
+    source = resolved(path)
+    if isinstance(source.content, Dataset | list):
+        flow = open_resolved(source, options, scalar)
+        with about(source.name):
+            return only_frame(flow, scalar)
+    with about(source.name):
+        series = Series(open_tables(source.content, options.field), options, scalar)
         if len(series) > 1:
             name = max(series.labels, key=lambda each: len(set(series.labels[each])))
             example = json.dumps({name: series.labels[name][0]})
@@ -91,13 +101,17 @@ def one_field(path: Any, options: ReadOptions, scalar: bool) -> Samples:
 
 def describe_samples(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Say what a file holds: its fields and frames, and how its first frame is read."""
-    with about(path):
-        contents = open_tables(path)
-        contents = replace(contents, read=cache(contents.read))
-        table = contents.read(0)[0]
-        available = fields(table) if table.names else None
-        series = _first_field(contents)
-        samples = series.samples(0)
+    source = resolved(path)
+    if isinstance(source.content, Dataset | list):
+        samples, available, frames = _first_of_arrays(source)
+    else:
+        with about(source.name):
+            contents = open_tables(source.content)
+            contents = replace(contents, read=cache(contents.read))
+            table = contents.read(0)[0]
+            available = fields(table) if table.names else None
+            series = _first_field(contents)
+            samples, frames = series.samples(0), len(series)
     points = samples.points[finite_rows(samples.points)]
     grid = find_grid(points)
     return samples.summary() | {
@@ -106,8 +120,26 @@ def describe_samples(path: str | os.PathLike[str]) -> dict[str, Any]:
         **({"grid": list(grid.shape)} if grid else {}),
         "bounds": np.stack([points.min(axis=0), points.max(axis=0)], axis=1).tolist(),
         **({"fields": available} if available else {}),
-        **({"frames": len(series)} if len(series) > 1 else {}),
+        **({"frames": frames} if frames > 1 else {}),
     }
+
+
+def _first_of_arrays(source: Source) -> tuple[Samples, dict[str, list[str]] | None, int]:
+    """The first frame of the first field that can be read, the fields, and the count of frames."""
+    with about(source.name):
+        found = list_fields(source.content) if isinstance(source.content, Dataset) else None
+    choices: list[tuple[str | None, bool]] = [(None, False)]
+    if found:
+        choices += [(name, False) for name in found["vectors"][:1]]
+        choices += [(name, True) for name in found["scalars"][-1:]]
+    errors = []
+    for name, scalar in choices:
+        try:
+            flow = open_resolved(source, ReadOptions(field=name), scalar)
+            return first_frame(flow, scalar), found, len(flow.times)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _first_field(contents: Contents) -> Series:

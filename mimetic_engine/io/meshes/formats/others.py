@@ -40,7 +40,7 @@ _FORMATS = (
     ("flac3d", "FLAC3D", ".f3grid", rb"(?m)^\* *GRIDPOINTS"),
     ("wkt", "WKT", ".wkt", rb"\ATIN *\("),
     ("ugrid", "UGRID", ".ugrid", None),
-    ("exodus", "Exodus", ".e .exo .ex2 .g .gen", rb"\ACDF[\x01\x02\x05]"),
+    ("exodus", "Exodus", ".e .exo .ex2 .g .gen", rb"(?s)\ACDF[\x01\x02\x05].*num_(dim|nodes)"),
     ("med", "MED", ".med", None),
     ("cgns", "CGNS", ".cgns", None),
     ("h5m", "MOAB", ".h5m", None),

@@ -1,0 +1,50 @@
+"""Arrays that are a table in all but form: a lone array of rows, or columns of one length."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mimetic_engine.errors import InputError
+from mimetic_engine.io.fields.datasets.roles import split, unit_of
+from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Stored
+from mimetic_engine.io.fields.names import split_unit
+from mimetic_engine.io.fields.table import Table, check_size
+
+
+def simplified(dataset: Dataset) -> Dataset | Table:
+    """Return a table if the arrays make one, and otherwise the dataset that they are read as."""
+    arrays = [each for each in dataset.variables if each.numeric and each.size > 1]
+    if not arrays:
+        raise InputError("there are no arrays of real numbers; save them with dtype=float")
+    if any(any(each.dims) for each in arrays):
+        return dataset
+    if len(arrays) == 1:
+        return _lone(dataset, arrays[0])
+    columns = [each.squeezed() for each in arrays]
+    if len({each.shape for each in columns}) > 1 or len(columns[0].shape) > 1:
+        return dataset
+    check_size(columns[0].size, len(columns))
+    data = np.stack([each.numbers((ALL,)) for each in columns], axis=1)
+    return Table(dataset.format, data, tuple(map(_heading, columns)))
+
+
+def _heading(column: Stored) -> str:
+    unit = unit_of(column)
+    return f"{column.base} [{unit}]" if unit and not split_unit(column.base)[1] else column.base
+
+
+def _lone(dataset: Dataset, array: Stored) -> Dataset | Table:
+    shape = array.shape
+    if len(shape) not in (2, 3, 4):
+        raise InputError(
+            f"an array of shape {shape} is not a table; save one row for each sample, with its "
+            "coordinates and then its values"
+        )
+    if shape[0] <= 8 < shape[-1] and (len(shape) == 2 or shape[0] > 1):
+        array = array.transposed([*range(1, len(shape)), 0])
+    width = array.shape[-1]
+    if len(shape) > 2 and width in (2, len(shape) - 1):
+        parts = [replace(each, name=name) for name, each in zip("uvw", split(array), strict=False)]
+        return replace(dataset, variables=parts)
+    check_size(array.size // width, width)
+    return Table(dataset.format, array.numbers((ALL,) * len(shape)).reshape(-1, width))

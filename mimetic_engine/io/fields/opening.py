@@ -1,0 +1,76 @@
+"""Opening a flow from any source."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mimetic_engine.errors import InputError
+from mimetic_engine.io.fields.component_files import component_sets, table_of_components
+from mimetic_engine.io.fields.datasets.flow import dataset_flow
+from mimetic_engine.io.fields.datasets.stored import Dataset
+from mimetic_engine.io.fields.file_series import file_series
+from mimetic_engine.io.fields.flow_data import FlowData, Frame, ReadOptions
+from mimetic_engine.io.fields.interpretation import check_options
+from mimetic_engine.io.fields.sources import Source, is_path, resolved
+from mimetic_engine.io.fields.table_flow import about, table_flow
+from mimetic_engine.io.paths import NamedPath, display_name
+
+
+def open_flow(source: Any, options: ReadOptions | None = None) -> FlowData:
+    """Open a flow. Its frames are read later, one at a time.
+
+    Args:
+        source: A path; several, one for each component or for each frame; a mapping of arrays;
+            an xarray Dataset, or a DataArray of vectors; or a pandas DataFrame. A file is known
+            by its contents, and may be in a gzip or zip archive.
+        options: How to read it.
+
+    Raises:
+        InputError: If the source or an option cannot be used. The message names the file.
+    """
+    return open_resolved(resolved(source), options or ReadOptions())
+
+
+def open_resolved(source: Source, options: ReadOptions, scalar: bool = False) -> FlowData:
+    """Open a source whose kind is known. With `scalar`, open the one scalar of labelled arrays."""
+    check_options(options)
+    if isinstance(source.content, list):
+        with about(source.name):
+            return _several(source.content, source.depth, options, scalar)
+    if isinstance(source.content, Dataset):
+        with about(source.name):
+            flow = dataset_flow(source.content, options, scalar)
+    elif is_path(source.content):
+        return table_flow(source.content, options)
+    else:
+        with about(source.name):
+            flow = table_flow(source.content, options)
+
+    def frame(index: int) -> Frame:
+        with about(source.name):
+            return flow.frame(index)
+
+    return replace(flow, frame=frame)
+
+
+def _several(items: Sequence[Any], depth: int, options: ReadOptions, scalar: bool) -> FlowData:
+    """Files that hold the components, or the frames, or both."""
+    sets = component_sets(items, depth, options)
+    groups = sets.groups if sets else [[item] for item in items]
+    names = [
+        " + ".join(display_name(each) if is_path(each) else f"item {k}" for each in group)
+        for k, group in enumerate(groups)
+    ]
+
+    def open_one(index: int) -> FlowData:
+        if sets is None:
+            return open_resolved(resolved(items[index], depth), options, scalar)
+        merged = Source(sets.merged(index), NamedPath("", names[index]))
+        return open_resolved(merged, options, scalar)
+
+    try:
+        return open_one(0) if len(groups) == 1 else file_series(open_one, names)
+    except InputError:
+        if sets is not None or (table := table_of_components(items, depth)) is None:
+            raise
+    return table_flow(table, options)
