@@ -5,6 +5,7 @@ inside the folder. Links are never made.
 """
 
 import gzip
+import io
 import os
 import re
 import shutil
@@ -27,6 +28,9 @@ GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 MAX_MEMBERS = 100_000
 MAX_NESTING = 3
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.][^/]*(/|$)|Thumbs\.db$|desktop\.ini$)")
+_NOTES = re.compile(
+    r"(?i)(^|/)(readme|licen[cs]e|notes?)(\.\w+)?$|\.(md|pdf|docx?|png|jpe?g|tiff?|bmp|py|m|log)$"
+)
 
 
 @contextmanager
@@ -185,11 +189,27 @@ def gunzipped(path: PathName) -> NamedPath:
     name = re.sub(r"(?i)\.gz$", "", display_name(path))
     folder, allowance = _Folder(), _allowance(path)
     target = folder.path / ("contents" + re.sub(r"[^\w.]", "", Path(name).suffix)[:16])
-    with unpacking("gzip file"), gzip.open(os.fspath(path)) as source, target.open("wb") as sink:
-        while part := source.read(1 << 20):
-            allowance.spend(len(part))
-            sink.write(part)
+    with Path(path).open("rb") as source, target.open("wb") as sink, unpacking("gzip file"):
+        sink.writelines(_expanded(source, allowance))
     return NamedPath(_Unpacked(target, folder, allowance), name)
+
+
+def gunzip(data: bytes) -> bytes:
+    """Unpack gzipped bytes, within the limit for their size."""
+    with unpacking("gzip file"):
+        return b"".join(_expanded(io.BytesIO(data), Allowance(len(data))))
+
+
+def _expanded(source: IO[bytes], allowance: Allowance) -> Iterator[bytes]:
+    with gzip.GzipFile(fileobj=source) as file:
+        while part := file.read(1 << 20):
+            allowance.spend(len(part))
+            yield part
+
+
+def without_notes(files: list[NamedPath]) -> list[NamedPath]:
+    """Return the files without the notes, scripts and pictures that people pack with data."""
+    return [each for each in files if not _NOTES.search(each.name)] or files
 
 
 def check_nesting(depth: int) -> None:

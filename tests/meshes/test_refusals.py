@@ -10,7 +10,7 @@ import zlib
 import pytest
 
 from mimetic_engine.errors import MeshError
-from mimetic_engine.io.meshes import read_mesh, reader
+from mimetic_engine.io.meshes import read_mesh
 from tests.meshes import fuzzing
 from tests.meshes.files import (
     BLOCKS,
@@ -74,10 +74,10 @@ def test_an_absurd_header_is_refused_without_allocating_for_it(save, case):
 
 
 def test_gzip_is_expanded_only_up_to_the_limit(save, monkeypatch):
-    monkeypatch.setattr(reader, "expansion_limit", lambda size: 1 << 20)
+    monkeypatch.setattr("mimetic_engine.io.archives.expansion_limit", lambda size: 1 << 20)
     with pytest.raises(MeshError, match="expands to over 1 MiB"):
         read_mesh(save(gzip.compress(bytes(2 << 20))))
-    with pytest.raises(MeshError, match="truncated"):
+    with pytest.raises(MeshError, match="cut short"):
         read_mesh(save(gzip.compress(VTU.encode())[:-20]))
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from mimetic_engine.errors import InputError, warn
+from mimetic_engine.io.archives import gunzip
 from mimetic_engine.io.fields import native
 from mimetic_engine.io.fields.table import Contents, Table, as_label, quoted, read_within
 from mimetic_engine.io.fields.vtk_tables import dataset_tables
-from mimetic_engine.io.meshes.reader import gunzip
 from mimetic_engine.io.vtk.reader import read_vtk
 
 _MESH = ("points", "faces", "owner", "neighbour", "boundary")

@@ -1,9 +1,6 @@
 """Reading a mesh file, whose format is known by its content or else by its ending."""
 
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -11,11 +8,12 @@ from pathlib import Path
 
 from mimetic_engine.errors import InputError, MeshError
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.io import archives
 from mimetic_engine.io.meshes.build import build_mesh
 from mimetic_engine.io.meshes.formats import abaqus, gmsh, mfem, obj, others, su2, ucd, vtk
 from mimetic_engine.io.meshes.raw import RawMesh, combined
 from mimetic_engine.io.meshes.repair import uncollapsed
-from mimetic_engine.io.scanner import expansion_limit
+from mimetic_engine.io.paths import PathName, display_name
 from mimetic_engine.io.text import decode, narrow
 from mimetic_engine.io.vtk.reader import is_vtk
 
@@ -37,7 +35,8 @@ def read_mesh(path: str | PathLike[str], *, merge: bool = True, periodic: bool =
     is ever opened.
 
     Args:
-        path: A file of Gmsh, VTK, Abaqus, MFEM or another known format. It may be gzipped.
+        path: A file of Gmsh, VTK, Abaqus, MFEM or another known format. It may be in a gzip or
+            zip archive.
         merge: Whether to join cells whose facets coincide but do not share their vertices. Turn
             it off to keep a slit.
         periodic: Whether to apply the file's periodic links.
@@ -49,7 +48,7 @@ def read_mesh(path: str | PathLike[str], *, merge: bool = True, periodic: bool =
         MeshError: If the file cannot be read, or its mesh cannot be used.
     """
     with about(path):
-        return build_mesh(read_raw(Path(path)), merge=merge, periodic=periodic)
+        return build_mesh(read_raw(path), merge=merge, periodic=periodic)
 
 
 @contextmanager
@@ -59,7 +58,7 @@ def about(path: str | PathLike[str]) -> Iterator[None]:
         yield
     except InputError as error:
         kind = type(error) if isinstance(error, MeshError) else MeshError
-        raise kind(f"{Path(path).name}: {error}") from None
+        raise kind(f"{display_name(path)}: {error}") from None
 
 
 class UnknownFormatError(MeshError):
@@ -80,15 +79,12 @@ def _by_signature(data: bytes) -> Callable[[bytes], RawMesh] | None:
     return next(marked, None)
 
 
-def read_raw(path: Path) -> RawMesh:
-    """Parse a mesh file, which may be gzipped, into its points, cells and groups."""
+def read_raw(path: PathName) -> RawMesh:
+    """Parse a mesh file, which may be in an archive, into its points, cells and groups."""
     try:
-        data = path.read_bytes()
+        data, name = _unpacked(path)
     except OSError as error:
         raise MeshError(f"cannot be read: {error.strerror}") from None
-    name = path.name.lower()
-    if data.startswith(b"\x1f\x8b"):
-        data, name = gunzip(data), name.removesuffix(".gz")
     raw = combined(_parse(data, name))
     if not raw.blocks or raw.dimension == 0:
         # A cloud of points may still be a file of samples.
@@ -97,6 +93,27 @@ def read_raw(path: Path) -> RawMesh:
             "faces or solids"
         )
     return uncollapsed(raw)
+
+
+def _unpacked(path: PathName, depth: int = 0) -> tuple[bytes, str]:
+    """The bytes and the name of the file, or of the one mesh in its archive."""
+    with Path(path).open("rb") as file:
+        head = file.read(4)
+        if not head.startswith((archives.GZIP, *archives.ZIP)):
+            return head + file.read(), display_name(path).lower()
+    try:
+        archives.check_nesting(depth)
+        if head.startswith(archives.GZIP):
+            files = [archives.gunzipped(path)]
+        else:
+            files = archives.without_notes(archives.ZipArchive(path).files())
+        if 1 < len(files) <= 3:
+            files = [each for each in files if is_mesh_only(Path(each))] or files
+        if len(files) == 1:
+            return _unpacked(files[0], depth + 1)
+    except InputError as error:
+        raise (error if isinstance(error, MeshError) else MeshError(str(error))) from None
+    raise UnknownFormatError(f"the archive holds {len(files)} files; zip the mesh alone")
 
 
 def _parse(data: bytes, name: str) -> RawMesh:
@@ -129,20 +146,3 @@ def _parse(data: bytes, name: str) -> RawMesh:
         "this is not a mesh in a known format; use Gmsh, VTK, VTU, Abaqus, UCD, OBJ, MFEM, SU2, "
         f"or one of {others.NAMES}"
     )
-
-
-def gunzip(data: bytes) -> bytes:
-    """Unpack a gzipped file, within the limit for its size."""
-    limit, parts, size = expansion_limit(len(data)), [], 0
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while size <= limit and (part := file.read(1 << 24)):
-                parts.append(part)
-                size += len(part)
-    except (OSError, EOFError, zlib.error):
-        raise MeshError("the gzip file is truncated or corrupt") from None
-    if size > limit:
-        raise MeshError(
-            f"the file expands to over {limit >> 20:,} MiB, the limit for its size; unpack it first"
-        )
-    return b"".join(parts)

@@ -38,7 +38,7 @@ def stated_radius(dataset: Dataset, field: Stored) -> float | None:
 
 
 def pole_rotation(dataset: Dataset, field: Stored) -> Array | None:
-    """Return the matrix that takes a rotated grid's unit vectors to the true ones, if it is given."""
+    """Return the matrix from a rotated grid's unit vectors to the true ones, if it is given."""
     mapping = grid_mapping(dataset, field)
     pole = [n for name in _POLE for n in numbers_in(mapping.attrs, name)[:1]] if mapping else []
     if mapping is None or len(pole) < 2:

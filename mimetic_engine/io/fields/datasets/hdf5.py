@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from mimetic_engine.errors import InputError
@@ -61,10 +62,15 @@ def is_netcdf4(handle: Handle) -> bool:
     with reading("HDF5"):
         file = handle.file
         marked = "_NCProperties" in file.attrs or "_nc3_strict" in file.attrs
-        if marked or any("_Netcdf4Dimid" in each.attrs for each in file.values() if each):
+        marked = marked or ("Conventions" in file.attrs and _has(file, "DIMENSION_LIST"))
+        if marked or _has(file, "_Netcdf4Dimid"):
             _check_groups(file, set(), 0)
             return True
     return False
+
+
+def _has(group: Any, attribute: str) -> bool:
+    return any(attribute in each.attrs for each in islice(group.values(), 50) if each)
 
 
 def _check_groups(group: Any, seen: set[Any], depth: int) -> None:
@@ -109,8 +115,11 @@ def _tree(handle: Handle, item: Any, scales: dict[str, Stored], seen: set[Any], 
         name = dim.label
         if len(dim) and dim[0].shape == (length,):
             check_storage(name, dim[0].id)
-            name = name or dim.keys()[0] or dim[0].name.rpartition("/")[2]
-            scales[name] = replace(variable(handle, dim[0]), name=name, dims=(name,))
+            title = dim.keys()[0]
+            empty = title.startswith("This is a netCDF dimension")
+            name = name or ("" if empty else title) or dim[0].name.rpartition("/")[2]
+            if not empty:
+                scales[name] = replace(variable(handle, dim[0]), name=name, dims=(name,))
         dims.append(name)
     return replace(whole, dims=tuple(dims))
 
@@ -134,4 +143,5 @@ def variable(handle: Handle, item: Any) -> Stored:
 
 def attributes(item: Any) -> dict[str, Any]:
     """Return the attributes that a user set."""
-    return {name: item.attrs[name] for name in item.attrs if name not in _INTERNAL}
+    found = {name: item.attrs[name] for name in item.attrs if name not in _INTERNAL}
+    return {n: v.decode(errors="replace") if isinstance(v, bytes) else v for n, v in found.items()}

@@ -63,7 +63,7 @@ class Placement:
 
 
 def nearest(roles: Roles, variable: Stored) -> dict[str, Stored]:
-    """Return for each role the coordinate that lies on the variable's dimensions and suits it best."""
+    """Return for each role the coordinate that suits the variable best, of those that fit it."""
     stated = variable.text("coordinates").split()
     lengths = dict(zip(variable.dims, variable.shape, strict=True))
     fitting = [
@@ -86,7 +86,7 @@ def nearest(roles: Roles, variable: Stored) -> dict[str, Stored]:
             len(each.base),
         )
 
-    return {role: each for role, each in sorted(fitting, key=lambda p: rank(p[1]), reverse=True)}
+    return dict(sorted(fitting, key=lambda pair: rank(pair[1]), reverse=True))
 
 
 def chosen(found: Mapping[str, Stored], system: Coordinates | None) -> tuple[Coordinates, Roles]:

@@ -150,7 +150,7 @@ def _as_axes(arrays: list[Stored], chosen: list[Axes]) -> tuple[list[Stored], li
 
 
 def as_line(coordinate: Stored) -> tuple[int, Stored] | None:
-    """Return the one axis along which a coordinate varies, and its values there, if there is one."""
+    """If a coordinate varies along one axis only, return that axis and its values there."""
     values = coordinate.whole()
     for axis in range(values.ndim):
         line = values[tuple(slice(None) if a == axis else slice(1) for a in range(values.ndim))]
