@@ -1,7 +1,6 @@
 """From a file to a result: jobs on samples, and `mimetic decompose`."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -113,16 +112,3 @@ def test_the_command_blames_a_bad_file(content, tmp_path, capsys):
     assert main(["decompose", str(path)]) == 2
     captured = capsys.readouterr()
     assert not captured.out and "field.dat" in captured.err
-
-
-def test_the_tutorial_runs_and_shows_true_figures(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
-    command = re.findall(r"^mimetic (decompose .*)$", page, re.MULTILINE)[1]
-    assert main([*command.split(), "--json"]) == 0
-    summary = json.loads(capsys.readouterr().out)["summary"]
-    hole, outer = sorted(summary["loops"], key=lambda loop: not loop["hole"])
-    assert hole["circulation"] == pytest.approx(-50, rel=0.01)
-    assert outer["circulation"] == pytest.approx(-30, rel=0.02)
-    assert f"{hole['circulation']:.1f}" in page

@@ -1,8 +1,10 @@
 import json
+import re
 import runpy
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import jsonschema_rs
 import numpy as np
@@ -10,7 +12,7 @@ import pytest
 
 from mimetic_client.display import as_text
 from mimetic_server.cli import SUBCOMMANDS, main
-from mimetic_worker.specs import example_files, examples
+from mimetic_worker.specs import examples
 from tests.harness import MIMETIC, until
 from tests.service import flows, specs
 
@@ -132,17 +134,21 @@ def test_help_loads_nothing_heavy(name):
     assert not loaded & {"numpy", "pydantic", "httpx", "redis", "celery"}
 
 
-def test_helmholtz_finds_the_flow_that_the_example_was_made_from(mimetic, tmp_path):
-    assert mimetic("examples", "cylinder.txt", "--out", ".")[0] == 0
-    made = runpy.run_path(
-        str(example_files()["example:cylinder.txt"].with_name("make_cylinder.py"))
-    )
+def test_the_tutorial_finds_the_flow_that_its_file_was_made_from(mimetic):
+    root = Path(__file__).parents[2]
+    page = (root / "docs/tutorial.md").read_text(encoding="utf-8")
+    copy, decompose = re.findall(r"^mimetic (.*cylinder.txt.*)$", page, re.MULTILINE)[:2]
+    assert mimetic(*copy.split())[0] == 0
+    made = runpy.run_path(str(root / "examples/make_cylinder.py"))
     np.testing.assert_allclose(np.loadtxt("cylinder.txt"), made["measurement"](), atol=1e-4)
-    status, out, err = mimetic("helmholtz", "cylinder.txt", "--json")
+    status, out, err = mimetic(*decompose.split(), "--json")
     result = json.loads(out)
-    assert (status, err, result["warnings"], result["summary"]["betti"]) == (0, "", [], [1, 1, 0])
-    circulations = {loop["hole"]: loop["circulation"] for loop in result["summary"]["loops"]}
+    summary = result["summary"]
+    assert (status, err, result["warnings"], summary["betti"]) == (0, "", [], [1, 1, 0])
+    circulations = {loop["hole"]: loop["circulation"] for loop in summary["loops"]}
     assert circulations == pytest.approx({True: -40, False: -70}, abs=1)
+    assert summary["energy"]["divergent"] < 1e-4
+    assert f"| `rotational` | {100 * summary['energy']['rotational']:.0f} % of" in page
     text = as_text(result)
     for phrase in ("m/s·mm", "divergence  is within the data's noise", "the flow goes round it"):
         assert phrase in text
