@@ -23,7 +23,7 @@ class _Rectangular(Sheet):
         latitude = np.radians(pixel_centres(self.camera)[1][self.pixels])
         return np.array([vectors[0] / np.cos(latitude), vectors[1]])
 
-    def frame(self, axes: Axes, names: Names) -> None:
+    def frame(self, axes: Axes, names: Names, *, across: bool, up: bool) -> None:
         self.silhouette(axes)
         axes.set_facecolor(LAND)
         for axis, (low, high), inches, sides, name in zip(
@@ -31,13 +31,13 @@ class _Rectangular(Sheet):
             self.camera.extent,
             self.camera.size,
             ("WE", "SN"),
-            ("longitude", "latitude"),
+            ("longitude" * across, "latitude" * up),
             strict=True,
         ):
             values = _round_degrees(
                 low, high, int(np.clip(inches / 0.45 + 2 * (sides == "SN"), 2, 7))
             )
-            axis.set_ticks(values, [_degrees(value, sides) for value in values])
+            axis.set_ticks(values, [_degrees(value, sides) if name else "" for value in values])
             axis.set_label_text(name)
         axes.set(xlim=self.camera.extent[0], ylim=self.camera.extent[1], autoscale_on=False)
 
@@ -51,7 +51,7 @@ class _Polar(Sheet):
         turned = self.pole * outward * (1j * vectors[0] / np.sinc(arc / np.pi) - vectors[1])
         return np.array([turned.real, turned.imag])
 
-    def frame(self, axes: Axes, names: Names) -> None:
+    def frame(self, axes: Axes, names: Names, *, across: bool, up: bool) -> None:
         self.silhouette(axes)
         reach = self.camera.extent[0, 1]
         line: Any = {"color": INK, "linewidth": 0.3, "alpha": 0.5}
@@ -104,7 +104,7 @@ def _plate_carree(bounds: Array) -> Camera:
     """Shapes are true at the middle latitude."""
     camera = squarely(bounds)
     spans = np.diff(camera.extent)[:, 0] * [np.cos(np.radians(bounds[1].mean())), 1]
-    return replace(camera, size=fitting(spans, 2.7))
+    return replace(camera, size=fitting(spans, 2.5))
 
 
 def _span(longitudes: Array) -> tuple[float, float]:

@@ -37,7 +37,8 @@ NOISY = 1.3
 
 _PARTS = ("divergent", "rotational", "harmonic")
 _POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
-_SHOWN = ("field", "vorticity", "divergence", "streamfunction", *_PARTS, "velocity_potential")
+_SHOWN = ("field", "vorticity", "divergence", *_PARTS, "nondivergent", *_POTENTIALS)
+_IN_PAIRS = ("field", "streamfunction", "vorticity", "divergence", *_PARTS, "velocity_potential")
 _LABELS = {"streamfunction": "ψ", "velocity_potential": "χ", "vorticity": "ω", "divergence": "∇·u"}
 _MARKS = ((2, "X", "#e4002b", "× dropped as spurious"), (0, "o", INK, "• missing, and bridged"))
 _MOST_MARKS = 4000
@@ -66,18 +67,20 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
     snapshot = Snapshot(dataset, summary, frame)
     sheets = [map_of(snapshot)] if snapshot.on_sphere else sheets_of(snapshot)
     solid, units = len(sheets) > 1, summary["units"]
-    shown = [name for name in _SHOWN if name in snapshot and not (solid and name in _POTENTIALS)]
-    panels = [_panel(snapshot, sheets, name) for name in shown]
     width, height = sheets[0].camera.size
-    columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 1.9 * height else 4
+    columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 2.5 * height else 3
+    shown = _SHOWN[:6] if solid else _SHOWN if columns == 3 else _IN_PAIRS
+    panels = [_panel(snapshot, sheets, name) for name in shown]
     sizes = [sheet.camera.size for sheet in sheets] * len(panels)
-    gaps = (max(1.45, 2.3 - width), 0.9) if sheets[0].camera.plane else (0.85, 0.5)
-    figure, rows = lay_out(in_rows(sizes, columns), gaps=gaps, left=0.75, right=1.0, bottom=0.8)
+    gaps = (0.7, 0.9) if solid else (max(1.0, 2.3 - width), 0.58)
+    figure, rows = lay_out(in_rows(sizes, columns), gaps=gaps, left=0.75, right=0.95, bottom=0.8)
     grid = in_rows([axes for row in rows for axes in row], len(sheets))
-    for panel, row in zip(panels, grid, strict=True):
+    names = Names(snapshot.axes, units["length"])
+    for k, (panel, row) in enumerate(zip(panels, grid, strict=True)):
         for axes, sheet, values in zip(row, sheets, panel.values, strict=True):
             _paint(axes, sheet, panel, values, solid)
-            sheet.frame(axes, Names(snapshot.axes, units["length"]))
+            lowest, first = k + columns >= len(panels), k % columns == 0
+            sheet.frame(axes, names, across=solid or lowest, up=solid or first)
             title = f"{_title(panel.name)} at {sheet.caption}" if solid else _title(panel.name)
             heading(axes, title, panel.note if axes is row[0] else "")
         if not panel.scale.blank:
@@ -89,7 +92,7 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
 
 
 def _title(name: str) -> str:
-    return name.replace("_", " ").capitalize() + " part" * (name in _PARTS)
+    return name.replace("_", " ").capitalize() + " part" * (name in (*_PARTS, "nondivergent"))
 
 
 def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str) -> _Panel:
@@ -132,7 +135,9 @@ def _note(snapshot: Snapshot, name: str) -> str:
     unit = tidy(snapshot.summary["units"][name] or "", 16)
     note = f"rms {number(rms[name])} {unit}".rstrip()
     if name in _PARTS and (total := math.hypot(*(rms[part] for part in _PARTS))):
-        return f"{note}; {100 * (rms[name] / total) ** 2:.1f} % of the energy"
+        single = snapshot.summary["frames"] == 1
+        share = snapshot.summary["energy"][name] if single else (rms[name] / total) ** 2
+        return f"{note}; {100 * share:.1f} % of the energy"
     return f"{note}; noise {number(noise, 2)}" if noise and noise > 1e-3 * rms[name] else note
 
 

@@ -74,13 +74,13 @@ class Sheet(Canvas):
             return np.zeros((2, 0))
         return np.asarray(self.camera.project(points[:, self.in_sight(points)])[:2])
 
-    def frame(self, axes: Axes, names: Names) -> None:
-        """Draw the edge of the domain, and the labelled axes."""
+    def frame(self, axes: Axes, names: Names, *, across: bool, up: bool) -> None:
+        """Draw the edge of the domain, and the axes; `across` and `up` say which get text."""
         if self.outline is None:
             self.silhouette(axes)
         else:
             lines.draw(axes, self.camera, self.outline, color=INK, linewidth=0.6)
-        self.camera.frame(axes, names)
+        self.camera.frame(axes, names, across=across, up=up)
 
     @cached_property
     def _facing(self) -> Array:

@@ -45,9 +45,6 @@ class Snapshot:
         self.points = np.array([self._flat(name) for name in self._position_names()], dtype=float)
         self.valid = np.isfinite(self._flat("u_field")) & np.isfinite(self.points).all(axis=0)
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._dataset or f"u_{name}" in self._dataset
-
     def __getitem__(self, name: str) -> Array:
         """Return a quantity, `(component, sample)`."""
         names = [name] if name in self._dataset else [f"{c}_{name}" for c in "uvw"]
