@@ -94,7 +94,7 @@ class Analysis:
 
     @cached_property
     def _shapes(self) -> dict[str, Array]:
-        if self.data.points.shape[1] != 2 or self.data.coordinates == "lonlat":
+        if self.data.coordinates == "lonlat":
             return {}
         mesh = self._mesh or (self.data.cells().mesh if self.data.cells else None)
         outline = None if mesh is None else outline_of(mesh)

@@ -52,7 +52,7 @@ def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> Fra
         "rows": len(frame.valid) if frame.rows is None else np.count_nonzero(frame.rows >= 0),
         "valid": valid,
         "mean": [values[frame.valid].sum() / max(valid, 1) for values in samples["given"]],
-        "used": np.count_nonzero(parts.used),
+        **dict.fromkeys(("used", "inside"), np.count_nonzero(parts.used)),
     }
     facts = {
         "rms": {name: parts.rms[name] for name in MEASURED},

@@ -6,7 +6,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.flows.frame_result import FrameResult
-from mimetic_engine.geometry.rectilinear import find_grid
+from mimetic_engine.geometry.rectilinear import find_grid, flattest_axis
 from mimetic_engine.io.fields.flow_data import FlowData
 from mimetic_engine.io.vtu import lagrange_order, write_cells, write_vtu
 
@@ -22,7 +22,17 @@ def write_frame(path: Path, data: FlowData, result: FrameResult) -> None:
     points = result.samples.get("points", data.points.T).T
     fields = {name: values.T for name, values in result.fields.items()}
     valid = np.isfinite(fields["field"]).all(axis=1) & np.isfinite(points).all(axis=1)
-    cells = _cells(_sites(data, points, len(result.facts["betti"]) - 1))
+    flat = None
+    if points.shape[1] > fields["field"].shape[1]:
+        flat = flattest_axis(points)
+        fields |= {name: np.insert(v, flat, 0, axis=1) for name, v in fields.items() if v.ndim == 2}
+    cells = _cells(
+        _sites(
+            data,
+            points if flat is None else np.delete(points, flat, axis=1),
+            len(result.facts["betti"]) - 1,
+        )
+    )
     cells = cells[(valid[cells] & (cells >= 0)).all(axis=1)]
     if not len(cells):
         cells = np.flatnonzero(valid)[:, None]

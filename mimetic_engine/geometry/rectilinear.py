@@ -44,6 +44,17 @@ def find_grid(points: Array) -> Grid | None:
     return None
 
 
+def flattest_axis(points: Array) -> int:
+    """Return the axis along which `(point, axis)` has the fewest layers, and then the least extent.
+
+    It is the one across a plane flow that is stored in space, flat or one cell thick.
+    """
+    some = points[np.isfinite(points).all(axis=1)]
+    extents = np.ptp(some, axis=0)
+    layers = [len(np.unique(np.rint(x / (1e-7 * extents.max())))) for x in some.T]
+    return int(np.lexsort((extents, layers))[0])
+
+
 def group_equal(points: Array) -> Index:
     """Number the points from 0 in the order of their coordinates; equal points share a number."""
     order = np.lexsort(points.T)

@@ -14,7 +14,7 @@ from mimetic_engine import InputError, helmholtz
 pytestmark = pytest.mark.filterwarnings("error::mimetic_engine.errors.MimeticWarning")
 
 X, Y = np.meshgrid(np.linspace(-1, 1, 15), np.linspace(0, 3, 12))
-SHEAR = {"x": X, "y": Y, "u": Y**2 / 2, "v": 0 * X}
+SHEAR = {"x": X, "y": Y, "u": Y**2 / 2, "v": 1 + 0 * X}
 """Its vorticity is −y."""
 
 
@@ -70,12 +70,12 @@ def test_the_summary_is_plain_and_weighted_by_area():
     assert (summary["measure"], summary["betti"], summary["frames"]) == (approx(6), [1, 0, 0], 1)
     assert summary["rms"]["vorticity"] == approx(3**0.5, rel=1e-3)
     assert summary["series"]["circulation"] == approx([-9], rel=1e-6)
-    assert summary["samples"]["mean"] == approx([SHEAR["u"].mean(), 0])
+    assert summary["samples"]["mean"] == approx([SHEAR["u"].mean(), 1])
     assert set(summary["units"].values()) == {None}
 
 
 def test_a_flow_at_rest_has_no_energy():
-    flow = helmholtz(SHEAR | {"u": 0 * X}, zeros="valid")
+    flow = helmholtz(SHEAR | {"u": 0 * X, "v": 0 * X}, zeros="valid")
     assert set(flow.summary["energy"].values()) == set(flow.summary["rms"].values()) == {0}
     assert not flow.streamfunction.any()
 

@@ -36,6 +36,9 @@ NOISY = 1.3
 """Nor does one get lines whose rms is under this multiple of what noise would give it."""
 
 _PARTS = ("divergent", "rotational", "harmonic")
+_SOURCES = {"divergent": "divergence", "rotational": "vorticity"}
+"""A part that is small, and whose source is negligible, is the method's error."""
+_NOTHING = ("zero to round-off", "negligible")
 _POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
 _SHOWN = ("field", "vorticity", "divergence", *_PARTS, "nondivergent", *_POTENTIALS)
 _IN_PAIRS = ("field", "streamfunction", "vorticity", "divergence", *_PARTS, "velocity_potential")
@@ -99,15 +102,17 @@ def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str) -> _Panel:
     own, verdict = snapshot[name], _verdict(snapshot, _POTENTIALS.get(name, name))
     values = [sheet.sample(own) for sheet in sheets]
     scale = _scale(np.concatenate([amount(part) for part in values]), signed=len(own) == 1)
-    blank = verdict.startswith(("zero", "negligible"))
+    blank = verdict in _NOTHING
     return _Panel(name, _note(snapshot, name), verdict, values, replace(scale, blank=blank))
 
 
 def _scale(shown: Array, signed: bool) -> Scale:
     """A scale from zero, or centred on it, that a few extreme pixels do not take over."""
     sizes = np.abs(shown[np.isfinite(shown)][::7])
-    usual, most = np.quantile(sizes, 0.995) if len(sizes) else 0.0, peak(shown)
-    limit = (most if most < 1.4 * usual else max(1.1 * usual, 1e-3 * most)) or 1.0
+    (common, usual), most = np.quantile(sizes if len(sizes) else 0.0, [0.9, 0.995]), peak(shown)
+    limit = (
+        most if most < 1.4 * usual else max(min(1.1 * usual, 6 * common), usual / 3, 1e-3 * most)
+    ) or 1.0
     if len(sizes) and sizes.min() > 0.8 * limit:
         limit *= 1.6  # A uniform field would have only the scale's last colour.
     beyond = bool((shown < -limit).any()), bool((shown > limit).any())
@@ -122,7 +127,8 @@ def _verdict(snapshot: Snapshot, name: str) -> str:
         natural = math.hypot(rms["vorticity"], rms["divergence"], natural / extent)
     if rms[name] <= 1e-9 * natural:
         return "zero to round-off"
-    if rms[name] <= NEGLIGIBLE * natural:
+    sourceless = name in _SOURCES and _verdict(snapshot, _SOURCES[name]) in _NOTHING
+    if rms[name] <= (30 if sourceless else 1) * NEGLIGIBLE * natural:
         return "negligible"
     noise = snapshot.summary["noise"][name] or 0.0
     return "no more than noise" if name != "field" and rms[name] <= NOISY * noise else ""
@@ -137,7 +143,8 @@ def _note(snapshot: Snapshot, name: str) -> str:
     if name in _PARTS and (total := math.hypot(*(rms[part] for part in _PARTS))):
         single = snapshot.summary["frames"] == 1
         share = snapshot.summary["energy"][name] if single else (rms[name] / total) ** 2
-        return f"{note}; {100 * share:.1f} % of the energy"
+        percent = number(100 * share, 1) if 1e-8 < share < 1e-3 else f"{100 * share:.1f}"
+        return f"{note}; {percent} % of the energy"
     return f"{note}; noise {number(noise, 2)}" if noise and noise > 1e-3 * rms[name] else note
 
 

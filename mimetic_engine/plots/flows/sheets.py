@@ -141,7 +141,9 @@ def _plane(snapshot: Snapshot) -> Sheet:
         stencil = scattered(camera, points[:, samples], samples)
     sheet = Sheet(camera, stencil, points, valid)
     sheet.outline = outline if outline.size else None
-    sheet.caption = "" if crowded is None else "the part of the domain where most samples lie"
+    sheet.caption = (
+        "" if crowded is None else "Shown is the part of the domain where most samples lie"
+    )
     return sheet
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
-from mimetic_engine.geometry.rectilinear import find_grid
+from mimetic_engine.geometry.rectilinear import find_grid, flattest_axis
 
 
 class Snapshot:
@@ -42,7 +42,12 @@ class Snapshot:
         self.outline = np.reshape(dataset.attrs.get("outline", ()), (-1, 2, 2))
         self._dataset = _selected(dataset, self.frame)
         self.status = self._flat("status")
-        self.points = np.array([self._flat(name) for name in self._position_names()], dtype=float)
+        self._positions = self._position_names()
+        self.points = np.array([self._flat(name) for name in self._positions], dtype=float)
+        if len(self.points) == 3 and "w_field" not in dataset:
+            flat = flattest_axis(self.points.T)
+            self.points = np.delete(self.points, flat, axis=0)
+            del self.axes[flat], self._positions[flat]
         self.valid = np.isfinite(self._flat("u_field")) & np.isfinite(self.points).all(axis=0)
 
     def __getitem__(self, name: str) -> Array:
@@ -53,7 +58,7 @@ class Snapshot:
     @cached_property
     def grid(self) -> tuple[list[Array], Index] | None:
         """The samples' rectilinear grid, if any: its rising axes, and each site's sample or −1."""
-        status, positions = self._dataset["status"], self._position_names()
+        status, positions = self._dataset["status"], self._positions
         along = [self._dataset[name].dims for name in positions]
         if sorted(along, key=str) == sorted(((dim,) for dim in status.dims), key=str):
             sites = np.arange(status.size).reshape(status.shape)
