@@ -6,8 +6,11 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 
-SMALLER = 0.6
-"""Turning a sign must cut the divergence's rms to this share of itself and of the vorticity's."""
+SMALLER = {2: 0.6, 3: 0.35}
+"""Turning a sign must cut the divergence's rms to this share of itself and of the vorticity's.
+
+It depends on the dimension, since a plane cut through a solid flow has some divergence anyway.
+"""
 
 VARYING = 0.05
 """The least share of the velocity gradient's rms that the divergence's variation must have."""
@@ -47,7 +50,7 @@ def turned_sign(
     # In the plane either sign serves, and the vertical is the one that images turn.
     turned = {k: rms(divergence - 2 * stretching[k]) for k in range(dimension == 2, dimension)}
     best = min(turned, key=turned.__getitem__)
-    if turned[best] >= SMALLER * min(size, vorticity):
+    if turned[best] >= SMALLER[min(dimension, 3)] * min(size, vorticity):
         return None
     name = names[best]
     return (

@@ -88,7 +88,7 @@ def _correction(
     number = np.full(domain.size, -1)
     number[samples] = np.arange(len(samples))
     everywhere = np.flatnonzero(known)
-    everywhere = everywhere[:: len(everywhere) // 5000 * 2 + 1]
+    everywhere = everywhere[:: len(everywhere) // 1000 * 2 + 1]
     stencils, weights, roughness = [], [], []
     for a, n in enumerate(lattice.shape):
         table, stride = lattice.differences(a, order), lattice.strides[a]

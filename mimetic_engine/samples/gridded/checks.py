@@ -12,7 +12,7 @@ from mimetic_engine.samples.signs import turned_sign
 
 _STEEP = 0.52  # the change over one sample, as a share of a vortex's peak speed
 _STRONG = 0.5  # a vortex's peak speed, as a share of the flow's range
-_PROBES = 2_500  # about how many samples the test of signs reads
+_PROBES = 1_000  # about how many samples the test of signs reads
 
 
 def spread(values: Array, domain: Mask) -> float:

@@ -10,6 +10,7 @@ from mimetic_engine.samples.gridded.spectra import match_noise
 
 _FEWEST = 150  # with fewer samples, noise cannot be told from the flow
 _PATCHES = 100
+_PROBES = 100  # the differences that are read along each axis
 _CHI_MEDIAN = 0.4549  # the median of χ² with one degree of freedom
 
 
@@ -82,8 +83,8 @@ def _pointwise(lattice: Lattice, values: Array, measured: Mask, model: Correlati
         if len(starts) < 8:
             continue
         # The golden ratio spreads the choice evenly, whatever the lines' length.
-        if len(starts) > 200:
-            starts = starts[(np.arange(200) * 0.6180339887 % 1 * len(starts)).astype(int)]
+        if len(starts) > _PROBES:
+            starts = starts[(np.arange(_PROBES) * 0.6180339887 % 1 * len(starts)).astype(int)]
         steps = step[starts[:, None] + np.arange(7)]
         place = [index[:, None] for index in np.unravel_index(line[starts], lines.shape[:-1])]
         weights = divided(lattice.axes[a][steps])

@@ -10,10 +10,10 @@ from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.samples.gridded import checks
 from mimetic_engine.samples.gridded.bridging import bridge, nearest_fill
+from mimetic_engine.samples.gridded.estimation import estimate_noise
 from mimetic_engine.samples.gridded.gaps import Evidence, Gap, Reason, judge_gaps
 from mimetic_engine.samples.gridded.lattice import Lattice, squares
 from mimetic_engine.samples.gridded.noise import Noise
-from mimetic_engine.samples.gridded.estimation import estimate_noise
 from mimetic_engine.samples.gridded.smoothing import Smoother
 from mimetic_engine.samples.gridded.spurious import find_spurious
 
@@ -118,7 +118,7 @@ class GridFit:
             field = bridge(lattice, nearest_fill(field, known, lost), lost, domain, (1, 2)).values
             deep = lattice.grown(~lattice.grown(~lost))
         noise = estimate_noise(lattice, field, measured, domain & ~deep, self.geographic)
-        used, unknown = measured, lost | (error > 2 * noise.size)
+        used, unknown = measured, lost | (error > 3.5 * noise.size)
         if self.outliers == "keep":
             used, unknown, deep = valid, lost & ~valid, deep & ~valid
             field = np.where(spurious, values, field)

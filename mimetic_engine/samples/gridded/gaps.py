@@ -141,7 +141,7 @@ def _reasons(
         return [Reason.EDGE if out else Reason.BRIDGE for out in outside]
     steady = np.zeros(count, bool) if fixed is None else share(fixed) > 0.5
     rims = measure_rims(lattice, values, known, labels, count, noise)
-    normal, speed, circling, rotation, radius = (measure[..., 1:] for measure in rims)
+    normal, speed, even, circling, rotation, radius = (measure[..., 1:] for measure in rims)
 
     rough = (broken > _BROKEN) & (size >= _FEW)
     lean = np.where(steady, 0.7, _BLOCKED)
@@ -150,7 +150,7 @@ def _reasons(
     # Toward a vortex's centre the speed falls as the radius does. Toward a wall it falls faster.
     inward = np.minimum(lean, 0.8 * depth / (depth + 3))
     rest = speed[0] < np.where(circling > 0.7, inward, lean) * speed[-1]
-    body = (rest | blocked) & (rough | (depth >= _SMALL)) | tangent & rough
+    body = (rest | blocked) & (even > 0.68) & (rough | (depth >= _SMALL)) | tangent & rough
     body |= tangent & (depth >= _LARGE)
     body |= (broken > 2 * _BROKEN) & (normal[0] < 2 * _TANGENT * speed[0]) & (size > 8 * depth**2)
 

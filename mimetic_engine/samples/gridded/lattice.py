@@ -12,6 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from mimetic_engine.arrays import Array, Index, Mask
 
+_REACH = 6  # the greatest offset of a neighbour along an axis
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -54,19 +56,18 @@ class Lattice:
             lines[-width:] = lines[width + np.arange(width) % n]
         return result
 
+    @cached_property
+    def _numbers(self) -> tuple[Index, Index, Index]:
+        """The samples' numbers with a margin, each sample's place among those, and the strides."""
+        numbers = self.padded(np.arange(prod(self.shape)).reshape(self.shape), _REACH, -1)
+        places = np.arange(numbers.size).reshape(numbers.shape)
+        inner = places[(slice(_REACH, -_REACH),) * self.dimension]
+        return numbers.ravel(), inner.ravel(), np.array(numbers.strides) // numbers.itemsize
+
     def neighbours(self, samples: Index, offsets: Index) -> Index:
         """Return the `(sample, offset)` numbers of neighbours, with −1 beyond the window."""
-        result = samples[:, None] + offsets @ self.strides
-        place, reach = np.unravel_index(samples, self.shape), np.abs(offsets).max()
-        outside = np.zeros(result.shape, bool)
-        for a, n in enumerate(self.shape):
-            near = np.flatnonzero((place[a] < reach) | (place[a] >= n - reach))
-            laps = (place[a][near, None] + offsets[:, a]) // n
-            result[near] -= laps * n * self.strides[a]
-            if not self.periodic[a]:
-                outside[near] |= laps != 0
-        result[outside] = -1
-        return result
+        numbers, places, strides = self._numbers
+        return numbers.take(places[samples][:, None] + offsets @ strides)
 
     def position(self, axis: int, steps: Index) -> Array:
         """Return the coordinate at indices that may run past the ends of a periodic axis."""
@@ -88,11 +89,15 @@ class Lattice:
             self._differences[axis, order] = weights * np.sqrt(comb(2 * order, order))
         return self._differences[axis, order]
 
+    @cached_property
+    def _steps(self) -> list[Array]:
+        return [np.gradient(x) for x in self.axes]
+
     def tangents(self, samples: Index) -> Array:
         """Return the `(sample, coordinate, axis)` displacement of one step along each axis."""
         place = np.unravel_index(samples, self.shape)
         if self.points is None:
-            steps = [np.gradient(x)[i] for x, i in zip(self.axes, place, strict=True)]
+            steps = [step[i] for step, i in zip(self._steps, place, strict=True)]
             return np.stack(steps, axis=1)[:, None, :] * np.eye(self.dimension)
         points, unit = self.points.reshape(len(self.points), -1), np.eye(self.dimension, dtype=int)
         ahead, behind = self.neighbours(samples, unit), self.neighbours(samples, -unit)
@@ -126,6 +131,14 @@ class Lattice:
 def along(array: Array, axis: int, start: int | None, stop: int | None) -> Array:
     """Return a slice of an array along one axis."""
     return array[(*[slice(None)] * (axis % array.ndim), slice(start, stop))]
+
+
+def times(matrix: Array, array: Array, axis: int) -> Array:
+    """Apply a square matrix to each line of an array along one axis."""
+    if axis == array.ndim - 1:
+        return (array.reshape(-1, len(matrix)) @ matrix.T).reshape(array.shape)
+    stacked = array.reshape(-1, len(matrix), prod(array.shape[axis + 1 :]))
+    return (matrix @ stacked).reshape(array.shape)
 
 
 def divided(x: Array) -> Array:

@@ -7,12 +7,13 @@ every edge (Whittaker, 1923; Eilers, 2003).
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, toeplitz
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.samples.gridded.lattice import Lattice
+from mimetic_engine.samples.gridded.lattice import Lattice, times
 from mimetic_engine.samples.gridded.noise import Correlation
 
 ORDER = 3
@@ -21,6 +22,7 @@ ORDER = 3
 _DENSE = 400  # the longest line whose smoother is kept as a matrix
 _LAP = 80  # how far a banded smoother runs past the seam of a periodic line
 _DEPTH = 24  # the distance from an edge beyond which a filter's variance is constant
+_DOUBLE = np.dtype(float)
 _KEPT = 300_000  # the most samples whose factors are kept
 
 
@@ -30,12 +32,13 @@ def _penalty(cutoff: float) -> float:
 
 
 @lru_cache(maxsize=64)
-def _matrix(lattice: Lattice, axis: int, cutoff: float) -> Array:
+def _matrix(lattice: Lattice, axis: int, cutoff: float, kind: np.dtype[Any] = _DOUBLE) -> Array:
     """Return the smoother of a whole line."""
     weights, n = lattice.differences(axis, ORDER), lattice.shape[axis]
     rows, differences = np.arange(len(weights))[:, None], np.zeros((len(weights), n))
     differences[rows, (rows + np.arange(ORDER + 1)) % n] = weights
-    return np.linalg.inv(np.eye(n) + _penalty(cutoff) * differences.T @ differences)
+    matrix = np.linalg.inv(np.eye(n) + _penalty(cutoff) * differences.T @ differences)
+    return np.where(np.abs(matrix) < 1e-16, 0, matrix).astype(kind)  # subnormal numbers are slow
 
 
 class Lowpass:
@@ -95,13 +98,9 @@ class Lowpass:
         if n > _DENSE:
             whole = self._banded(lines.reshape(-1, 1, n), axis, cutoff, None)
             result = np.moveaxis(whole.reshape(lines.shape), -1, axis + 1)
-        elif axis == self.lattice.dimension - 1:
-            result = (values.reshape(-1, n) @ _matrix(self.lattice, axis, cutoff)).reshape(
-                values.shape
-            )
+            result = result.astype(values.dtype, order="C")
         else:
-            stacked = values.reshape(-1, n, self.lattice.strides[axis])
-            result = (_matrix(self.lattice, axis, cutoff) @ stacked).reshape(values.shape)
+            result = times(_matrix(self.lattice, axis, cutoff, values.dtype), values, axis + 1)
         if broken.any():
             inside = np.moveaxis(self.domain, axis, -1)[broken]
             smooth = self._banded(lines[:, broken], axis, cutoff, inside)

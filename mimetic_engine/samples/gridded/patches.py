@@ -59,7 +59,7 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
         return nothing
     label = patches[known]
     height = np.bincount(label, np.sqrt(deviation)) / np.maximum(np.bincount(label), 1)
-    return _sharp_rims(patches, steps, usual, (0.1 * height) ** 2, caution * _SHARP)[patches]
+    return _sharp_rims(patches, steps, usual, (0.04 * height) ** 2, caution * _SHARP)[patches]
 
 
 def _pieces(known: Mask, joined: list[Mask]) -> Index:
@@ -78,7 +78,7 @@ def _sharp_rims(
     """Say for each patch whether most steps off it are `ratio` times the step that follows.
 
     Where the steps further out still shrink, as on a Gaussian's flank, that is allowed for.
-    `steps`, their `usual` size, and the `least` that counts for each patch are all squared.
+    `steps`, their `usual` size, and for each patch the `least` step that is not slight are squared.
     """
     votes = np.zeros(len(least))
     for a, step in enumerate(steps):
@@ -88,9 +88,12 @@ def _sharp_rims(
             patch, first = label[:-3][rim], height[:-2][rim]
             second, third = (np.maximum(h[rim], usual + 1e-300) for h in (height[1:-1], height[2:]))
             with np.errstate(over="ignore"):
-                expected = second * np.fmax(second / third, 1)
-                sharp = (first > ratio**2 * expected) & (first > least[patch])
-            vote = np.where(np.isnan(first + second), -0.3, np.where(sharp, 1, -1.2))
+                shrinking = np.fmax(second / third, 1)
+                slight = first <= least[patch]
+                sharp = first > ratio**2 * second * np.where(
+                    slight, 16 * shrinking, np.minimum(shrinking, 4)
+                )
+            vote = np.where(sharp, 1, np.where(slight | np.isnan(first + second), -0.3, -1.2))
             votes += np.bincount(patch, vote, len(votes))
     return votes > 0
 

@@ -21,6 +21,8 @@ class Rims(NamedTuple):
     Attributes:
         normal: `(ring, patch)`: the rms velocity toward the patch.
         speed: `(ring, patch)`: the rms speed.
+        even: The fourth ring's mean speed over its rms speed; small where the flow is on one
+            side only, and 0 where it is lost in the noise.
         circling: The mean velocity along the first ring, over its rms speed; 0 in 3D.
         rotation: `(ring, patch)`: the mean angular velocity about the patch's centre.
         radius: `(ring, patch)`: the rms distance from that centre.
@@ -28,6 +30,7 @@ class Rims(NamedTuple):
 
     normal: Array
     speed: Array
+    even: Array
     circling: Array
     rotation: Array
     radius: Array
@@ -77,13 +80,19 @@ def measure_rims(
             0.5 * mean(scatter) / np.sqrt(members.reshape(_RINGS, -1)),
         )
     )
+    even = mean(np.sqrt(squares(flow)))[-1] / np.maximum(speed[-1], 1e-300)
+    even *= speed[-1] ** 2 > 5 * mean(scatter)[-1]
     if lattice.dimension != 2:
-        return Rims(normal, speed, np.zeros(count + 1), np.zeros_like(speed), np.ones_like(speed))
+        return Rims(
+            normal, speed, even, np.zeros(count + 1), np.zeros_like(speed), np.ones_like(speed)
+        )
     arms = np.array([x - mean(x)[ring, patch] for x in np.nonzero(chosen)])
     radius = np.sqrt(np.maximum(mean(squares(arms)), 1e-9))
     around = mean(normals[0] * flow[1] - normals[1] * flow[0])[0]
     rotation = mean(arms[0] * flow[1] - arms[1] * flow[0]) / radius**2
-    return Rims(normal, speed, np.abs(around) / np.maximum(speed[0], 1e-300), rotation, radius)
+    return Rims(
+        normal, speed, even, np.abs(around) / np.maximum(speed[0], 1e-300), rotation, radius
+    )
 
 
 class Crossings(NamedTuple):

@@ -6,14 +6,15 @@ So a vortex core or a wall keeps its small scales, while the calm flow round it 
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from mimetic_engine.arrays import Array, Mask
-from mimetic_engine.samples.gridded.lattice import Lattice, squares
+from mimetic_engine.samples.gridded.lattice import Lattice, squares, times
 from mimetic_engine.samples.gridded.lowpass import Lowpass
 from mimetic_engine.samples.gridded.noise import Correlation, Noise, unit_noise
 
@@ -21,7 +22,9 @@ _CUTOFFS = (1.1, 0.65, 0.38, 0.22, 0.13)  # about radians per sample
 _THRESHOLD = 1.3  # a band is dropped where its energy is below this multiple of the noise's
 _WINDOW = 4.0  # the width over which energy is averaged, times the band's cutoff
 _RISE = 3.5  # and half of it is kept where its energy is greater by this multiple
-_KEPT = 300_000  # the most samples whose bands of synthetic noise are kept
+_SINGLE = 3e4  # the greatest value, in units of the noise, that single precision serves
+_DENSE = 400  # the longest line whose window is kept as a matrix
+_KEPT = 8_000_000  # about how many samples' worth of arrays are kept between frames
 
 Cutoffs = tuple[float, ...]
 
@@ -45,43 +48,36 @@ class Smoother:
         """Smooth `(component, *shape)` values that are zero off the domain."""
         level = np.maximum(noise.level, 0.1 * noise.level.max())
         level = level.reshape(-1, *[1] * self.lattice.dimension)
-        scaled, model = values / level, noise.correlation
-        ladder = self._ladder(scaled)
-        result, finer, gains = scaled.copy(), scaled, []
+        scaled, model, count = values / level, noise.correlation, len(values)
+        if np.abs(scaled).max() < _SINGLE:
+            scaled = scaled.astype(np.float32)
+        ladder, finer, removed, losses = self._ladder(scaled), scaled, np.zeros_like(scaled), []
         for fine, coarse in pairwise(ladder):
             coarser = self._lowpass(scaled, coarse)
             band, finer = finer - coarser, coarser
-            energy = squares(band) * self._weight(model, fine, coarse, len(values))
-            ratio = self._mean_nearby(energy, coarse)
-            loss = 1 / (1 + np.maximum(ratio - _THRESHOLD, 0) ** 2 / _RISE**2)
-            band *= loss
-            result -= band
-            gains.append(loss)
+            weight = self._keep(self._weight, model, fine, coarse, count)
+            ratio = self._blur(np.minimum(squares(band) * weight, 1e6, dtype=np.float32), coarse)
+            excess = np.maximum(ratio / self._keep(self._cover, coarse) - _THRESHOLD, 0) / _RISE
+            losses.append(1 / (1 + excess**2))
+            removed += losses[-1] * band
 
         def noise_field() -> Array:
-            count = len(values)
-            white = self._keep(
-                ("noise", model, count),
-                lambda: unit_noise(model, self.lattice, count) * self.domain,
-            )
-            field, finer = white.copy(), white
-            for cutoffs, loss in zip(ladder[1:], gains, strict=False):
-                coarser = self._keep(
-                    ("low", model, count, cutoffs), lambda: self._lowpass(white, cutoffs)
-                )
-                field -= loss * (finer - coarser)
-                finer = coarser
+            lows = (self._keep(self._low_noise, model, count, cutoffs) for cutoffs in ladder)
+            field = self._keep(self._low_noise, model, count, ladder[0]).copy()
+            for loss, (fine, coarse) in zip(losses, pairwise(lows), strict=True):
+                field -= loss * (fine - coarse)
             return field * noise.level.reshape(level.shape)
 
-        return Smoothed(result * level, noise_field)
+        return Smoothed(values - removed * level, noise_field)
 
-    def _keep(self, key: tuple[object, ...], build: Callable[[], Array]) -> Array:
-        if key in self._kept:
-            return self._kept[key]
-        if len(self._kept) * self.domain.size > 20 * _KEPT:
-            self._kept.clear()
-        self._kept[key] = result = build()
-        return result
+    def _keep(self, build: Callable[..., Array], *arguments: Any) -> Array:
+        """Return `build(*arguments)` in single precision, from memory where possible."""
+        key = build.__name__, *arguments
+        if key not in self._kept:
+            if len(self._kept) * self.domain.size > _KEPT:
+                self._kept.clear()
+            self._kept[key] = build(*arguments).astype(np.float32)
+        return self._kept[key]
 
     def _ladder(self, scaled: Array) -> list[Cutoffs]:
         """Return each filter's cutoff along each axis. It is lower where the flow varies slowly."""
@@ -99,20 +95,32 @@ class Smoother:
 
     def _weight(self, model: Correlation, fine: Cutoffs, coarse: Cutoffs, count: int) -> Array:
         """Return the reciprocal of the energy that unit noise has in a band."""
+        return 1 / (count * self._lowpass.band_variance(model, fine, coarse))
 
-        def build() -> Array:
-            return 1 / (count * self._lowpass.band_variance(model, fine, coarse))
+    def _low_noise(self, model: Correlation, count: int, cutoffs: Cutoffs) -> Array:
+        noise = (unit_noise(model, self.lattice, count) * self.domain).astype(np.float32)
+        return noise if np.isinf(cutoffs[0]) else self._lowpass(noise, cutoffs)
 
-        return self._keep(("weight", model, fine, coarse, count), build)
+    def _cover(self, cutoffs: Cutoffs) -> Array:
+        return np.maximum(self._blur(self.domain.astype(np.float32), cutoffs), 1e-6)
 
-    def _mean_nearby(self, energy: Array, cutoffs: Cutoffs) -> Array:
-        """Average over the domain's samples within about a wavelength."""
-        widths = [2 * round(_WINDOW / cutoff / 2) + 1 for cutoff in cutoffs]
-        modes = ["wrap" if wraps else "reflect" for wraps in self.lattice.periodic]
+    def _blur(self, field: Array, cutoffs: Cutoffs) -> Array:
+        """Average over about a wavelength, with a triangular window."""
+        for a, (n, wraps) in enumerate(zip(field.shape, self.lattice.periodic, strict=True)):
+            width = 2 * round(_WINDOW / cutoffs[a] / 2) + 1
+            if n > _DENSE:
+                field = _triangle(field, a, width, wraps)
+            else:
+                field = times(_window(n, width, wraps), field, a)
+        return field
 
-        def blur(field: Array) -> Array:
-            once = ndimage.uniform_filter(field, widths, mode=modes)
-            return ndimage.uniform_filter(once, widths, mode=modes)
 
-        cover = self._keep(("cover", cutoffs), lambda: np.maximum(blur(self.domain * 1.0), 1e-9))
-        return blur(np.minimum(energy, 1e6)) / cover
+def _triangle(field: Array, axis: int, width: int, wraps: bool) -> Array:
+    for _ in range(2):
+        field = ndimage.uniform_filter1d(field, width, axis, mode="wrap" if wraps else "reflect")
+    return field
+
+
+@lru_cache(maxsize=64)
+def _window(n: int, width: int, wraps: bool) -> Array:
+    return _triangle(np.eye(n), 0, width, wraps).round(9).astype(np.float32)

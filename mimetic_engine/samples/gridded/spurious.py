@@ -26,6 +26,8 @@ SPIKE = 5.0
 """The same, for a vector that a steep gradient hides from the median test."""
 
 _SMALLEST = 0.01  # of the flow's range: a smaller error is not worth finding
+_FEWEST = 36  # samples in a frame
+_SWEEPS = 10
 _CHUNK = 8192
 
 
@@ -55,34 +57,31 @@ def find_spurious(lattice: Lattice, values: Array, valid: Mask, caution: float =
     mended, error = data.copy(), np.zeros(valid.size)
     frame = mended[:, :-1].reshape(values.shape)
     found = np.zeros(valid.size + 1, bool)
-    pending = np.ones(valid.size, bool)
-    for sweep in range(6):
-        roughness = _roughness(lattice, frame)
-        noise, extent = _scales(frame, roughness)
-        least = max(2.6 * noise, caution**3 * _SMALLEST * extent)
-        rough = np.flatnonzero(pending & ~(roughness.ravel() <= least**2) & valid.ravel())
-        new = []
-        if len(rough) and valid.sum() >= 25:
-            failed, peak = _median_test(lattice, mended, roughness.ravel(), rough, noise)
-            # In a cluster of nonsense the median itself is spurious.
-            failed |= roughness.ravel()[rough] > max(6 * noise, 0.25 * extent) ** 2
-            suspects, failed = rough[failed | peak], failed[failed | peak]
-            limit = caution * np.where(failed, CONFIRMED, SPIKE)
-            new = _confirm(lattice, data, found, suspects, failed, limit, noise, least)
-        if len(new):
-            samples, mended[:, new[0]], error[new[0]] = new
-            found[samples] = True
-        if sweep == 0 or not len(new):
-            patches = wild_patches(lattice, frame, caution).ravel()
-            found[:-1] |= patches
-            frame[:, patches.reshape(valid.shape)], error[patches] = np.nan, np.inf
-            if not len(new) and not patches.any():
-                break
-        pending = ~found[:-1]
-        if sweep and len(new):
-            pending &= _near(lattice, new[0])
-            if len(new[0]) <= 0.02 * found.sum() and len(new[0]) < 8:
-                break
+    pending, fresh = np.full(valid.size, valid.sum() >= _FEWEST), True
+    for _ in range(_SWEEPS):
+        roughness = _roughness(lattice, frame).ravel()
+        if fresh:
+            noise, extent = _scales(frame, roughness)
+            least = max(2.6 * noise, caution**3 * _SMALLEST * extent)
+        # A sample without two opposite neighbours has no roughness, and is tested all the same.
+        rough = np.flatnonzero(pending & ~(roughness <= least**2) & valid.ravel() & ~found[:-1])
+        failed, peak = _median_test(lattice, mended, roughness, rough, noise)
+        # In a cluster of nonsense the median itself is spurious.
+        failed |= roughness[rough] > max(6 * noise, 0.25 * extent) ** 2
+        suspects, failed = rough[failed | peak], failed[failed | peak]
+        limit = caution * np.where(failed, CONFIRMED, SPIKE)
+        new, estimate, doubt = _confirm(lattice, data, found, suspects, failed, limit, noise, least)
+        mended[:, new], error[new], found[new] = estimate, doubt, True
+        fresh = len(new) > 0.05 * valid.size
+        pending = _near(lattice, new) | fresh
+        if len(new) > 0.02 * found.sum():
+            continue
+        patches = wild_patches(lattice, frame, caution)
+        if not patches.any():
+            break
+        found[:-1] |= patches.ravel()
+        frame[:, patches], error[patches.ravel()] = np.nan, np.inf
+        pending[:], fresh = True, True
     mask = found[:-1].reshape(valid.shape)
     real = swirls(lattice, values, mask)
     frame[:, real], error[real.ravel()] = values[:, real], 0
@@ -122,7 +121,8 @@ def _scales(frame: Array, roughness: Array) -> tuple[float, float]:
     usual = quantile(rough, 0.5)
     centre = vectors.compress(rough <= usual, axis=1).mean(axis=1)
     deviation = squares(vectors - centre[:, None])
-    extent = quantile(deviation[rough < 0.1 * deviation], 0.98)
+    smooth = deviation[rough < 0.1 * deviation]
+    extent = quantile(smooth, 1 - min(4 / max(len(smooth), 1), 0.02))
     return np.sqrt(usual), np.sqrt(max(extent, 1e-8 * centre @ centre))
 
 
@@ -131,6 +131,8 @@ class _Stencil(NamedTuple):
     nearest: Index  # (neighbour, axis), within one step
     monomials: Array  # (neighbour, term), the constant first
     products: Array  # (neighbour, term × term)
+    ridge: Array  # (term, term): makes the quadratic a plane where neighbours are few
+    inverse: Array  # (term, term): of the normal matrix when no neighbour is missing
     lines: Index  # (line × 7, axis): three steps each way along the axes and diagonals
 
 
@@ -144,7 +146,11 @@ def _stencil(dimension: int) -> _Stencil:
     monomials = np.stack([factors[:, i] * factors[:, j] for i, j in pairs], axis=1)
     products = (monomials[:, :, None] * monomials[:, None, :]).reshape(len(offsets), -1)
     lines = nearest[: len(nearest) // 2, None] * np.arange(-3, 4)[:, None]
-    return _Stencil(offsets, nearest, monomials, products, lines.reshape(-1, dimension))
+    ridge = np.diag(np.where(np.arange(monomials.shape[1]) > dimension, 0.05, 1e-3))
+    inverse = np.linalg.inv(monomials.T @ monomials + ridge)
+    return _Stencil(
+        offsets, nearest, monomials, products, ridge, inverse, lines.reshape(-1, dimension)
+    )
 
 
 def _median(values: Array, count: Index) -> Array:
@@ -181,14 +187,12 @@ def _confirm(
     limit: Array,
     noise: float,
     least: float,
-) -> tuple[Index, Array, Array] | tuple[()]:
+) -> tuple[Index, Array, Array]:
     """Return the spurious suspects, with estimates of their values and those estimates' errors.
 
     Suspects that failed the median test are at first left out of each other's quadratics. Those
     that are cleared come back, which may clear others.
     """
-    if not len(suspects):
-        return ()
     trusted = np.isfinite(data[0]) & ~found
     trusted[suspects[failed]] = False
     estimate, error = np.zeros((len(data), len(suspects))), np.zeros(len(suspects))
@@ -204,7 +208,7 @@ def _confirm(
         cleared = suspects[~guilty & ~trusted[suspects]]
         trusted[cleared] = True
         todo = np.flatnonzero(guilty & _near(lattice, cleared)[suspects])
-    return (suspects[guilty], estimate[:, guilty], error[guilty]) if guilty.any() else ()
+    return suspects[guilty], estimate[:, guilty], error[guilty]
 
 
 def _quadratic(
@@ -218,12 +222,12 @@ def _quadratic(
     around = np.where(use, data.take(near, axis=1), 0)
     mean = around.sum(axis=2) / np.maximum(count, 1)
     around = (around - mean[..., None]) * use
-    # The ridge makes the quadratic a plane, and then a constant, where neighbours are few.
-    ridge = np.where(np.arange(terms) > lattice.dimension, 0.05, 1e-3)
-    normal = (use @ stencil.products).reshape(-1, terms, terms) + np.diag(ridge)
+    normal = (use @ stencil.products).reshape(-1, terms, terms) + stencil.ridge
     right = np.zeros((len(samples), terms, len(data) + 1))
     right[..., :-1], right[:, 0, -1] = (around @ stencil.monomials).transpose(1, 2, 0), 1
-    solved = np.linalg.solve(normal, right)
+    solved = stencil.inverse @ right
+    partial = count < use.shape[1]
+    solved[partial] = np.linalg.solve(normal[partial], right[partial])
     fitted = np.ascontiguousarray(solved[..., :-1].transpose(2, 0, 1)) @ stencil.monomials.T
     freedom = np.maximum(count - terms, 1)
     variance = squares((around - fitted) * use).sum(axis=1) / freedom * (1 + 8 / freedom**2)
