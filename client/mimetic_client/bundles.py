@@ -5,22 +5,25 @@ import re
 import zipfile
 from pathlib import Path
 
-_DATA_SET = re.compile(r"""<(?:DataSet|Piece)\b[^<>]*?\b(?:file|Source)=(["'])(.*?)\1""")
+_DATA_SET = re.compile(r"""<DataSet\b[^<>]*?\bfile=(["'])(.*?)\1""")
 
 
 def bundle(path: Path) -> tuple[Path, list[Path]] | None:
     """Return the folder and the files that a path stands for, or None for a file that is whole.
 
-    A folder stands for all that it holds, and so does the `.foam` file in an OpenFOAM case. One
-    field of such a case brings the mesh along, and a VTK collection the files that it lists.
+    An OpenFOAM case, or the `.foam` file in it, stands for all that it holds, and one of its fields
+    brings the mesh along. A ParaView collection brings the files that it lists. Any other folder
+    stands for the files that lie directly in it.
     """
     suffix = path.suffix.lower()
-    if path.is_dir():
+    if any((path / case / "constant/polyMesh").is_dir() for case in (".", "processor0")):
         root, files = path, list(path.rglob("*"))
+    elif path.is_dir():
+        root, files = path, [file for each in path.iterdir() for file in _listed(each)]
     elif suffix in (".foam", ".openfoam"):
         root, files = path.parent, list(path.parent.rglob("*"))
-    elif suffix in (".pvd", ".vtm", ".pvtu"):
-        root, files = path.parent, _listed(path, depth=3)
+    elif suffix == ".pvd":
+        root, files = path.parent, _listed(path)
     elif suffix in ("", ".gz") and (path.resolve().parent.parent / "constant/polyMesh").is_dir():
         root = path.resolve().parent.parent
         files = [path.resolve(), *root.glob("constant/polyMesh/*"), *root.glob("system/*")]
@@ -38,8 +41,8 @@ def pack(root: Path, files: list[Path], target: Path) -> None:
             archive.write(file, file.relative_to(root))
 
 
-def _listed(path: Path, depth: int) -> list[Path]:
-    if not (depth and path.suffix.lower() in (".pvd", ".vtm", ".pvtu") and path.is_file()):
+def _listed(path: Path) -> list[Path]:
+    if not (path.suffix.lower() == ".pvd" and path.is_file()):
         return [path]
     names = {html.unescape(name) for _, name in _DATA_SET.findall(path.read_text(errors="replace"))}
-    return [path, *(file for name in names for file in _listed(path.parent / name, depth - 1))]
+    return [path, *(path.parent / name for name in names)]

@@ -13,6 +13,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mimetic_client.errors import MimeticError
+from mimetic_client.labelled import is_labelled_array
 from mimetic_client.results import BaseResult
 
 _OF_THE_JOB = ("mesh", "order", "edges", "walls", "define", "outputs")
@@ -35,6 +36,12 @@ def helmholtz_job(dataset: Any, options: Mapping[str, Any]) -> dict[str, Any]:
         given["mesh"] = {"type": "file", "source": given["mesh"]}
     if hasattr(dataset, "__next__"):  # such as Path.glob's
         dataset = list(dataset)
+    if (
+        isinstance(dataset, list | tuple)
+        and len(dataset) in (2, 3)
+        and all(map(is_labelled_array, dataset))
+    ):
+        dataset = dict(zip("uvw", dataset, strict=False))
     own = {name: given.pop(name) for name in _OF_THE_JOB if name in given}
     samples = {**given, "source": dataset}
     return {"kind": "helmholtz", "samples": samples, "outputs": ["arrays", "plot"], **own}

@@ -21,6 +21,11 @@ def is_data(value: Any) -> bool:
     return isinstance(value, np.ndarray) or _has_dims(value) or _is_data_frame(value)
 
 
+def is_labelled_array(value: Any) -> bool:
+    """Whether a value is a DataArray."""
+    return _has_dims(value) and not isinstance(value, Mapping)
+
+
 def as_file(source: Any) -> tuple[str, bytes]:
     """Return the name and the content of a file that holds `source`.
 
@@ -31,7 +36,7 @@ def as_file(source: Any) -> tuple[str, bytes]:
     """
     if _is_data_frame(source):
         return "table.csv", _csv(source)
-    if _has_dims(source) and not isinstance(source, Mapping):
+    if is_labelled_array(source):
         source = {"value" if source.name is None else source.name: source}
     buffer = io.BytesIO()
     if not isinstance(source, Mapping):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from mimetic_client.display import as_text
+from mimetic_engine import helmholtz
 from mimetic_server.cli import SUBCOMMANDS, main
 from mimetic_worker.specs import examples
 from tests.harness import MIMETIC, until
@@ -175,7 +176,8 @@ def test_helmholtz_selects_and_has_walls(mimetic, tmp_path):
     summary = json.loads(out)["summary"]
     assert (status, summary["frames"]) == (0, 1)
     assert summary["rms"]["vorticity"] == pytest.approx(6)
-    assert summary["energy"]["harmonic"] < 1e-12
+    walled, open_ = (helmholtz(flows.linear(3), walls=w).summary["energy"] for w in (True, False))
+    assert summary["energy"] == pytest.approx(walled) != open_
 
 
 @pytest.mark.parametrize("command", ["helmholtz", "decompose"])

@@ -42,11 +42,12 @@ def test_the_merged_blocks_equal_one_run_and_name_a_bad_frame(service, client, t
     circulation = np.array(result.summary["series"]["circulation"], float)
     np.testing.assert_allclose(circulation, expected, rtol=1e-6)
     [warning] = result.warnings
-    assert "70" in warning or "35" in warning
+    assert "70" in warning
 
     whole = run_job(parse_job(flows.job(str(path))), out=tmp_path / "whole")
     result.save(tmp_path / "merged")
     assert (result.warnings, result.artifacts) == (whole["warnings"], whole["artifacts"])
+    assert result.summary["samples"] == whole["summary"]["samples"]
     assert result.summary["rms"] == pytest.approx(whole["summary"]["rms"], rel=1e-9, abs=1e-9)
     merged, single = (xarray.load_dataset(tmp_path / f"{n}/fields.nc") for n in ("merged", "whole"))
     xarray.testing.assert_allclose(merged, single, rtol=1e-9, atol=1e-9)
@@ -79,22 +80,10 @@ def test_an_error_of_the_whole_series_points_at_its_field(client):
 
 def under_way(client):
     """A series whose first block is done, and its blocks."""
-    grid = np.linspace(-1, 1, 40)
-    job = client.submit(flows.job(flows.series(600, grid, grid), outputs=[]))
+    job = client.submit(flows.job(flows.series(400), outputs=[]))
     blocks = [client.job(id_) for id_ in until(lambda: job.record()["cases"])]
     until(lambda: blocks[0].status() == "succeeded")
     return job, blocks
-
-
-def test_a_killed_worker_costs_one_block(service, client):
-    job, blocks = under_way(client)
-    with service.frozen() as runners:
-        until(lambda: sum(block.status() == "running" for block in blocks) == 2)
-        psutil.Process(runners[0].ppid()).kill()
-    circulation = job.result().summary["series"]["circulation"]
-    assert circulation == pytest.approx(8.0 * np.arange(1, 601), rel=1e-6)
-    attempts = sorted(block.record()["attempts"] for block in blocks)
-    assert attempts == [1] * (len(blocks) - 1) + [2]
 
 
 def test_cancelling_stops_the_blocks_and_removes_their_files(service, client):
@@ -108,3 +97,14 @@ def test_cancelling_stops_the_blocks_and_removes_their_files(service, client):
         job.result()
     assert {block.status() for block in blocks} == {"succeeded", "cancelled"}
     until(lambda: not stored(service, [block.id for block in blocks]))
+
+
+def test_a_killed_worker_costs_one_block(service, client):
+    job, blocks = under_way(client)
+    with service.frozen() as runners:
+        until(lambda: sum(block.status() == "running" for block in blocks) == 2)
+        psutil.Process(runners[0].ppid()).kill()
+    circulation = job.result().summary["series"]["circulation"]
+    assert circulation == pytest.approx(2.0 * flows.AREA * np.arange(1, 401), rel=1e-6)
+    attempts = sorted(block.record()["attempts"] for block in blocks)
+    assert attempts == [1] * (len(blocks) - 1) + [2]

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from mimetic_engine.errors import MimeticWarning
+from mimetic_engine.io.paths import PathName
 from mimetic_worker.outcome import Progress, working_time
 from mimetic_worker.specs import KINDS, Job, dump_job, example_files
 from mimetic_worker.specs.helmholtz import Helmholtz
@@ -19,6 +20,8 @@ from mimetic_worker.specs.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
     from mimetic_worker.kinds.helmholtz import OpenFlow
+
+_File = TypeVar("_File")
 
 
 def _silent(fraction: float, stage: str) -> None:
@@ -52,7 +55,7 @@ def run_job(
     return combine(job, run_cases(job, run, progress), out=out)
 
 
-def open_flow_job(job: Helmholtz, resolve: Callable[[str], Path], limits: Limits) -> "OpenFlow":
+def open_flow_job(job: Helmholtz, resolve: Callable[[str], PathName], limits: Limits) -> "OpenFlow":
     """Open the files of a `helmholtz` job, which can then run whole or in blocks."""
     from mimetic_worker.kinds.helmholtz import OpenFlow
 
@@ -168,7 +171,7 @@ def _run_single(
     }
 
 
-def _with_examples(resolve: Callable[[str], Path]) -> Callable[[str], Path]:
+def _with_examples(resolve: Callable[[str], _File]) -> Callable[[str], _File | Path]:
     return lambda source: example_files().get(source) or resolve(source)
 
 

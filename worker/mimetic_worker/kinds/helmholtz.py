@@ -3,15 +3,18 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mimetic_engine.errors import InputError
 from mimetic_engine.flows.analysis import Analysis
 from mimetic_engine.flows.files import write_results
 from mimetic_engine.flows.frame_result import FrameResult
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.partial import read_partial, write_partial
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.io.paths import PathName
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_worker.blame import blaming
 from mimetic_worker.meshing import build_mesh, domain_of
@@ -37,11 +40,11 @@ class OpenFlow:
         InputError: A file cannot be read, or one frame is too large for the limit on memory.
     """
 
-    def __init__(self, job: Helmholtz, resolve: Callable[[str], Path], limits: Limits) -> None:
+    def __init__(self, job: Helmholtz, resolve: Callable[[str], PathName], limits: Limits) -> None:
         start = working_time()
         self._job, self._limits = job, limits
         with collected() as self._warnings, blaming("/mesh"):
-            mesh = self._mesh(resolve)
+            mesh = self._mesh(lambda source: Path(resolve(source)))
         source = job.samples.source
         with blaming("/samples"):
             self._analysis = Analysis(
@@ -77,6 +80,8 @@ class OpenFlow:
 
     def merge(self, blocks: Iterable[Path], out: Path, progress: Progress) -> Result:
         """Return what `run` would, from each block's file in order. One frame is held at a time."""
+        with collected(), suppress(InputError):
+            self._analysis.data.frame(0)  # A reader learns from it what it says in the summary.
         results = (result for path in blocks for result in read_partial(path))
         return self._written(results, out, progress, "frames merged")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.paths import NamedPath
 from mimetic_worker.execute import cases, combine, open_flow_job, run_job
 from mimetic_worker.outcome import Progress, Result
 from mimetic_worker.service.blobs import UPLOAD, Blobs, FolderBlobs, open_blobs
@@ -67,8 +68,10 @@ class Workspace:
     ) -> Outcome:
         if self._series is None:
             progress(0.0, "reading")
-            resolve = self._inputs(job, order, blobs).__getitem__
-            self._series = order["root"], open_flow_job(job, resolve, limits)
+            files = self._inputs(job, order, blobs)
+            # The frames go by the uploads' names, and not by the folders that they lie in here.
+            named = {source: NamedPath(path, path.name) for source, path in files.items()}
+            self._series = order["root"], open_flow_job(job, named.__getitem__, limits)
         flow, out = self._series[1], self.folder / "out"
         if order["block"]:
             frames = range(*json.loads(order["block"])["frames"])
