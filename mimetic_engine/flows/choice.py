@@ -9,7 +9,7 @@ from mimetic_engine.flows.domain import Domain, Options
 from mimetic_engine.flows.grid import grid_domain
 from mimetic_engine.flows.scattered import scattered_domain
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.geometry.rectilinear import find_grid
+from mimetic_engine.geometry.rectilinear import find_grid, flattest_axis
 from mimetic_engine.io.fields.flow_data import Cells, FlowData
 from mimetic_engine.topology.homology import betti_numbers
 
@@ -29,12 +29,14 @@ def domain_for(data: FlowData, options: Options, mesh: Mesh | None = None) -> Do
 def _fill_a_grid(cells: Cells, data: FlowData) -> bool:
     """Tell whether cells say no more than their points do: no hole, no thin wall, no seam."""
     mesh, points = cells.mesh, data.points
-    if cells.location != "point" or mesh.dimension != points.shape[1]:
+    if cells.location != "point" or mesh.dimension != mesh.space_dimension:
         return False
     grid = find_grid(points) if np.isfinite(points).all() else None
     if grid is None or math.prod(grid.shape) != len(points):
         return False
-    box = np.prod(np.ptp(points, axis=0))
-    if not math.isclose(mesh.measure, box, rel_tol=1e-7):
+    extents = np.ptp(points, axis=0)
+    if len(extents) > mesh.dimension:
+        extents = np.delete(extents, flattest_axis(points))
+    if not math.isclose(mesh.measure, extents.prod(), rel_tol=1e-7):
         return False
     return betti_numbers(mesh.complex, np.zeros(0, int))[:2] == [1, 0]

@@ -22,7 +22,8 @@ class FrameResult:
 
     Attributes:
         index: The frame's place in the series.
-        facts: Plain JSON data: `rms`, `noise`, `measure`, `betti`, `loops`, `samples`, `edges`.
+        facts: Plain JSON data: `rms`, `noise`, `measure`, `betti`, `loops`, `samples`, `edges`,
+            and the `dimension`, which is 2 for a meridian.
         fields: The results by name, `(sample,)` or `(component, sample)`.
         samples: What went in: `status`, the `given` values `(component, sample)`, and the frame's
             own `points` `(coordinate, sample)` and `rows` where it has them.
@@ -62,6 +63,7 @@ def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> Fra
         "loops": parts.loops,
         "samples": counts | dict(parts.fit),
         "edges": edges,
+        "dimension": 2 if "streamfunction" in parts.fields else 3,
     }
     return FrameResult(
         index, plain(facts), parts.fields, samples, parts.warnings, forms=parts.forms

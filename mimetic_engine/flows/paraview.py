@@ -30,7 +30,7 @@ def write_frame(path: Path, data: FlowData, result: FrameResult) -> None:
         _sites(
             data,
             points if flat is None else np.delete(points, flat, axis=1),
-            len(result.facts["betti"]) - 1,
+            result.facts["dimension"],
         )
     )
     cells = cells[(valid[cells] & (cells >= 0)).all(axis=1)]

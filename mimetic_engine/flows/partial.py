@@ -1,16 +1,15 @@
 """The results of a range of frames in a file, from which another process takes them up.
 
-The file is a sequence of `.npy` arrays. Each frame has one of bytes, which is JSON and names the
-arrays that follow it.
+Each frame is a line of JSON, which gives each array's type and shape, and then the arrays' bytes.
 """
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from numpy.lib.format import read_array, write_array
 
 from mimetic_engine.flows.frame_result import FrameResult
 
@@ -33,21 +32,22 @@ def write_partial(
         for result in results:
             groups = {group: getattr(result, group) if arrays else {} for group in _ARRAYS}
             record = {name: getattr(result, name) for name in _RECORD}
-            text = json.dumps(record | {group: list(named) for group, named in groups.items()})
-            write_array(file, np.frombuffer(text.encode(), np.uint8))
+            for group, named in groups.items():
+                record[group] = {name: (own.dtype.str, own.shape) for name, own in named.items()}
+            file.write(json.dumps(record).encode() + b"\n")
             for named in groups.values():
-                for array in named.values():
-                    write_array(file, np.ascontiguousarray(array), allow_pickle=False)
+                file.writelines(np.ascontiguousarray(own).data for own in named.values())
             if arrays == "first" and result.error is None:
                 arrays = False
 
 
 def read_partial(path: Path | str) -> Iterator[FrameResult]:
     """Yield the results that `write_partial` wrote, one at a time."""
-    size = Path(path).stat().st_size
     with Path(path).open("rb") as file:
-        while file.tell() < size:
-            record = json.loads(read_array(file).tobytes())
-            for group in _ARRAYS:
-                record[group] = {name: read_array(file) for name in record[group]}
+        while line := file.readline():
+            record = json.loads(line)
+            for named in (record[group] for group in _ARRAYS):
+                for name, (dtype, shape) in named.items():
+                    size = np.dtype(dtype).itemsize * math.prod(shape)
+                    named[name] = np.frombuffer(file.read(size), dtype).reshape(shape)
             yield FrameResult(**record)

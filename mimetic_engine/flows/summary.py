@@ -65,9 +65,10 @@ class Tally:
             reason = self._notices.failures()[0]
             raise InputError(f"none of the {count:,} frames can be decomposed; {reason}")
         first, rms = self._first.facts, self._over_frames(self._rms)
-        dimension = len(first["betti"]) - 1
+        dimension = first["dimension"]
         units = stated_units(data, dimension)
-        own = result_units(units["length"], data.value_unit, dimension, 1)
+        revolved = data.coordinates == "axisymmetric"
+        own = result_units(units["length"], data.value_unit, dimension + revolved, 1)
         summary = {
             "rms": rms,
             "energy": _shares(rms, orthogonal=first["edges"] == "open"),

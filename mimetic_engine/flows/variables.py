@@ -81,7 +81,7 @@ class Catalogue:
         self, data: FlowData, first: FrameResult, samples: Mapping[str, Array] | None = None
     ) -> None:
         self._data = data
-        self._units = flow_units(data, len(first.facts["betti"]) - 1)
+        self._units = flow_units(data, first.facts["dimension"])
         taken = {"frame", "status"} - set(data.layout.dims)
         taken |= {name for name, _ in variables(first.fields, {}, data)}
         self.coordinates = {

@@ -53,7 +53,7 @@ def test_xarray_comes_back_on_its_own_coordinates(dims):
     flow = helmholtz(given)
     found = flow.to_xarray()
     assert flow.rotational.shape == (2, *given["u"].shape)
-    xr.testing.assert_identical(found.coords.to_dataset(), given.coords.to_dataset())
+    assert found.coords.identical(given.coords)
     xr.testing.assert_allclose(found["vorticity"], 0 * given["u"] - given["y"], atol=1e-8)
     xr.testing.assert_allclose(found["u_nondivergent"], given["u"], atol=1e-8)
 

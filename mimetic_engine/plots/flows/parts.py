@@ -123,7 +123,7 @@ def _verdict(snapshot: Snapshot, name: str) -> str:
     rms = snapshot.rms
     natural = rms["field"]
     if name in ("vorticity", "divergence"):
-        extent = snapshot.summary["measure"] ** (1 / snapshot.dimension)
+        extent = snapshot.summary["measure"] ** (1 / (len(snapshot.summary["betti"]) - 1))
         natural = math.hypot(rms["vorticity"], rms["divergence"], natural / extent)
     if rms[name] <= 1e-9 * natural:
         return "zero to round-off"

@@ -36,7 +36,7 @@ class Snapshot:
             raise InputError(f"frame {frame} has no result; the warnings say why")
         self.frame, self.summary = int(frame) % len(sizes), summary
         self.rms = {name: values[frame] for name, values in summary["series"]["rms"].items()}
-        self.dimension = len(summary["betti"]) - 1
+        self.dimension = 2 if "streamfunction" in dataset else 3
         self.axes: list[str] = json.loads(dataset.attrs["axes"])
         self.on_sphere = dataset.attrs["coordinate_system"] == "lonlat"
         self.outline = np.reshape(dataset.attrs.get("outline", ()), (-1, 2, 2))
@@ -44,16 +44,15 @@ class Snapshot:
         self.status = self._flat("status")
         self._positions = self._position_names()
         self.points = np.array([self._flat(name) for name in self._positions], dtype=float)
-        if len(self.points) == 3 and "w_field" not in dataset:
-            flat = flattest_axis(self.points.T)
-            self.points = np.delete(self.points, flat, axis=0)
-            del self.axes[flat], self._positions[flat]
+        self._letters = dataset.attrs["components"].split()
+        if len(self.points) > self.dimension:
+            self._drop_flat_axis()
         self.valid = np.isfinite(self._flat("u_field")) & np.isfinite(self.points).all(axis=0)
 
     def __getitem__(self, name: str) -> Array:
         """Return a quantity, `(component, sample)`."""
-        names = [name] if name in self._dataset else [f"{c}_{name}" for c in "uvw"]
-        return np.array([self._flat(own) for own in names if own in self._dataset])
+        names = [name] if name in self._dataset else [f"{c}_{name}" for c in self._letters]
+        return np.array([self._flat(own) for own in names])
 
     @cached_property
     def grid(self) -> tuple[list[Array], Index] | None:
@@ -75,6 +74,18 @@ class Snapshot:
         sites = np.full(grid.shape, -1)
         sites[tuple(grid.sites.T)] = placed
         return list(grid.axes), sites
+
+    def _drop_flat_axis(self) -> None:
+        """Take a plane flow that is stored in space for the plane flow that it is."""
+        flat = flattest_axis(self.points.T)
+        if len(self._letters) == 3:
+            sizes = np.nanmax(np.abs(self["field"]), axis=1)
+            layers = np.unique(self.points[flat][np.isfinite(self.points[flat])])
+            if len(layers) > 2 or sizes[flat] > 1e-6 * sizes.max():
+                return
+            del self._letters[flat]
+        self.points = np.delete(self.points, flat, axis=0)
+        del self.axes[flat], self._positions[flat]
 
     def _position_names(self) -> list[str]:
         own = [f"{axis}_of_frame" for axis in self.axes]

@@ -95,7 +95,7 @@ def surface_triangles(points: Array) -> tuple[Index, Array]:
     no harm in a picture.
     """
     count = points.shape[1]
-    near = KDTree(points.T).query(points.T, list(range(2, min(count, 15) + 1)))[1]
+    near = KDTree(points.T).query(points.T, list(range(2, min(count, 21) + 1)))[1]
     spokes = points.T[near] - points.T[:, None]
     axes = np.linalg.eigh(spokes.transpose(0, 2, 1) @ spokes)[1]
     flat = spokes @ axes[:, :, 1:]
