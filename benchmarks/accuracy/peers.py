@@ -4,8 +4,7 @@ Fields are `(component, x, y)`, scalars are `(x, y)`, and `h` is the spacing.
 """
 
 import numpy as np
-from scipy import fft, ndimage, optimize, signal, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import fft, ndimage, optimize, signal
 
 from mimetic_engine.arrays import Array
 
@@ -84,12 +83,11 @@ def poisson(field: Array, h: float) -> dict[str, Array]:
 
     divergent = gradient(solve(-result["divergence"]), h)
     u, v = field - divergent
-    steps = [sparse.eye_array(n - 1, n, k=1) - sparse.eye_array(n - 1, n) for n in shape]
-    step_x = sparse.kron(steps[0], sparse.eye_array(shape[1]))
-    step_y = sparse.kron(sparse.eye_array(shape[0]), steps[1])
-    matrix = sparse.vstack([step_x, step_y]).tocsc()[:, 1:]
-    rises = h / 2 * np.concatenate([-(v[1:] + v[:-1]).ravel(), (u[:, 1:] + u[:, :-1]).ravel()])
-    stream = np.append(0, spsolve((matrix.T @ matrix).tocsc(), matrix.T @ rises)).reshape(shape)
+    rises = -h / 2 * (v[1:] + v[:-1]), h / 2 * (u[:, 1:] + u[:, :-1])
+    load = -sum(np.diff(rise, axis=a, prepend=0, append=0) for a, rise in enumerate(rises))
+    eigenvalues = np.add.outer(*(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in shape))
+    eigenvalues[0, 0] = np.inf
+    stream = fft.idctn(fft.dctn(load) / eigenvalues)
     rotational = curl(solve(result["vorticity"]), h)
     return result | {"streamfunction": stream, "divergent": divergent, "rotational": rotational}
 

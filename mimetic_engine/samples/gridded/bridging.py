@@ -60,21 +60,24 @@ def bridge(
     own = len(values)
     trial = np.concatenate([values] if noise is None else [values, noise]).reshape(-1, unknown.size)
     best, (error, least) = trial[:own, samples], np.full((2, count), np.inf)
+    active = np.ones(len(samples), bool)
     for order in orders:
-        step = _correction(lattice, trial, samples, domain, domain & ~unknown, order)
+        step = _correction(lattice, trial, samples[active], domain, domain & ~unknown, order)
         if step is None:
             break
-        trial[:, samples] += step
+        trial[:, samples[active]] += step
         if order == orders[0]:  # it only removes the guess's error, so its change says nothing
             best = trial[:own, samples]
             continue
         change, chance = (
-            np.sqrt(np.bincount(gap, squares(part), count) / size) for part in np.split(step, [own])
+            np.sqrt(np.bincount(gap[active], squares(part), count) / size)
+            for part in np.split(step, [own])
         )
         real = change > _BEYOND_NOISE * chance
         better = real & (change < least)
         best[:, better[gap]] = trial[:own, samples[better[gap]]]
         least, error = np.where(better, change, least), np.minimum(error, change * real)
+        active = real[gap]
         if not real.any():
             break
     trial[:own, samples] = best

@@ -63,7 +63,7 @@ def unresolved(lattice: Lattice, values: Array, extent: float, noise: float) -> 
 
 
 def worst_misfit(residual: Array, allowed: float) -> tuple[int, float] | None:
-    """Return where the rms of `(*shape)` squared residuals nearby most exceeds `allowed`, and it."""
+    """Return the place and size of the greatest local rms of squared residuals above `allowed`."""
     if residual.max() <= allowed**2:
         return None
     local = ndimage.uniform_filter(residual, 3)
@@ -81,7 +81,7 @@ def sign_warning(lattice: Lattice, values: Array, names: Sequence[str]) -> str |
 
 
 def _gradients(lattice: Lattice, values: Array, samples: Index) -> tuple[Array, Array]:
-    """Return `(sample, component, coordinate)` central differences, or NaN, and the cells' sizes."""
+    """Return `(sample, component, coordinate)` central differences or NaN, and cell sizes."""
     unit, flat = np.eye(lattice.dimension, dtype=int), values.reshape(len(values), -1)
     ahead, behind = lattice.neighbours(samples, unit), lattice.neighbours(samples, -unit)
     change = (flat.take(ahead, axis=1) - flat.take(behind, axis=1)).transpose(1, 0, 2) / 2

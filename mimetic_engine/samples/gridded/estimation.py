@@ -37,10 +37,6 @@ def estimate_noise(
     direct = _pointwise(lattice, values, measured, noise.correlation)
     expected = noise.size * np.sqrt(1 - noise.correlation.white)
     if noise.seen and np.linalg.norm(direct) > 0.5 * expected:
-        if measured.sum() < 0.85 * usable.sum():
-            return Noise(
-                noise.level * np.sqrt(usable.sum() / measured.sum()), noise.correlation, True
-            )
         return noise
     bound = _pointwise(lattice, values, measured, WHITE)
     if measured.sum() < 0.85 * usable.sum():

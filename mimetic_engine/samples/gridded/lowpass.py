@@ -20,8 +20,8 @@ ORDER = 3
 """The order m of the differences."""
 
 _DENSE = 400  # the longest line whose smoother is kept as a matrix
-_LAP = 80  # how far a banded smoother runs past the seam of a periodic line
-_DEPTH = 24  # the distance from an edge beyond which a filter's variance is constant
+_LAP = 24  # how far a banded smoother runs past a periodic line's seam, times its cutoff
+_DEPTH = 56  # the distance from an edge beyond which a filter's variance is constant
 _DOUBLE = np.dtype(float)
 _KEPT = 300_000  # the most samples whose factors are kept
 
@@ -108,8 +108,8 @@ class Lowpass:
         return result
 
     def _banded(self, lines: Array, axis: int, cutoff: float, inside: Mask | None) -> Array:
-        """Smooth `(field, line, sample)` values. `inside` is their domain; None for a whole line."""
-        n, lap = self.lattice.shape[axis], _LAP * self.lattice.periodic[axis]
+        """Smooth `(field, line, sample)` values on the domain `inside`, or on a whole line."""
+        n, lap = self.lattice.shape[axis], int(_LAP / cutoff) * self.lattice.periodic[axis]
         steps = np.arange(-lap, n + lap) % n
         key = axis, cutoff, inside is None
         factor = self._factors.get(key)
@@ -134,13 +134,13 @@ class Lowpass:
         return solved.reshape(*lines.shape[:2], -1)[..., lap : lap + n]
 
 
-_REFERENCE = Lattice([np.arange(4.0 * _DEPTH)], [False])
+_REFERENCE = Lattice([np.arange(3.0 * _DEPTH)], [False])
 
 
 @lru_cache(maxsize=1024)
 def _profiles(model: Correlation, fine: float, coarse: float) -> Array:
     """Return two filters' variance, covariance and variance, by the distance from a line's end."""
     first, second = (_matrix(_REFERENCE, 0, cutoff)[: _DEPTH + 1] for cutoff in (fine, coarse))
-    covariance = toeplitz(model.lags(4 * _DEPTH))
+    covariance = toeplitz(model.lags(3 * _DEPTH))
     pairs = (first, first), (first, second), (second, second)
     return np.array([(left @ covariance * right).sum(axis=1) for left, right in pairs])

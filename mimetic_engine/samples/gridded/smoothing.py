@@ -18,7 +18,8 @@ from mimetic_engine.samples.gridded.lattice import Lattice, squares, times
 from mimetic_engine.samples.gridded.lowpass import Lowpass
 from mimetic_engine.samples.gridded.noise import Correlation, Noise, unit_noise
 
-_CUTOFFS = (1.1, 0.65, 0.38, 0.22, 0.13)  # about radians per sample
+_CUTOFFS = (1.1, 0.65, 0.38, 0.22, 0.13, 0.075, 0.044, 0.03)  # about radians per sample
+_COARSEST = 9.0  # the least cutoff times the grid's length; the first five are always used
 _THRESHOLD = 1.3  # a band is dropped where its energy is below this multiple of the noise's
 _WINDOW = 4.0  # the width over which energy is averaged, times the band's cutoff
 _RISE = 3.5  # and half of it is kept where its energy is greater by this multiple
@@ -60,11 +61,13 @@ class Smoother:
             excess = np.maximum(ratio / self._keep(self._cover, coarse) - _THRESHOLD, 0) / _RISE
             losses.append(1 / (1 + excess**2))
             removed += losses[-1] * band
+            if len(losses) >= 5 and losses[-1].mean() < 0.3:  # coarser bands hold the flow
+                break
 
         def noise_field() -> Array:
             lows = (self._keep(self._low_noise, model, count, cutoffs) for cutoffs in ladder)
             field = self._keep(self._low_noise, model, count, ladder[0]).copy()
-            for loss, (fine, coarse) in zip(losses, pairwise(lows), strict=True):
+            for loss, (fine, coarse) in zip(losses, pairwise(lows), strict=False):
                 field -= loss * (fine - coarse)
             return field * noise.level.reshape(level.shape)
 
@@ -89,8 +92,11 @@ class Smoother:
             slopes[a] = np.sum(squares(lines[:, 1:] - lines[:, :-1]) * (inside[1:] & inside[:-1]))
         ratio = np.sqrt(slopes / slopes.max()) if slopes.any() else np.ones(dimension)
         lead = np.floor(np.log(np.maximum(ratio, 0.3)) / np.log(1 / 1.7) + 0.3).astype(int)
-        rungs = [*_CUTOFFS, _CUTOFFS[-1] / 1.7, _CUTOFFS[-1] / 1.7]
-        ladder = [tuple(rungs[step + shift] for shift in lead) for step in range(len(_CUTOFFS))]
+        steps = max(
+            5, sum(cutoff * max(self.lattice.shape) > _COARSEST for cutoff in _CUTOFFS[:-1])
+        )
+        rungs = np.minimum(np.arange(steps)[:, None] + lead, len(_CUTOFFS) - 1)
+        ladder = [tuple(_CUTOFFS[k] for k in rung) for rung in rungs]
         return [(np.inf,) * dimension, *ladder]
 
     def _weight(self, model: Correlation, fine: Cutoffs, coarse: Cutoffs, count: int) -> Array:

@@ -1,0 +1,1 @@
+"""The accuracy of `helmholtz`, beside the methods that users apply today."""
