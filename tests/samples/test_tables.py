@@ -148,6 +148,17 @@ def test_dantec_s_status(opened, good, bad):
     assert (flow.frame(0).valid == (X <= 2)).all()
 
 
+def test_a_status_that_is_not_known_is_reported(opened):
+    with pytest.warns(MimeticWarning, match=r"'Odd'.*left out"):
+        flow = opened("x,y,u,v,status\n" + lines(X, Y, U, V, np.where(X > 2, "Odd", "valid.")))
+    assert (flow.frame(0).valid == (X <= 2)).all()
+
+
+def test_indices_do_not_stand_in_for_lengths_that_are_not_numbers(opened):
+    with pytest.raises(InputError, match=r"'1\.0 mm' is not a number"):
+        opened("x,y,x [mm],y [mm],u,v\n" + lines(X, Y, [f"{x} mm" for x in X], Y, U, V))
+
+
 @pytest.mark.parametrize(
     "heading",
     [
@@ -275,3 +286,13 @@ def test_a_workbook_with_notes_titles_and_numbers_as_text(tmp_path):
     check(flow, np.column_stack([X, Y + 0.5]), 2 * VALUES, 1)
     samples = read_samples(tmp_path / "run.xlsx", select={"sheet": "first"})
     np.testing.assert_allclose(samples.values, VALUES)
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+def test_a_long_file_is_read_exactly_and_a_short_row_in_it_is_refused(opened, separator):
+    data = np.random.default_rng(0).normal(size=(8000, 4)).round(7)
+    data[5000, 2:] = np.nan
+    text = lines("x", "y", "u", "v", separator=separator) + lines(*data.T, separator=separator)
+    np.testing.assert_array_equal(opened(text).frame(0).values, data[:, 2:])
+    with pytest.raises(InputError, match="line 8002 has 3 values"):
+        opened(text + lines([1.5], [2], [3], separator=separator))

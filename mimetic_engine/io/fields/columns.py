@@ -132,6 +132,16 @@ def _by_name(
 ) -> Roles:
     names, wanted = headings(table), options.field
     empty = [bool(np.isnan(column[0]) and np.isnan(column).all()) for column in table.data.T]
+    for j, words in table.texts.items():
+        if (
+            not (coordinates and components)
+            and key(names[j]) in ROLES[:6]
+            and words[0][:1].isdigit()
+        ):
+            raise InputError(
+                f"column {quoted(names[j])}: {quoted(words[0])} is not a number; write plain "
+                "numbers, and the unit in the heading"
+            )
     filled = ["" if blank else name for name, blank in zip(names, empty, strict=True)]
     standard = standard_headings(filled, options.coordinates)
     found = families(standard)
@@ -172,7 +182,12 @@ def _by_name(
     if wanted is None and not vectors and len(free) == len(coordinates):
         warn(f"the columns {_list([names[j] for j in free])} were taken as the components")
         return Roles(coordinates, dict(zip(coordinates, free, strict=True)), rules)
-    if not vectors and (blank := [name for name, e in zip(names, empty, strict=True) if e]):
+    blank = [
+        name
+        for j, name in enumerate(names)
+        if empty[j] and (j not in table.texts or families([name]))
+    ]
+    if not vectors and blank:
         raise InputError(f"no vector was found, and there are no numbers in {_list(blank)}")
     if not vectors:
         raise InputError(f"no vector with values was found among {_list(names)}; {_HOW}")

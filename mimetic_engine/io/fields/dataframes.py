@@ -1,4 +1,4 @@
-"""A pandas DataFrame as a table. pandas itself is never imported here."""
+"""A pandas DataFrame as a table."""
 
 from typing import Any
 

@@ -1,10 +1,10 @@
 """Rows of numbers in text, whatever their separator, decimal mark, title and headings."""
 
-import io
 import math
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,11 +13,12 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.io.fields.headings import SEPARATORS, find_headings, split_cells
+from mimetic_engine.io.fields.number_blocks import quick_rows
 from mimetic_engine.io.fields.table import check_size, quoted
 
 MAX_TITLE_LINES = 2000
 MAX_LINE = 65_536
-_PIECE = 100_000
+_PIECE = 1_000_000
 
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d++(?:\.\d*+|,\d++)?|[.,]\d++)(?:[ed][+-]?\d++)?|nan|inf|infinity)",
@@ -30,6 +31,7 @@ _MISSING = frozenset(
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 # A number with separators, brackets or a trailing sign: a fault to report, not a label or a date.
 _DRESSED = re.compile(r"(?!\d+\.\d+\.\d{4}$)\(?[-+]?\d[\d.,' \u202f]*+[-)%]?")
+_AS_REPLACED = {"nan": "", "True": "1", "False": "0"}
 _COMMENT = ("#", "%", "//", "!")
 
 
@@ -43,8 +45,8 @@ class Rows:
     """The strings in each column of text, which is NaN in `data`."""
 
 
-def read_rows(text: str) -> Rows:
-    """The table in a text whose lines end in `\\n`."""
+def read_rows(text: str, separators: Sequence[str | None] = SEPARATORS) -> Rows:
+    """Read the table in a text whose lines end in `\\n`, with the best of the `separators`."""
     if not text.isascii():
         text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\ufeff", "")
         text = text.replace("\u201c", '"').replace("\u201d", '"').replace("\u200b", "")
@@ -53,9 +55,9 @@ def read_rows(text: str) -> Rows:
         lines.pop()
     if not lines or max(map(len, lines)) > MAX_LINE:
         raise InputError(f"a line has over {MAX_LINE:,} characters; write one sample on each line")
-    content = [line for line in lines if line.strip() and not _is_comment(line)]
-    probe = content[:: len(content) // 60 + 1]
-    separator = max(SEPARATORS, key=lambda s: sum(_count(split_cells(x, s)) for x in probe))
+    probe = _probe(lines)
+    present = [s for s in separators if s is None or any(s in line for line in probe)] or [None]
+    separator = max(present, key=lambda s: sum(_count(split_cells(x, s)) for x in probe))
     rows = [cells for line in probe if _is_row(cells := split_cells(line, separator))]
     if not rows:
         raise InputError(
@@ -88,6 +90,16 @@ def read_rows(text: str) -> Rows:
     names = find_headings(lines[:first], separator, filled, width)
     kept = len(names) if names else filled
     return Rows(text[:start], names, data[:, :kept], {j: t for j, t in texts.items() if j < kept})
+
+
+def _probe(lines: list[str]) -> list[str]:
+    """Some sixty of the lines that are neither blank nor comments."""
+    content = [
+        x
+        for x in lines
+        if (start := x.lstrip()[:1]) and (start not in "#%/!" or not _is_comment(x))
+    ]
+    return content[:: len(content) // 60 + 1]
 
 
 def _count(cells: list[str]) -> int:
@@ -144,21 +156,28 @@ class _Body:
         self.footer: tuple[int, str] | None = None
         self.marks: dict[str, tuple[int, str]] = {}
         """For each decimal mark, the first line and cell that have it."""
+        self.gappy = False
+        """Whether cells have been met that numpy does not take as they are, such as empty ones."""
         self.words: dict[str, int] = {}
         """The number that stands for each string in the columns of text."""
 
     def _code(self, word: str) -> int:
-        return self.words.setdefault(word.strip().strip("\"'"), len(self.words))
+        word = word.strip().strip("\"'").strip()
+        if self.separator != ",":  # a word must not depend on whether its piece had points put in
+            word = word.replace(",", ".")
+        return self.words.setdefault(_AS_REPLACED.get(word, word), len(self.words))
 
     def read(self, text: str, start: int) -> Array:
         pieces: list[Array] = []
-        size = 1024  # the first piece is read line by line, which finds the decimal mark
+        size = 256  # the first piece is read line by line, which finds the decimal mark
         while start < len(text):
             end = text.find("\n", start + size) + 1 or len(text)
             piece = text[start:end]
             data = self._regular(piece) if pieces and not self.footer else None
             pieces.append(self._irregular(piece) if data is None else data)
-            start, self.line, size = end, self.line + piece.count("\n"), _PIECE
+            # Short pieces until the decimal mark shows, or it is clear that there is none.
+            size = _PIECE if self.marks else min(2 * size, _PIECE)
+            start, self.line = end, self.line + piece.count("\n")
         if self.footer:
             number, line = self.footer
             warn(f"the text from line {number} on is not part of the table: {quoted(line)}")
@@ -169,21 +188,28 @@ class _Body:
         separator = self.separator
         if piece.isspace():
             return np.empty((0, self.width))
-        if "#" in piece or ("." in piece and "." not in self.marks):
+        if "#" in piece or ("." not in self.marks and "." in piece):
             return None
         if separator != "," and "," in self.marks:
             piece = piece.replace(",", ".")
+        if not self.gappy and (data := self._load(piece)) is not None:
+            return data
+        self.gappy = True
         if separator:
             piece = piece if piece.endswith("\n") else piece + "\n"
             for empty in (separator * 2, separator * 2, separator + "\n"):
                 piece = piece.replace(empty, empty[0] + "nan" + empty[1])
-        stream = io.BytesIO(piece.replace("True", "1").replace("False", "0").encode())
+        return self._load(piece.replace("True", "1").replace("False", "0"))
+
+    def _load(self, piece: str) -> Array | None:
+        if not self.labels and (rows := quick_rows(piece, self.separator)) is not None:
+            return rows if rows.shape[1] == self.width else None
         skip: Any = dict.fromkeys(self.labels, self._code) or None
         try:
             with warnings.catch_warnings(action="ignore"):
                 data = np.loadtxt(
-                    stream,
-                    delimiter=separator,
+                    piece.split("\n"),
+                    delimiter=self.separator,
                     comments=None,
                     quotechar='"',
                     ndmin=2,

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.io.fields.comsol import is_comsol, read_comsol
 from mimetic_engine.io.fields.delimited import Rows, read_rows
+from mimetic_engine.io.fields.headings import SEPARATORS
 from mimetic_engine.io.fields.names import key
 from mimetic_engine.io.fields.table import Contents, Table, one_frame
 
@@ -14,9 +16,9 @@ _FOAM = re.compile(r"^#[ \t]*\S+[ \t]+(?:POINT|FACE)_DATA[ \t]+(\d{1,18})", re.I
 _DANTEC_GRID = re.compile(r"^GridSize:\W*Width=(\d{1,9})\W+Height=(\d{1,9})\W*$", re.M)
 
 
-def read_export(text: str) -> Contents:
+def read_export(text: str, separators: Sequence[str | None] = SEPARATORS) -> Contents:
     """Read a table of text, with what its header says of the program that wrote it."""
-    rows = read_rows(text)
+    rows = read_rows(text, separators)
     if match := _DAVIS.search(rows.title):
         return one_frame(_davis(match, rows))
     if is_comsol(rows):

@@ -4,6 +4,8 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.errors import warn
+from mimetic_engine.io.fields.names import key
+from mimetic_engine.io.fields.table import quoted
 
 RULES = {
     # Insight's CHC, PIVlab's vector type, DaVis's isValid: above zero is good.
@@ -13,6 +15,8 @@ RULES = {
     "doubtful": ("flags", "flag", "mask", "status"),
 }
 _GOOD = {"valid", "ok", "good", "accepted", "yes", "true", "1"}
+_BAD = {"rejected", "substituted", "disabled", "outside", "invalid", "masked", "outlier", "bad"}
+_BAD |= {"no", "false", "0", ""}
 _AFFIRMED = {"yes", "y", "true", "1", "masked", "invalid", "bad", "outlier"}
 
 
@@ -27,14 +31,19 @@ def looks_like_flag(column: Array) -> bool:
 
 def passes_as_text(words: Array, rule: str, name: str) -> tuple[Mask, str] | None:
     """Return what `passes` does, for a column of words such as Dantec's Valid and Rejected."""
-    distinct = {word: word.casefold() for word in sorted(set(words))}
+    distinct = {word: key(word) for word in sorted(set(words))}
     if rule == "invalid":
-        good = [word for word, folded in distinct.items() if folded not in _AFFIRMED]
+        good = [word for word, plain in distinct.items() if plain not in _AFFIRMED]
     else:
-        good = [word for word, folded in distinct.items() if folded in _GOOD]
-    if not good and not {"rejected", "invalid", "disabled"} & set(distinct.values()):
-        warn(f"the words in {name} are not known, so it was not taken to mark bad rows")
-        return None
+        good = [word for word, plain in distinct.items() if plain in _GOOD]
+        unknown = [word for word, plain in distinct.items() if plain not in _GOOD | _BAD]
+        if unknown:
+            fate = "its rows were left out" if good else "its rows count as valid"
+            warn(
+                f"{name} has the word {quoted(unknown[0])}, which is not known to mean good or "
+                f"bad; {fate}. To settle it, write Valid or Rejected"
+            )
+            good = good or unknown
     return np.isin(words, good), f"{name} is {' or '.join(good[:3]) or 'Valid'}"
 
 

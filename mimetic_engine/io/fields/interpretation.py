@@ -230,7 +230,10 @@ def _valid_rows(
     lost, fills = find_fills(values, options.missing)
     for number in fills:
         points[lost & np.isclose(points, number, rtol=2e-7, atol=0).all(axis=1)] = np.nan
-    valid = finite_rows(points) & ~lost
+    placed = finite_rows(points)
+    if not placed.all():
+        points[~(np.abs(points) < 1e30)] = np.nan
+    valid = placed & ~lost
     for column, rule in reading.roles.flags.items():
         name = split_unit(headings(table)[column])[0]
         if column in table.texts:

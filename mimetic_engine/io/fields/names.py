@@ -7,6 +7,7 @@ from functools import lru_cache
 _LENGTH = r"(?:[kcmµμun]?m|px|pix|pixels?|in|inch|ft)"
 _UNIT = re.compile(rf"{_LENGTH}(?:/(?:m?s|sec|frame|dt))?", re.IGNORECASE)
 _BRACKETED = re.compile(r"([^\[(]+)[\[(]([^\])]*)[\])]")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TWICE = re.compile(r"\([^()]*\) ?\[([^\]]*)\]$")
 _POSITIONS = (
     "", "points", "point", "coordinate", "coordinates", "coord", "coords", "position", "positions",
@@ -21,7 +22,7 @@ Family = tuple[str, str]
 @lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, str | None]:
     """`u [m/s]`, `u (m/s)`, `U m/s` and `x_mm` as a name and a unit."""
-    heading = " ".join(heading[:200].split())
+    heading = " ".join(heading[:200].translate(_FULL_WIDTH).split())
     if heading.endswith("]") and "[" in heading:  # Dantec states the unit twice
         heading = _TWICE.sub(r"[\1]", heading)
     if match := _BRACKETED.fullmatch(heading):

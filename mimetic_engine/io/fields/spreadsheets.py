@@ -63,7 +63,8 @@ def read_spreadsheet(data: bytes) -> Contents:
 
     def read(index: int) -> list[Table]:
         try:
-            own = read_export(sheets[names[index]])
+            text = sheets[names[index]]
+            own = read_export(text, ["\t"]) if "\t" in text else read_export(text)
         except InputError as error:
             raise InputError(f"sheet {quoted(names[index])}: {error}") from None
         if len(own) > 1:

@@ -14,6 +14,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.names import key, split_unit
+from mimetic_engine.io.fields.number_blocks import quick_rows
 from mimetic_engine.io.fields.table import Contents, as_label, check_size, quoted
 from mimetic_engine.io.fields.zones import Zone, zone_frames
 
@@ -222,7 +223,8 @@ def _numbers(body: str, line: int, most: int) -> Array:
         end = body.find("\n", position + 2**20) + 1 or len(body)
         piece = body[position:end]
         try:
-            parts.append(np.array(piece.split(), dtype=float))
+            rows = quick_rows(piece, None)
+            parts.append(np.array(piece.split(), dtype=float) if rows is None else rows.ravel())
         except ValueError:
             first = line + body.count("\n", 0, position)
             parts.append(_with_repeats(piece, first, most - sum(map(len, parts))))
