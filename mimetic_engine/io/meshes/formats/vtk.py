@@ -57,7 +57,8 @@ def raw_mesh(file: Dataset) -> RawMesh:
     visible = ~file.hidden_cells()
     shown = np.flatnonzero(visible & ~np.isin(file.types, (_EMPTY, _POLY_VERTEX, POLYHEDRON)))
     kinds = np.column_stack([file.types.clip(-1, 255), sizes, degrees])[shown]
-    points, blocks = file.points, []
+    points = file.points
+    blocks: list[Block] = []
     if file.faces:
         points, blocks = polyhedra(points, file.faces, visible, tags)
     for _, rows in grouped(number_rows(kinds)[0]) if len(shown) else ():
