@@ -112,7 +112,7 @@ class MeshDomain:
         return [results[index] for index in range(len(frames))]
 
     def _gaps(self, values: Array, valid: Mask) -> tuple[Mask, list[dict[str, object]]]:
-        """Return the sites that are holes, and what was decided about each patch of missing ones."""
+        """Return the sites that are holes, and the decision on each patch of missing ones."""
         sites, choice = self._sites, self._options.gaps
         values, known = sites.gather(values, valid)
         if known.sum() <= sites.mesh.dimension:

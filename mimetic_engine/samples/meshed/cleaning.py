@@ -43,7 +43,7 @@ def spurious(stencils: Stencils, values: Array, known: Mask) -> Mask:
     sites, residuals = stencils.sites, stencils.residual @ values
     noise = np.linalg.norm(np.quantile(np.abs(residuals[known]), 0.25, axis=0)) / _QUARTILE
     scale = variation(values[known])
-    floor = min(1.5 * noise, 0.1 * scale) + 0.02 * scale + 1e-12 * np.abs(values).max()
+    floor = 1.5 * noise + 0.02 * scale + 1e-12 * np.abs(values).max()
     surprise = np.linalg.norm(residuals, axis=1) / (stencils.residual.diagonal() + 1e-300)
     suspects = np.flatnonzero(known & (surprise > 2 * floor) & ~at_rest(stencils, values))
     found = np.zeros(len(values), bool)
@@ -60,7 +60,7 @@ def spurious(stencils: Stencils, values: Array, known: Mask) -> Mask:
         alike = (real & (gaps < 0.4 * excess[:, None])).sum(axis=1)
         alone = alike < np.where(sites.on_boundary[rows], 1, 2)
         threshold = np.where(sites.on_boundary[rows], 4, 2) * (usual[:, 0] + floor)
-        found[rows] = alone & (excess > threshold) & (surprise[rows] > 0.6 * excess)
+        found[rows] = alone & (excess > threshold) & (surprise[rows] > 0.25 * excess)
     if len(inner := suspects[~sites.on_boundary[suspects]]):
         found[inner] |= _spikes(stencils.residual[:, inner].T.tocsr(), residuals, 3 * floor)
     return found

@@ -43,7 +43,7 @@ def batches(sizes: Index, targets: Index, terms: int) -> Iterator[Index]:
 
 
 def padded(starts: Index, rows: Index) -> tuple[Index, Mask]:
-    """Return the places of these rows' entries in a CSR matrix, `(row, entry)`, and the real ones."""
+    """Return where a CSR matrix has these rows' entries, `(row, entry)`, and which are real."""
     counts = starts[rows + 1] - starts[rows]
     steps = np.arange(counts.max(initial=0))
     real = steps < counts[:, None]
@@ -107,7 +107,7 @@ def chart(sites: Sites, rows: Index, x: Array, ring: Index, degree: int) -> tupl
 
 
 def _whitened(x: Array, first: Mask) -> tuple[Array, Array]:
-    """Scale along the principal axes of the `first` points, thinnest first; give their variances."""
+    """Scale along the principal axes of the `first` points, thinnest first; add the variances."""
     near = x[..., : first.shape[1]] * first[:, None]
     spreads, axes = np.linalg.eigh(near @ near.mT / np.maximum(first.sum(axis=1), 1)[:, None, None])
     spreads = np.where(spreads > 1e-14 * spreads[:, -1:], spreads, 0.0)

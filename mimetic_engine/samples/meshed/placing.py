@@ -106,7 +106,7 @@ def in_own_cells(cells: Cells, points: Array) -> Placed:
 
 
 def located(mesh: Mesh, points: Array, own: Placed | None = None) -> Placed:
-    """Place samples in any mesh. Their `own` cells, if any, tell on which side of a slit each is."""
+    """Place samples in any mesh. Their `own` cells, if any, tell the two sides of a slit apart."""
     elements, reference = np.full(len(points), -1), np.zeros((len(points), mesh.dimension))
     finite = np.flatnonzero(np.isfinite(points).all(axis=1))
     elements[finite], reference[finite] = mesh.locate(points[finite])

@@ -157,7 +157,7 @@ def _distances(x: Array, ring: Index) -> Array:
 
 
 def _orthonormal(basis: Array, ridge: Array) -> tuple[Array, Array]:
-    """Orthonormalise `(patch, term, site)` in order; return the map that does it, and the result."""
+    """Orthonormalise `(patch, term, site)` in order; return the map for that, and the result."""
     gram = basis @ basis.mT
     np.einsum("ptt->pt", gram)[:] += ridge + 1e-13 * np.einsum("ptt->pt", gram)
     inverse = np.linalg.inv(np.linalg.cholesky(gram))
