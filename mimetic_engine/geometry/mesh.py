@@ -246,10 +246,17 @@ class Mesh:
             interfaces=moved(self.interfaces),
         )
 
-    def restricted(self, kept: Mask) -> Mesh:
-        """Return the elements that `kept` marks. Their newly open facets are called `hole`."""
+    def restricted(self, kept: Mask, rim: str, cut: Index | None = None) -> Mesh:
+        """Return a part of the mesh.
+
+        Args:
+            kept: Marks the elements that stay.
+            rim: The name of the boundary that this lays open.
+            cut: Facets between those elements that are opened too.
+        """
         sides, number = 2 * self.dimension, np.cumsum(kept) - 1
-        complex_, low = self.complex.restricted(kept), -np.ones((self.dimension, kept.sum()))
+        complex_ = self.complex.restricted(kept, np.zeros(0, int) if cut is None else cut)
+        low = -np.ones((self.dimension, kept.sum()))
 
         def left(groups: Mapping[str, Index], size: int) -> dict[str, Index]:
             found = {name: own[kept[own // size]] for name, own in groups.items()}
@@ -258,9 +265,9 @@ class Mesh:
             }
 
         boundaries = left(self.boundaries, sides)
-        named = [own for name, own in boundaries.items() if name != "hole"]
+        named = [own for name, own in boundaries.items() if name != rim]
         if len(rest := np.setdiff1d(complex_.boundary_facets, np.concatenate([[-1], *named]))):
-            boundaries["hole"] = rest
+            boundaries[rim] = rest
         geometry = self.geometry.parts(np.flatnonzero(kept), low, -low)
         return Mesh(complex_, geometry, boundaries, left(self.regions, 1))
 

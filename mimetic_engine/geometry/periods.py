@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import InputError, warn
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.complex import CubicalComplex, classes
@@ -41,6 +41,17 @@ def translations(mesh: Mesh) -> tuple[Array, Index]:
         apart = left - left @ np.linalg.pinv(periods) @ periods
         left = left[np.abs(apart).max(axis=1) > 100 * _SAME * size]
     return periods, joins[0, seams[~moved]]
+
+
+def unturned(mesh: Mesh) -> Mesh:
+    """Open, with a warning, the seams that turn: a vector's components differ across those."""
+    if not len(turned := translations(mesh)[1]):
+        return mesh
+    warn(
+        "the mesh is periodic by a rotation, which a flow's decomposition does not follow; the "
+        "seam's two sides are taken for open edges, and called `seam`"
+    )
+    return mesh.restricted(np.ones(mesh.element_count, bool), "seam", turned)
 
 
 def wrapped(mesh: Mesh, axes: Mapping[int, str]) -> Mesh:

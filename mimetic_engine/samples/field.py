@@ -21,6 +21,8 @@ from mimetic_engine.linalg.threads import chunks, map_threads
 from mimetic_engine.samples.cloud import Cloud, gather, vector_frame
 from mimetic_engine.samples.cover import Gaps, cover
 from mimetic_engine.samples.fit import fit_form, on_mesh
+from mimetic_engine.samples.meshed.forms import fit_through_mesh, has_thin_walls, in_file_cells
+from mimetic_engine.samples.meshed.placing import Placed, located
 from mimetic_engine.samples.outliers import find_outliers
 from mimetic_engine.samples.periodic import continued
 from mimetic_engine.samples.places import Places
@@ -43,19 +45,25 @@ class SampledField:
     ) -> None:
         self.samples = samples
         warn_of_mixed_units(samples)
+        if gaps not in get_args(Gaps):
+            raise InputError(f"`gaps` cannot be {gaps!r}; it is one of {', '.join(get_args(Gaps))}")
+        self._gaps, self._drop = gaps, drop_outliers
+        self._periodic: list[bool] = []
+        self._located: tuple[Mesh, Places] | None = None
+        self._own: Placed | None = None
+        self._laid: Mesh | None = None
+        if found := in_file_cells(samples, dimension, gaps):
+            self._cloud, self._own = found
+            self._laid, self._outliers = self._own.mesh, 0
+            return
         cloud = gather(samples, dimension)
         wild = find_outliers(cloud)
         self._outliers = int(wild.sum())
         if self._outliers:
             _warn_of_outliers(cloud, wild, drop_outliers)
         self._cloud = cloud.subset(~wild) if drop_outliers else cloud
-        if gaps not in get_args(Gaps):
-            raise InputError(f"`gaps` cannot be {gaps!r}; it is one of {', '.join(get_args(Gaps))}")
-        self._gaps = gaps
         wraps = np.isin(samples.axes, samples.periodic)
         self._periodic = (np.abs(cloud.frame) @ wraps > 0.5).tolist()
-        self._laid: Mesh | None = None
-        self._located: tuple[Mesh, Places] | None = None
 
     @property
     def axis_names(self) -> list[str]:
@@ -66,7 +74,7 @@ class SampledField:
         return ["xyz"[self.samples.axes[j]] for j in np.abs(frame).argmax(axis=1)]
 
     def mesh(self) -> Mesh:
-        """A mesh over the samples, with a hole for each masked obstacle."""
+        """The file's own cells, or a mesh over the samples, with a hole for each obstacle."""
         if self._laid is None:
             self._laid = cover(self._continued(self._cloud, 0), self._gaps, self._periodic)
         return self._laid
@@ -77,14 +85,33 @@ class SampledField:
         if cloud.points.shape[1] == mesh.space_dimension:
             inside = np.zeros(len(cloud.points), bool)
             inside[cloud.rows[self._used & self._places(mesh).inside]] = True
-            if self._laid is None or not np.isclose(self._laid.measure, mesh.measure, atol=0):
+            given = not self._laid or not np.isclose(self._laid.measure, mesh.measure, atol=0)
+            if given:
                 cloud = on_mesh(cloud, mesh, inside)
-            elif inside.mean() < 0.95:
+            if self._own and self._own.mesh.dimension == mesh.dimension:
+                return self._fit_through(complex_, degree)
+            if given and has_thin_walls(mesh, int(inside.sum())):
+                return self._fit_through(complex_, degree)
+            if not given and inside.mean() < 0.95:
                 warn(
                     f"{(~inside).sum():,} of {len(inside):,} valid points lie outside the mesh: "
                     "they are too close to an obstacle, or too isolated, for an element"
                 )
         return fit_form(complex_, degree, self._continued(cloud, _OVERLAP))
+
+    def _fit_through(self, complex_: DeRhamComplex, degree: int) -> Form:
+        """Fit the samples with neighbourhoods that follow the mesh."""
+        cloud, mesh, own = self._cloud, complex_.mesh, self._own
+        placed = own if own and own.mesh is mesh else located(mesh, self._points, own)
+        self._located = mesh, Places(placed.elements, placed.reference)
+        drop = self._drop and own is not None
+        form, rows = fit_through_mesh(complex_, degree, cloud, placed, drop=drop)
+        if own and rows.any():
+            wild = np.isin(np.arange(len(cloud.points)), cloud.rows[rows])
+            self._outliers = int(wild.sum())
+            _warn_of_outliers(cloud, wild, drop)
+            self._cloud = cloud.subset(~wild) if drop else cloud
+        return form
 
     def summary(self, form: Form) -> dict[str, Any]:
         """How the file was read, and how well `form` fits the points that lie in its mesh."""
@@ -102,7 +129,7 @@ class SampledField:
             "units": result_units(
                 self.samples.length_unit, self.samples.value_unit, mesh.dimension, form.degree
             ),
-            "layout": "grid" if grid else "scattered",
+            "layout": "cells" if self._own else "grid" if grid else "scattered",
             **({"grid": list(grid.shape)} if grid else {}),
             "outliers": self._outliers,
             "used": int(self._used.sum()),
@@ -142,16 +169,23 @@ class SampledField:
         return continued(cloud, self._periodic, lines, lines + 1) if any(self._periodic) else cloud
 
     @cached_property
+    def _points(self) -> Array:
+        """Every row's place in the coordinates of the mesh, or NaN."""
+        if self._own:
+            return self._own.points
+        points = self.samples.points
+        return np.where(finite_rows(points)[:, None], points, np.nan) @ self._cloud.frame.T
+
+    @property
     def _used(self) -> Array:
         return self._cloud.rows >= 0
 
     def _places(self, mesh: Mesh) -> Places:
         """Where every row of the file lies."""
         if self._located is None or self._located[0] is not mesh:
-            placed = finite_rows(self.samples.points)
+            placed = finite_rows(self._points)
             elements, reference = np.full(len(placed), -1), np.zeros((len(placed), mesh.dimension))
-            points = self.samples.points[placed] @ self._cloud.frame.T
-            elements[placed], reference[placed] = mesh.locate(points)
+            elements[placed], reference[placed] = mesh.locate(self._points[placed])
             self._located = mesh, Places(elements, reference)
         return self._located[1]
 

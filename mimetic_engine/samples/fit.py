@@ -32,6 +32,22 @@ def fit_form(complex_: DeRhamComplex, degree: int, cloud: Cloud) -> Form:
     that all of the samples share in averaging the noise.
     """
     mesh, order, n = complex_.mesh, complex_.order, complex_.mesh.dimension
+    check_components(complex_, degree, cloud)
+    side = (len(cloud.points) / mesh.element_count) ** (1 / mesh.space_dimension)
+    spare = (_CHEAP_POINTS / mesh.element_count) ** (1 / n)
+    count = int(max(np.clip(spare, order + 1, order + 4), min(side / 1.5, 128)))
+    xi = gauss(count)[0]
+    targets = mesh.points(xi)
+    values = estimate(cloud, targets.reshape(-1, targets.shape[2]))
+    values = values.reshape(mesh.element_count, *(count,) * n, -1)
+    return _reduced(
+        complex_, degree, count, lambda part: list(np.moveaxis(values[part], (0, -1), (-1, 0)))
+    )
+
+
+def check_components(complex_: DeRhamComplex, degree: int, cloud: Cloud) -> None:
+    """Raise an `InputError` unless the samples can be those of a form of this degree."""
+    mesh = complex_.mesh
     complex_.check_degree(degree)
     proxy, components = complex_.proxy(degree), complex_.components(degree)
     if cloud.values.shape[1] != components or cloud.points.shape[1] != mesh.space_dimension:
@@ -42,16 +58,6 @@ def fit_form(complex_: DeRhamComplex, degree: int, cloud: Cloud) -> Form:
         )
     if proxy != "cartesian":
         mesh.require_orientation(f"a {degree}-form given by its {proxy}")
-    side = (len(cloud.points) / mesh.element_count) ** (1 / mesh.space_dimension)
-    spare = (_CHEAP_POINTS / mesh.element_count) ** (1 / n)
-    count = int(max(np.clip(spare, order + 1, order + 4), min(side / 1.5, 128)))
-    xi = gauss(count)[0]
-    targets = mesh.points(xi)
-    values = estimate(cloud, targets.reshape(-1, targets.shape[2]))
-    values = values.reshape(mesh.element_count, *(count,) * n, components)
-    return _reduced(
-        complex_, degree, count, lambda part: list(np.moveaxis(values[part], (0, -1), (-1, 0)))
-    )
 
 
 def nodal_form(complex_: DeRhamComplex, degree: int, values: Array) -> Form:

@@ -134,9 +134,10 @@ class CubicalComplex:
         labels[which] = labels[which, ::-1]
         return CubicalComplex(labels)
 
-    def restricted(self, kept: Mask) -> CubicalComplex:
-        """Return the elements that `kept` marks, joined only through the facets that they share."""
-        joins = self.joins[:, kept[self.elements_of(self.joins)].all(axis=0)]
+    def restricted(self, kept: Mask, cut: Index) -> CubicalComplex:
+        """Return the elements that `kept` marks, joined through their facets except those `cut`."""
+        intact = kept[self.elements_of(self.joins)] & ~np.isin(self.joins, cut)
+        joins = self.joins[:, intact.all(axis=0)]
         places = np.arange(self.labels.size).reshape(self.labels.shape)
         pairs = cube.facets_of(places)[joins].reshape(2, -1, 4 ** (self.dimension - 1))
         pairs = np.take_along_axis(pairs, self.labels.ravel()[pairs].argsort(axis=2), axis=2)

@@ -13,7 +13,7 @@ from mimetic_engine.flows.cells.resolution import refinements
 from mimetic_engine.flows.domain import Domain, FrameParts, Options
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.geometry.periods import wrapped
+from mimetic_engine.geometry.periods import unturned, wrapped
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
 from mimetic_engine.samples.meshed.holes import judge_gaps, without
 from mimetic_engine.samples.meshed.placing import Placed, check_cover, in_own_cells, located
@@ -40,13 +40,13 @@ def mesh_domain(data: FlowData, options: Options, mesh: Mesh | None = None) -> D
         cells = None
     axes = _axes(data, domain.space_dimension, cells.axes if cells else None)
     periodic = {i: data.axis_names[a] for i, a in enumerate(axes) if any(data.periodic[a : a + 1])}
-    points = data.points[:, axes]
+    points, domain = data.points[:, axes], wrapped(unturned(domain), periodic)
     if mesh is None and cells:
-        placed = in_own_cells(replace(cells, mesh=wrapped(domain, periodic)), points)
+        placed = in_own_cells(replace(cells, mesh=domain), points)
         return MeshDomain(data, options, placed, axes, own=True)
     own = cells and in_own_cells(cells, points)
     points = own.points if own else points
-    placed = located(wrapped(domain, periodic), points, own)
+    placed = located(domain, points, own)
     if options.order is None and (times := refinements(placed)):
         placed = located(placed.mesh.refine(times), points, own)
     return MeshDomain(data, options, placed, axes, own=False)

@@ -50,7 +50,8 @@ class Region:
         self._recovery = Recovery(self._fit, axisymmetric)
         self._probe = self._splitter.probe(sites.elements, sites.reference)
         self._flat = mesh.dimension == mesh.space_dimension and not axisymmetric
-        self._recovers = self._complex.order < 3 and sites.fineness <= self._complex.order
+        faceted = mesh.dimension < mesh.space_dimension and mesh.geometry.degree == 1
+        self._recovers = faceted or sites.fineness <= self._complex.order < 3
         self._noises: dict[int, dict[str, float]] = {}
 
     def decompose(self, frames: Sequence[tuple[Array, Mask]]) -> list[FrameParts]:
@@ -156,7 +157,7 @@ class Region:
         if self.sites.at_vertices or (self._own and self.sites.placed.cells is not None):
             return []
         values = fitted.values.T
-        miss = np.linalg.norm(held - values, axis=0)
+        miss = np.linalg.norm(self._recovery.tangential(held - values), axis=0)
         change = np.linalg.norm(values - values.mean(axis=1, keepdims=True), axis=0)
         change += 0.01 * np.linalg.norm(values, axis=0) + 1e-300
         rms, usual = np.sqrt(np.mean(miss**2)), np.sqrt(np.mean(change**2))

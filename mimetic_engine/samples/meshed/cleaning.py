@@ -54,12 +54,15 @@ def spurious(stencils: Stencils, values: Array, known: Mask) -> Mask:
         enough = real.sum(axis=1) >= 3
         rows, near, real = rows[enough], near[enough], real[enough]
         median = _median(values[near], real)
-        usual = _median(np.linalg.norm(values[near] - median[:, None], axis=2)[..., None], real)
+        apart = np.linalg.norm(values[near] - median[:, None], axis=2) * real
+        usual = _median(apart[..., None], real)[:, 0]
         excess = np.linalg.norm(values[rows] - median, axis=1)
         gaps = np.linalg.norm(values[near] - values[rows, None], axis=2)
         alike = (real & (gaps < 0.4 * excess[:, None])).sum(axis=1)
         alone = alike < np.where(sites.on_boundary[rows], 1, 2)
-        threshold = np.where(sites.on_boundary[rows], 4, 2) * (usual[:, 0] + floor)
+        # Corners and sharp edges are singular, so there a vector must stand out from all others.
+        strict = 1.5 * apart.max(axis=1, initial=0) + 2 * usual
+        threshold = 2 * floor + np.where(sites.on_boundary[rows], strict, 0) + 2 * usual
         found[rows] = alone & (excess > threshold) & (surprise[rows] > 0.25 * excess)
     if len(inner := suspects[~sites.on_boundary[suspects]]):
         found[inner] |= _spikes(stencils.residual[:, inner].T.tocsr(), residuals, 3 * floor)

@@ -10,7 +10,7 @@ from mimetic_engine.errors import InputError, MeshError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_engine.geometry.periods import wrapped
+from mimetic_engine.geometry.periods import translations, wrapped
 from mimetic_engine.geometry.rectilinear import find_grid
 from mimetic_engine.io.fields.flow_data import Cells
 from mimetic_engine.io.fields.reader import Samples
@@ -40,7 +40,7 @@ def fill_a_grid(cells: Cells, points: Array) -> bool:
     return betti_numbers(mesh.complex, np.zeros(0, int))[:2] == [1, 0]
 
 
-def in_file_cells(samples: Samples, dimension: int | None) -> tuple[Cloud, Placed] | None:
+def in_file_cells(samples: Samples, dimension: int | None, gaps: str) -> tuple[Cloud, Placed] | None:
     """Return the valid samples and their places in the file's cells, less any holes.
 
     Returns None if the file has no cells that serve in a space of `dimension`.
@@ -64,7 +64,7 @@ def in_file_cells(samples: Samples, dimension: int | None) -> tuple[Cloud, Place
         values = values @ vector_frame(samples, frame).T
     if not samples.valid.all():
         sites = Sites(placed)
-        choice = "holes" if samples.directions is None else "auto"
+        choice = "holes" if gaps == "auto" and samples.directions is None else gaps
         holes = judge_gaps(sites, *sites.gather(values, samples.valid), choice, names)[0]
         placed = without(placed, sites, holes) if holes.any() else placed
     kept = samples.valid & np.isfinite(placed.points).all(axis=1)
@@ -75,7 +75,7 @@ def in_file_cells(samples: Samples, dimension: int | None) -> tuple[Cloud, Place
 def has_thin_walls(mesh: Mesh, samples: int) -> bool:
     """Tell whether a patch of the nearest samples could reach across the mesh's boundary."""
     n, facets = mesh.dimension, mesh.complex.boundary_facets
-    if n < 2 or not len(facets) or not samples:
+    if n < 2 or not len(facets) or not samples or len(translations(mesh)[1]):
         return False
     elements, sides = np.divmod(facets[:: len(facets) // _PROBES + 1], 2 * n)
     outward = np.eye(n)[sides // 2] * (2.0 * (sides % 2) - 1)[:, None]

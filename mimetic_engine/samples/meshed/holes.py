@@ -111,7 +111,7 @@ def without(placed: Placed, sites: Sites, holes: Mask) -> Placed:
         kept = ~holes[sites.of_samples[placed.cells]]
     if not kept.any():
         raise InputError('every cell has a missing sample; set `gaps` to "bridge"')
-    mesh = placed.mesh.restricted(kept)
+    mesh = placed.mesh.restricted(kept, "hole")
     number = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
     elements, reference = number[placed.elements], placed.reference.copy()
     moved = np.flatnonzero((placed.elements >= 0) & (elements < 0) & ~holes[sites.of_samples])

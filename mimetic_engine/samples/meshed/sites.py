@@ -10,7 +10,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.geometry.periods import translations
 from mimetic_engine.polynomials import lobatto
-from mimetic_engine.samples.meshed.placing import Placed, element_moments, jacobians, positions
+from mimetic_engine.samples.meshed.placing import Placed, element_moments, positions
 from mimetic_engine.topology.gluing import row_labels
 from mimetic_engine.topology.subdivision import Subdivision
 
@@ -72,7 +72,7 @@ class Sites:
         self.points = placed.points[inside[first]]
         if self.at_vertices:
             self.points = positions(mesh, self.elements, np.sign(self.reference))
-        self._periods, self.turned = translations(mesh)
+        self._periods = translations(mesh)[0]
         self._attached, self.neighbours = self._connect(placed.cells)
 
     def __len__(self) -> int:
@@ -96,10 +96,7 @@ class Sites:
             attached = self._nearest(corners)
             in_cells = pattern(np.arange(len(corners))[:, None], corners, (len(corners), shape[0]))
             groups = in_cells @ attached
-        neighbours = groups.T.tocsr() @ groups
-        if len(self.turned):
-            neighbours = self._uncrossed(neighbours)
-        return attached, neighbours
+        return attached, groups.T.tocsr() @ groups
 
     def _nearest(self, corners: Index) -> sparse.csr_array:
         """Return the sites at each lattice node, or else those of the nearest node that has any."""
@@ -124,14 +121,6 @@ class Sites:
                 "or check the units and origins of the mesh and the samples"
             )
         return attached[source]
-
-    def _uncrossed(self, neighbours: sparse.csr_array) -> sparse.csr_array:
-        """Drop the pairs across a seam that turns, where vectors cannot be compared."""
-        sizes = np.linalg.norm(jacobians(self.mesh, self.elements, self.reference), axis=1)
-        reach = 2 * sizes.sum(axis=1) * max(1.0, 2 * (self.mesh.element_count / len(self)) ** 0.5)
-        i, j = neighbours.nonzero()
-        near = np.linalg.norm(self.offsets(i, self.points[j]), axis=1) <= reach[i] + reach[j]
-        return pattern(i[near], j[near], neighbours.shape)
 
     def gather(self, values: Array, valid: Mask) -> tuple[Array, Mask]:
         """Return the mean `(site, component)` of each site's valid samples, and who has any."""

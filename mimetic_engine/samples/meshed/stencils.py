@@ -105,7 +105,8 @@ class Stencils:
 
         weights, wild = _safest((inverse @ basis[..., count:]).mT, modes, degrees)
         weights += own[:, None]
-        self.unsafe[targets[asked]] = (wild | bent[:, None])[asked]
+        chords = sites.mesh.geometry.degree == 1  # They cut through the layers of a bent patch.
+        self.unsafe[targets[asked]] = (wild | (bent & chords)[:, None])[asked]
         kept = asked[..., None] & real[:, None]
         places = (self.values.indptr[targets][..., None] + np.arange(count))[kept]
         self.values.data[places] = weights[kept]
