@@ -1,6 +1,7 @@
 """An opened flow with its options, whose frames are decomposed in blocks."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
@@ -20,6 +21,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
 from mimetic_engine.io.meshes import read_mesh
+from mimetic_engine.io.meshes.sampled import SPLIT
 
 Progress = Callable[[int, int], None]
 """It is told how many frames are done, and of how many."""
@@ -55,6 +57,7 @@ class Analysis:
             raise refusal("mesh", f"must be a Mesh or a path, not a {type(mesh).__name__}")
         with collected() as self._general:
             self.data = source if isinstance(source, FlowData) else open_flow(source, reading)
+            warnings.filterwarnings("ignore", SPLIT)
             self._mesh = mesh if isinstance(mesh, Mesh | None) else read_mesh(mesh)
         if self.data.cells is not None:
             self.data = replace(self.data, cells=cache(self.data.cells))

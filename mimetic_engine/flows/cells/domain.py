@@ -128,7 +128,7 @@ class MeshDomain:
             sites = Sites(placed) if holes.any() else self._sites
             names = [self._data.component_names[i] for i in self._components]
             axisymmetric = self._data.coordinates == "axisymmetric"
-            self._regions[key] = Region(sites, self._options, names, axisymmetric, own=self._own)
+            self._regions[key] = Region(sites, self._options, names, axisymmetric)
         return self._regions[key]
 
     def _finished(

@@ -29,13 +29,12 @@ class Region:
         options: How to decompose.
         names: Those of the components.
         axisymmetric: Whether the mesh is a meridian, with the radius first.
-        own: Whether the mesh is the one that the samples were computed on.
     """
 
     def __init__(
-        self, sites: Sites, options: Options, names: Sequence[str], axisymmetric: bool, *, own: bool
+        self, sites: Sites, options: Options, names: Sequence[str], axisymmetric: bool
     ) -> None:
-        self.sites, self._options, self._names, self._own = sites, options, names, own
+        self.sites, self._options, self._names = sites, options, names
         mesh = sites.mesh
         self._complex = DeRhamComplex(mesh, options.order or order_for(sites))
         self._splitter = Splitter(
@@ -71,8 +70,9 @@ class Region:
             for i, (fitted, frame) in enumerate(zip(fits, frames, strict=True))
         ]
 
-    def _split(self, fits: Sequence[Fitted]) -> Split:
-        return self._splitter.split(np.stack([self._fit.at_nodes(each) for each in fits], axis=2))
+    def _split(self, fits: Sequence[Fitted], *, potentials: bool = True) -> Split:
+        values = np.stack([self._fit.at_nodes(each) for each in fits], axis=2)
+        return self._splitter.split(values, potentials=potentials)
 
     def _measured(
         self, fitted: Fitted, split: Split, column: int
@@ -90,7 +90,8 @@ class Region:
             return dict.fromkeys(MEASURED, 0.0)
         if fitted.passes not in self._noises:
             unit = self._fit.unit_noise(fitted.values.shape[1], fitted.passes)
-            self._noises[fitted.passes] = self._measured(unit, self._split([unit]), 0)[2]
+            split = self._split([unit], potentials=False)
+            self._noises[fitted.passes] = self._measured(unit, split, 0)[2]
         return {name: fitted.noise * rms for name, rms in self._noises[fitted.passes].items()}
 
     def _parts(
@@ -154,7 +155,7 @@ class Region:
 
     def _unheld(self, fitted: Fitted, held: Array) -> list[str]:
         """Warn if the elements' field, `held`, misses the samples by more than their noise."""
-        if self.sites.at_vertices or (self._own and self.sites.placed.cells is not None):
+        if self.sites.follow_mesh:
             return []
         values = fitted.values.T
         miss = np.linalg.norm(self._recovery.tangential(held - values), axis=0)

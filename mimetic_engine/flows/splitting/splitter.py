@@ -81,13 +81,14 @@ class Splitter:
         """The Betti numbers of the mesh."""
         return self.complex.betti()
 
-    def split(self, values: Array, kind: Kind = "nodal") -> Split:
+    def split(self, values: Array, kind: Kind = "nodal", *, potentials: bool = True) -> Split:
         """Decompose fields side by side.
 
         Args:
             values: `(node, Cartesian component, column)` for the kind `nodal`, which on a surface
                 must be tangent to it. Else the cochains, `(cell, column)`.
             kind: `nodal`, `circulation` or `flux`; see `Velocity`.
+            potentials: False leaves out the vector potential, which the rms do not need.
         """
         if kind == "flux":
             self.complex.mesh.require_orientation("a flow that is given by its fluxes")
@@ -98,7 +99,7 @@ class Splitter:
             split.streamfunction = self._laplacians.solve(
                 self._laplacians.streamfunction, load, scale
             )
-        if self._vector_potential:
+        if self._vector_potential and potentials:
             potential = self._hodge.solve(1, self._curl_load(split), scale / NEGLIGIBLE)
             split.vector_potential = self._hodge.without_closed_part(1, potential)
         split.rms = self._rms(split)

@@ -157,7 +157,9 @@ def _walls(corners: Index, partners: Index, values: Array) -> Mask:
     values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
     speed = np.abs(values).max(axis=1)
     own, other = (values[np.where(rows < 0, rows[:, -1:], rows)] for rows in (corners, partners))
-    jumps = np.abs(own - other).max(axis=(1, 2)) > _JUMP * np.quantile(speed, 0.9)
+    gaps, usual = np.abs(own - other).max(axis=(1, 2)), np.quantile(speed, 0.9)
+    # A wall's jump may fade toward its end, and a mesh that has one has no seams that nearly agree.
+    jumps = gaps > (1e-6 if (gaps > _JUMP * usual).any() else _JUMP) * usual
     return jumps | (~own.any(axis=(1, 2)) & (np.median(speed) > 0))
 
 

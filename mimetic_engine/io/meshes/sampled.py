@@ -15,7 +15,10 @@ from mimetic_engine.io.meshes.facets import facets_of
 from mimetic_engine.io.meshes.layers import flow_axes, single_layer
 from mimetic_engine.io.meshes.raw import RawMesh, combined
 
-_ROUTINE = r".*(were split into|duplicated vertices were merged)"
+SPLIT = r".*were split into"
+"""Matches the notice that cells were split, which a flow's results at its samples do not show."""
+
+_ROUTINE = SPLIT + r"|.*duplicated vertices were merged"
 
 
 def cells_of(

@@ -29,6 +29,16 @@ def noise_level(residuals: Array) -> float:
     return float(np.sqrt(np.mean(np.median(np.abs(residuals), axis=0) ** 2))) / _MEDIAN
 
 
+def is_white(stencils: Stencils, residuals: Array, known: Mask) -> bool:
+    """Tell white noise from a computed flow's smallest eddies, whose residuals are smoother."""
+    white = stencils.residual @ np.random.default_rng(2).standard_normal(residuals.shape)
+    gains = [
+        noise_level((stencils.residual @ own)[known]) / noise_level(own[known])
+        for own in (residuals, white)
+    ]
+    return gains[0] > 0.88 * gains[1]
+
+
 def at_rest(stencils: Stencils, values: Array) -> Mask:
     """Mark the sites on the boundary that hold exact zeros: a wall's, which are no errors."""
     return stencils.sites.on_boundary & ~values.any(axis=1)

@@ -59,7 +59,10 @@ class MeshFit:
         known = known & ~wild if drop else known
         residuals, steps = stencils.residual @ values, self._steps(values)
         noise, passes = cleaning.noise_level(residuals[known]), 0
-        if noise > 0.02 * np.median(steps[known]) + 1e-7 * np.abs(values).max():
+        noisy = noise > 0.02 * np.median(steps[known]) + 1e-7 * np.abs(values).max()
+        if noisy and self.sites.follow_mesh:
+            noisy = cleaning.is_white(stencils, residuals, known)
+        if noisy:
             values, passes = cleaning.smoothed(stencils, values, known, noise)
             residuals = stencils.residual @ values
         floor = 2e-3 * cleaning.variation(values) + 1e-12 * np.abs(values).max() + 1e-300

@@ -40,7 +40,9 @@ def fill_a_grid(cells: Cells, points: Array) -> bool:
     return betti_numbers(mesh.complex, np.zeros(0, int))[:2] == [1, 0]
 
 
-def in_file_cells(samples: Samples, dimension: int | None, gaps: str) -> tuple[Cloud, Placed] | None:
+def in_file_cells(
+    samples: Samples, dimension: int | None, gaps: str
+) -> tuple[Cloud, Placed] | None:
     """Return the valid samples and their places in the file's cells, less any holes.
 
     Returns None if the file has no cells that serve in a space of `dimension`.

@@ -84,13 +84,17 @@ def _rims(sites: Sites, values: Array, lost: Index, patch: Index) -> tuple[Array
         graph, indices=lost, unweighted=True, min_only=True, limit=3, return_predecessors=True
     )
     normal, speed, circling = np.zeros((2, count)), np.zeros((2, count)), np.zeros(count)
+    band = np.flatnonzero((ring > 0) & (ring <= 3))
+    own, other = graph[band].nonzero()
+    nearer = ring[other] < ring[band[own]]
+    inward = np.zeros((len(band), values.shape[1]))
+    np.add.at(inward, own[nearer], sites.offsets(band[own[nearer]], sites.points[other[nearer]]))
+    for _ in range(3):  # The rim of a patch is ragged.
+        inward = graph[band][:, band] @ inward
+        inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-300
     for slot, number in enumerate((1, 3)):
         rows = np.flatnonzero(ring == number)
-        own, other = graph[rows].nonzero()
-        own, other = own[ring[other] < number], other[ring[other] < number]
-        toward = np.zeros((len(rows), values.shape[1]))
-        np.add.at(toward, own, sites.offsets(rows[own], sites.points[other]))
-        toward /= np.linalg.norm(toward, axis=1, keepdims=True) + 1e-300
+        toward = inward[ring[band] == number]
         label = patch[np.searchsorted(lost, source[rows])]
         members, u = np.maximum(np.bincount(label, minlength=count), 1), values[rows]
         normal[slot] = np.bincount(label, np.abs((u * toward).sum(axis=1)), count) / members

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,14 +13,18 @@ from mimetic_engine.samples.meshed.placing import jacobians
 from mimetic_engine.samples.meshed.sites import Sites
 
 _ENOUGH = {1: (3, 5), 2: (9, 24), 3: (20, 60)}
-"""By dimension: the sites that a patch needs for degree 2 and for degree 4."""
+"""By dimension: the sites that a patch needs for degree 2 and for degree 4; more at a wall."""
+
+_ARC = 2.55
+"""How far a straightened patch reaches along its arc, which a polynomial must follow closely."""
 
 _BATCH = 400_000
 
 
-def rings(neighbours: sparse.csr_array, dimension: int, degree: int) -> sparse.csr_array:
+def rings(sites: Sites, degree: int) -> sparse.csr_array:
     """Return each site's patch of whole rings of neighbours. An entry is 1 + its ring's number."""
-    enough = _ENOUGH[dimension][degree > 2]
+    neighbours = sites.neighbours
+    enough = _ENOUGH[sites.mesh.dimension][degree > 2] * np.where(sites.on_boundary, 1.3, 1)
     own = sparse.eye_array(neighbours.shape[0], dtype=np.int8, format="csr")
     reached, hops = neighbours, 2 * neighbours.astype(np.int8) - own
     for ring in range(2, 7):
@@ -67,7 +72,18 @@ def monomials(x: Array, degree: int) -> Array:
     return result
 
 
-def chart(sites: Sites, rows: Index, x: Array, ring: Index, degree: int) -> tuple[Array, Mask]:
+class Chart(NamedTuple):
+    """The local coordinates of a batch of patches."""
+
+    x: Array
+    """`(patch, axis, point)`."""
+    distances: Array
+    """`(patch, site)`: the distance that sets each site's weight; infinite if it gets none."""
+    bent: Mask
+    """The patches that were straightened."""
+
+
+def chart(sites: Sites, rows: Index, near: Index, x: Array, ring: Index, degree: int) -> Chart:
     """Return local coordinates in which a site's first ring is about the unit sphere.
 
     Thin cells along a curved wall lie on arcs that sag by many times their height. There the
@@ -76,26 +92,26 @@ def chart(sites: Sites, rows: Index, x: Array, ring: Index, degree: int) -> tupl
     Args:
         sites: The sites.
         rows: The patches' own sites.
+        near: `(patch, site)`: their other sites.
         x: `(patch, coordinate, point)`: steps to the patch's sites, and then to any other points.
         ring: `(patch, site)`: the ring that each site is in, or −1 for padding.
         degree: That of the arcs.
-
-    Returns:
-        The coordinates `(patch, axis, point)`, and whether each patch was straightened.
     """
     mesh, count = sites.mesh, ring.shape[1]
     if mesh.dimension < mesh.space_dimension:
         tangents = jacobians(mesh, sites.elements[rows], 0.9 * sites.reference[rows])
         x = np.linalg.qr(tangents)[0].mT @ x
     x, spreads = _whitened(x, ring == 1)
-    bent = np.zeros(len(x), bool)
+    bent, heard = np.zeros(len(x), bool), ring > 0
     thin = np.flatnonzero((16 * spreads[:, 0] < spreads[:, -1]) & (spreads[:, 0] > 0))
     if len(thin):
-        real = (ring[thin] >= 0)[:, None]
+        short = np.linalg.norm(x[thin, 1:, :count], axis=1) < _ARC
+        real = ((ring[thin] >= 0) & (short | (ring[thin] == 1)))[:, None]
         along = monomials(x[thin, 1:], degree)
         along = np.concatenate([np.ones_like(along[:, :1]), along], axis=1)
         known, height = along[..., :count] * real, x[thin, :1, :count] * real
-        gram = known @ known.mT + 1e-8 * np.eye(along.shape[1])
+        ridge = [1e-3 if len(term) > 2 else 1e-8 for term in [(), *powers(x.shape[1] - 1, degree)]]
+        gram = known @ known.mT + np.diag(ridge)
         arc = np.linalg.solve(gram, known @ height.mT).mT
         left = ((height - arc @ known) ** 2).sum(axis=(1, 2))
         whole = (height**2).sum(axis=(1, 2)) - height.sum(axis=(1, 2)) ** 2 / real.sum(axis=(1, 2))
@@ -103,7 +119,12 @@ def chart(sites: Sites, rows: Index, x: Array, ring: Index, degree: int) -> tupl
         thin = thin[curved]
         x[thin, :1] -= arc[curved, :, 1:] @ along[curved, 1:]
         x[thin], bent[thin] = _whitened(x[thin], ring[thin] == 1)[0], True
-    return x, bent
+        heard[thin] &= real[curved, 0]
+    distances = np.sqrt(np.einsum("pak,pak->pk", x[..., :count], x[..., :count]))
+    # A site that is many rings away but close by lies round the end of a thin wall.
+    walled = sites.on_boundary[near] & sites.on_boundary[rows, None] & sites.at_vertices
+    heard &= (ring == 1) | (distances > np.where(walled, 0.55, 0.3) * ring)
+    return Chart(x, np.where(heard, np.maximum(distances, 0.7 * ring), np.inf), bent)
 
 
 def _whitened(x: Array, first: Mask) -> tuple[Array, Array]:

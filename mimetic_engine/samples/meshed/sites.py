@@ -75,6 +75,11 @@ class Sites:
         self._periods = translations(mesh)[0]
         self._attached, self.neighbours = self._connect(placed.cells)
 
+    @property
+    def follow_mesh(self) -> bool:
+        """Whether the sites are the mesh's own vertices or cells, as a computed flow's are."""
+        return self.at_vertices or self.placed.cells is not None
+
     def __len__(self) -> int:
         return len(self.points)
 

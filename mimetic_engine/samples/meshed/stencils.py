@@ -10,7 +10,7 @@ from mimetic_engine.linalg.threads import map_threads
 from mimetic_engine.samples.meshed.patches import batches, chart, monomials, padded, powers, rings
 from mimetic_engine.samples.meshed.sites import Sites
 
-_RIDGE = np.array([0, 1e-13, 1e-9, 1e-5, 1e-4])
+_RIDGE = np.array([0, 1e-14, 1e-12, 1e-7, 1e-4])
 """By degree: the penalty that settles the terms which a thin patch leaves open."""
 
 _LEBESGUE = 40.0
@@ -41,7 +41,7 @@ class Stencils:
     def __init__(self, sites: Sites, degree: int, targets: Array, owners: Index) -> None:
         self.sites, self.degree = sites, degree
         n, m = sites.mesh.dimension, sites.mesh.space_dimension
-        self._patches = patches = rings(sites.neighbours, n, degree)
+        self._patches = patches = rings(sites, degree)
         away = sites.offsets(owners, targets).any(axis=1)
         self._targets = targets
         self._wanted = np.flatnonzero(away)[np.argsort(owners[away], kind="stable")]
@@ -64,23 +64,24 @@ class Stencils:
         entries = np.zeros(patches.nnz), patches.indices, patches.indptr
         return sparse.csr_array(entries, shape=patches.shape)
 
-    def _gather(self, rows: Index) -> tuple[Index, Index, Array]:
-        """Return the patches' entries, their rings, and the steps `(patch, coordinate, site)`."""
+    def _gather(self, rows: Index) -> tuple[Index, Index, Index, Array]:
+        """Return the patches' entries, sites and rings, and steps `(patch, coordinate, site)`."""
         entries, real = padded(self._patches.indptr, rows)
         ring = np.where(real, self._patches.data[entries] - 1, -1)
         near = np.where(real, self._patches.indices[entries], rows[:, None])
-        return entries, ring, self.sites.offsets(rows[:, None], self.sites.points[near]).mT
+        return entries, near, ring, self.sites.offsets(rows[:, None], self.sites.points[near]).mT
 
     def _fill(self, rows: Index) -> None:
         sites, n = self.sites, self.sites.mesh.dimension
-        entries, ring, steps = self._gather(rows)
+        entries, near, ring, steps = self._gather(rows)
         count, real, own = ring.shape[1], ring >= 0, ring == 0
         slots, asked = padded(self._firsts, rows)
         targets = self._wanted[slots]
         reach = sites.offsets(rows[:, None], self._targets[targets]).mT * asked[:, None]
-        x, bent = chart(sites, rows, np.concatenate([steps, reach], axis=2), ring, self.degree)
+        points = np.concatenate([steps, reach], axis=2)
+        x, distances, bent = chart(sites, rows, near, points, ring, self.degree)
         basis = monomials(x, self.degree)
-        root = _distances(x[..., :count], ring) ** -self.degree
+        root = distances**-self.degree
         degrees = np.array([len(term) for term in powers(n, self.degree)])
         inverse, modes = _orthonormal(basis[..., :count] * root[:, None], _RIDGE[degrees])
 
@@ -97,9 +98,12 @@ class Stencils:
             normals = np.cross(tangents[:, 0], tangents[:, 1])
             self.normals[rows] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-300)
         if self.plain_slopes is not self.slopes:
-            root = root ** (1 / self.degree) * (ring == 1)
-            factor, lines = _orthonormal(x[..., :count] * root[:, None], _RIDGE[degrees[:n]])
-            plain = factor.mT @ lines * root[:, None]
+            # A straightened patch needs the quadratic terms along its arc for its sag.
+            root, low = (ring == 1) / distances, degrees[degrees <= 2]
+            along = np.array([0 not in term for term in powers(n, 2)]) & bent[:, None]
+            terms = basis[:, : len(low), :count] * ((low == 1) | along)[..., None]
+            factor, lines = _orthonormal(terms * root[:, None], np.where(low == 1, 1e-14, 1e-8))
+            plain = factor[..., :n].mT @ lines * root[:, None]
             plain -= own[:, None] * plain.sum(axis=2, keepdims=True)
             self._store(self.plain_slopes, plain, steps, entries, ring)
 
@@ -134,9 +138,9 @@ class Stencils:
         ridge = _RIDGE[[1, *(len(term) for term in powers(n, 2))]]
 
         def work(rows: Index) -> None:
-            entries, ring, steps = self._gather(rows)
-            x = chart(self.sites, rows, steps, ring, self.degree)[0]
-            root = np.where(ring == 0, 1.0, np.exp(-(_distances(x, ring) ** 2) / 8))
+            entries, near, ring, steps = self._gather(rows)
+            x, distances, _ = chart(self.sites, rows, near, steps, ring, self.degree)
+            root = np.where(ring == 0, 1.0, np.exp(-(distances**2) / 8))
             basis = np.concatenate([np.ones_like(x[:, :1]), monomials(x, 2)], axis=1)
             inverse, modes = _orthonormal(basis * root[:, None], ridge)
             weights = (inverse[..., :1].mT @ modes)[:, 0] * root
@@ -145,16 +149,6 @@ class Stencils:
         sizes = np.diff(matrix.indptr)
         map_threads(work, list(batches(sizes, np.zeros_like(sizes), len(ridge))))
         return matrix
-
-
-def _distances(x: Array, ring: Index) -> Array:
-    """Return each site's distance for its weight; infinite for those that get none.
-
-    A site that is many rings away but close by lies round the end of a thin wall.
-    """
-    distance = np.sqrt(np.einsum("pak,pak->pk", x, x))
-    unheard = (ring <= 0) | ((ring > 1) & (distance < 0.3 * ring))
-    return np.where(unheard, np.inf, np.maximum(distance, 0.7 * ring))
 
 
 def _orthonormal(basis: Array, ridge: Array) -> tuple[Array, Array]:
