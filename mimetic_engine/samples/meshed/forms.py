@@ -11,7 +11,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.geometry.periods import translations, wrapped
-from mimetic_engine.geometry.rectilinear import find_grid
+from mimetic_engine.geometry.rectilinear import find_grid, flattest_axis
 from mimetic_engine.io.fields.flow_data import Cells
 from mimetic_engine.io.fields.reader import Samples
 from mimetic_engine.samples.cloud import Cloud, vector_frame
@@ -30,12 +30,15 @@ _REACH = np.array([1e-3, 0.25, 0.5, 1, 2, 3, 4])
 def fill_a_grid(cells: Cells, points: Array) -> bool:
     """Tell whether cells say no more than their points do: no hole, no thin wall, no seam."""
     mesh = cells.mesh
-    if cells.location != "point" or mesh.dimension != points.shape[1]:
+    if cells.location != "point" or mesh.dimension != mesh.space_dimension:
         return False
     grid = find_grid(points) if np.isfinite(points).all() else None
     if grid is None or math.prod(grid.shape) != len(points):
         return False
-    if not math.isclose(mesh.measure, np.prod(np.ptp(points, axis=0)), rel_tol=1e-7):
+    extents = np.ptp(points, axis=0)
+    if len(extents) > mesh.dimension:
+        extents = np.delete(extents, flattest_axis(points))
+    if not math.isclose(mesh.measure, extents.prod(), rel_tol=1e-7):
         return False
     return betti_numbers(mesh.complex, np.zeros(0, int))[:2] == [1, 0]
 
