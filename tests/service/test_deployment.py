@@ -27,7 +27,7 @@ from tests.harness import (
     outside_broker,
     until,
 )
-from tests.service import specs
+from tests.service import flows, specs
 
 ROOT = Path(__file__).parents[2]
 PROGRAMS = {
@@ -169,5 +169,10 @@ def test_two_gateways_and_a_worker_share_only_redis_and_a_bucket(bucket, tmp_pat
         assert f"lab/v1/jobs/{first.job_id}-1/arrays.npz" in bucket()
         other.job(first.job_id).delete()
         assert not any(first.job_id in name for name in bucket())
+
+        flow = one.helmholtz(flows.series(100), outputs=["arrays"])
+        np.testing.assert_allclose(flow.vorticity[:, 0, 0], 2.0 * np.arange(1, 101), rtol=1e-6)
+        block, _ = other.job(flow.job_id).record()["cases"]
+        until(lambda: not any(block in name for name in bucket()))
         assert not any(gateway.data_dir.exists() for gateway in gateways)
         assert '"remedy": "appendonly yes"' in gateways[0].log.read_text()
