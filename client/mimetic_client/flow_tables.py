@@ -47,9 +47,10 @@ def _parts(summary: Summary) -> Rows:
     rms, noise = summary["rms"], summary["noise"]
     rows = [["", "rms", "from noise", "unit", "energy", ""]]
     for name, meaning in _MEANINGS.items():
-        scale = rms["field"] if meaning else max(rms["vorticity"], rms["divergence"])
+        scale = rms["field"] if meaning else rms["field"] / _extent(summary)
         share = summary["energy"].get(name)
-        numbers = [_number(rms[name], scale), _number(noise[name], scale, digits=2)]
+        from_noise = _number(noise[name], scale, digits=2) if any(noise.values()) else ""
+        numbers = [_number(rms[name], scale), from_noise]
         energy = "" if share is None else _percent(share)
         rows.append([name, *numbers, summary["units"].get(name) or "", energy, meaning])
     used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
@@ -85,8 +86,12 @@ def _findings(summary: Summary) -> Rows:
     return rows
 
 
+def _extent(summary: Summary) -> float:
+    return summary["measure"] ** (1 / (len(summary["betti"]) - 1))
+
+
 def _loop_scale(summary: Summary) -> float:
-    return summary["rms"]["field"] * summary["measure"] ** 0.5
+    return summary["rms"]["field"] * _extent(summary)
 
 
 def _loops(summary: Summary) -> Rows:
@@ -113,7 +118,7 @@ def _samples(summary: Summary) -> Rows:
         counts.append(f"{outliers:,} spurious {'was' if outliers == 1 else 'were'} {fate}")
     if bridged := samples.get("bridged"):
         counts.append(f"{bridged:,} missing {'was' if bridged == 1 else 'were'} bridged")
-    solid = len(betti) == 4 or samples.get("coordinates") == "axisymmetric"
+    solid = len(betti) == 4
     extent = _with_unit(_number(summary["measure"]), summary["units"].get("measure"))
     rows = [["domain", f"{_shape(betti)}; {'volume' if solid else 'area'} {extent}"]]
     if columns := samples.get("columns"):
@@ -160,4 +165,6 @@ def _with_unit(number: str, unit: str | None) -> str:
 
 
 def _percent(share: float) -> str:
-    return "< 0.01 %" if _ROUND_OFF**2 < share < 1e-4 else f"{100 * share:.2f} %"
+    if share < 1e-4:
+        return "< 0.01 %" if share > _ROUND_OFF**2 else "0 %"
+    return f"{100 * share:.2f} %"

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ import xarray
 
 import mimetic_engine
 from mimetic_client import AsyncClient, InputError, JobInputError
-from mimetic_client.bundles import bundle
+from mimetic_client.bundles import bundle, pack
+from mimetic_engine.io.fields.sources import resolved
 from tests.service import flows
 
 MEMBERS = ("field", "divergent", "rotational", "harmonic", "nondivergent", "vorticity")
@@ -146,6 +148,21 @@ def test_files_of_one_name_keep_the_order_of_their_folders(client, tmp_path):
         flows.write_table(tmp_path / f"run{k}/piv.csv", flows.linear(k))
     flow = client.helmholtz(tmp_path.glob("*/piv.csv"), outputs=[])
     assert flow.summary["series"]["rms"]["vorticity"] == pytest.approx([2, 4, 20])
+
+
+@pytest.mark.parametrize(
+    ("given", "fields"),
+    [(".", ["1/U", "2/U"]), ("a.foam", ["1/U", "2/U"]), ("2", ["2/U"]), ("2/U", ["2/U"])],
+)
+def test_an_openfoam_case_travels_with_its_mesh(tmp_path, given, fields):
+    for name in ("1/U", "2/U", "constant/polyMesh/faces", "a.foam"):
+        (tmp_path / "case" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "case" / name).write_text("\nFoamFile {}")
+    pack(*bundle(tmp_path / "case" / given), tmp_path / "sent.zip")
+    opened = resolved(tmp_path / "sent.zip")
+    case = Path(opened.content)
+    assert (case / "constant/polyMesh/faces").exists()
+    assert sorted(str(path.relative_to(case)) for path in case.glob("*/U")) == fields
 
 
 def test_a_bundle_holds_only_what_lies_inside_it(tmp_path):

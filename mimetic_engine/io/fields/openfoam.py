@@ -35,6 +35,8 @@ def is_openfoam(path: Path) -> bool:
         head = file.read(4096)
     if head.startswith(b"\x1f\x8b"):
         return _is_time(path.absolute().parent) and is_openfoam(path.parent)
+    if head.startswith(b"PK"):  # An archive that is not compressed shows its first file's header.
+        return False
     return bool(re.search(rb"(?m)^\s*FoamFile\s*\{", head))
 
 

@@ -13,6 +13,7 @@ const WITHIN_NOISE = 1.5;
 
 export function flowOf(summary) {
   const { rms, noise, energy, units, frames, samples } = summary;
+  const extent = summary.measure ** (1 / (summary.betti.length - 1));
   const size = (name, scale) => `rms ${quantity(rms[name], units[name], scale)}`;
   const fromNoise = (name) => {
     if (!noise[name]) return "";
@@ -27,7 +28,7 @@ export function flowOf(summary) {
   }));
   const rates = ["Vorticity", "Divergence"].map((label) => ({
     label,
-    text: size(label.toLowerCase(), Math.max(rms.vorticity, rms.divergence)),
+    text: size(label.toLowerCase(), rms.field / extent),
     hint: fromNoise(label.toLowerCase()),
   }));
   return [
@@ -39,7 +40,7 @@ export function flowOf(summary) {
     },
     ...parts,
     ...rates,
-    ...loops(summary.loops, units.circulation, rms.field * Math.sqrt(summary.measure)),
+    ...loops(summary.loops, units.circulation, rms.field * extent),
     samples.outliers > 0 && {
       label: "Spurious vectors",
       text: `${whole(samples.outliers)}, ${samples.used < samples.valid ? "dropped" : "kept"}`,

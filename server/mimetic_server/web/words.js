@@ -206,8 +206,7 @@ function shape({ betti, orientable = true }) {
 }
 
 function domain(summary, kind) {
-  const revolved = kind === "helmholtz" && summary.samples.coordinates === "axisymmetric";
-  const measure = ["", "length", "area", "volume"][summary.betti.length - 1 + revolved];
+  const measure = ["", "length", "area", "volume"][summary.betti.length - 1];
   const unit = (summary.units ?? summary.samples?.units)?.measure;
   const extent = `${measure} ${quantity(summary.measure, unit)}`;
   if (kind === "converge" || !summary.cells)
