@@ -17,7 +17,8 @@ from mimetic_engine.flows.grid.potentials import Laplacian, Potential
 from mimetic_engine.flows.grid.preconditioners import Constraints
 from mimetic_engine.flows.grid.topology import Cochain, seams, solid_topology, surface_betti
 
-_TIGHTEST, _LOOSEST = 1e-11, 1e-3
+# The size of a solve's last correction; the error that is left is some tens of times less.
+_ROUND_OFF, _USUAL, _ROUGH = 1e-11, 1e-3, 0.3
 
 
 class GridSplitter:
@@ -56,7 +57,7 @@ class GridSplitter:
             rough: Whether a few per cent will do, and the potentials are not wanted.
         """
         calculus, free = self.calculus, self._free
-        tolerance = 0.3 if rough else self._tolerance(field)
+        tolerance = _ROUGH if rough else self._tolerance(field)
         accuracy = tolerance, 0.03 * calculus.rms(field) * np.sqrt(calculus.measure)
         divergence, vorticity = calculus.divergence(field), calculus.curl(field)
         load = self.laplacian.load(self.metric.covariant(field))
@@ -125,18 +126,18 @@ class GridSplitter:
         return [-second * inverse, self.calculus.extended(first * inverse)]
 
     def _tolerance(self, field: list[Array]) -> float:
-        """Return the solves' tolerance: less than the stencils' own error on this flow.
+        """Return the solves' tolerance, which is round-off if the stencils are exact on a flow.
 
-        That error shows in how far the derivative's integral along an edge is from the
-        difference. A polynomial flow has none, and is solved for to round-off.
+        They are if its derivative's integral along each edge is its difference.
         """
-        grid, defect, r = self.grid, 0.0, self.metric.radius
+        grid, r = self.grid, self.metric.radius
         values = field[0] * (1.0 if r is None else r / r.max()) - 0.7 * sum(field[1:])
+        allowed = 1e-9 * np.sqrt(sum(float(each @ each) for each in field))
         for a in grid.directions:
             slopes = grid.steps(a) * (grid.mean(a) @ (grid.derivative(a) @ values))
-            defect += float(np.linalg.norm(slopes - grid.incidence(a) @ values))
-        size = np.sqrt(sum(float(each @ each) for each in field))
-        return float(np.clip(30 * defect / (size or 1.0), _TIGHTEST, _LOOSEST))
+            if np.linalg.norm(slopes - grid.incidence(a) @ values) > allowed:
+                return _USUAL
+        return _ROUND_OFF
 
     def _gauged(self, potential: Array, anchors: Mask) -> Array:
         """Give a potential zero mean on each body that has none of the `anchors`."""

@@ -116,10 +116,16 @@ class Potential:
         )
         grid = calculus.grid
         large = grid.dimension == 3 or grid.size > FACTORISED[2]
+        self._orthogonal = calculus.metric.rectilinear
         self._watch_spikes = large and not isinstance(self._precondition, SeparableSolver)
 
     def solve(self, load: Array, tolerance: float, floor: float = 0.0) -> Array:
-        """Return the potential for a nodal load; see `minimal_residual` for the rest."""
+        """Return the potential for a nodal load; see `minimal_residual` for the rest.
+
+        For a tolerance above 0.1, an exact solve of the compact problem will do.
+        """
+        if tolerance > 0.1 and not self._watch_spikes and self._orthogonal:
+            return self._precondition(load)
         steepest = self._steepest if self._watch_spikes and tolerance < 0.1 else None
         return minimal_residual(
             self.laplacian, self._precondition, load, tolerance, floor, steepest
