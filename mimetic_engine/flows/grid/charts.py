@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Mask
+from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.lattice import Lattice, folded, on_sphere
@@ -82,7 +82,7 @@ def metric_of(lattice: Lattice, coordinates: str, radius: float | None) -> Metri
 
 
 def _curvilinear(lattice: Lattice, points: Array, coordinates: str, radius: float) -> Metric | None:
-    placed: Mask = np.isfinite(points).all(axis=0)
+    placed = np.asarray(np.isfinite(points).all(axis=0))
     grid = GridComplex(lattice.axes, placed, 6)
     flat = np.where(placed, points, 0.0).reshape(len(points), -1)
     frame = on_sphere(*flat) if coordinates == "lonlat" else None

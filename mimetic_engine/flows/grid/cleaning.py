@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Cleaner:
         self, data: FlowData, lattice: Lattice, options: Options, given: tuple[slice, ...]
     ) -> None:
         self._lattice, self._given = lattice, given
+        self._sampled: Any = (..., *given)
         lines = [axis.lines for axis in lattice.axes]
         points, labels, names = lattice.points, lattice.points, list(lattice.names)
         own = np.abs(lattice.frame).argmax(axis=1)
@@ -58,7 +60,7 @@ class Cleaner:
             self._frame = on_sphere(*where)
             if points is None:
                 self._poles = [j for j in (0, -1) if abs(lines[1][j]) == 90]
-            points = self._frame[2][..., *given]
+            points = self._frame[2][self._sampled]
         self._fit = GridFit(
             [each[part] for each, part in zip(lines, given, strict=True)],
             periodic=tuple(bool(axis.period) for axis in lattice.axes),
@@ -81,9 +83,9 @@ class Cleaner:
             if valid[:, j].any():
                 values[..., j] = self._at_given_pole(values, valid, j)[:, None]
                 valid[:, j] = True
-        fitted = self._fit(values[..., *self._given], valid[..., *self._given])
+        fitted = self._fit(values[self._sampled], valid[self._sampled])
         inside, used = np.zeros_like(valid), np.zeros_like(valid)
-        inside[..., *self._given], used[..., *self._given] = fitted.domain, fitted.used
+        inside[self._sampled], used[self._sampled] = fitted.domain, fitted.used
         if self._given[0].start:
             inside[0] = inside[1]
         for j in self._poles:
@@ -119,7 +121,7 @@ class Cleaner:
     def _components(self, fitted: Array, domain: Mask, inside: Mask) -> list[Array]:
         """Return the flat components of a fit, with one vector at each pole."""
         values, known = np.zeros((len(fitted), *inside.shape)), np.zeros_like(inside)
-        values[..., *self._given], known[..., *self._given] = np.where(domain, fitted, 0.0), domain
+        values[self._sampled], known[self._sampled] = np.where(domain, fitted, 0.0), domain
         for j in self._poles:
             if known[:, j].any():
                 values[..., j] = values[:, known[:, j], j].mean(axis=1)[:, None]

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from mimetic_engine.arrays import Mask
+from mimetic_engine.arrays import Index, Mask
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.domain import MEASURED, Domain, FrameParts, Options
 from mimetic_engine.flows.grid.boundary import check_walls
@@ -72,9 +71,8 @@ class _Prepared:
     """What the frames with one mask share."""
 
     splitter: GridSplitter
-    outside: Any
-    noise: dict[str, float] | None = None
-    """The rms of each quantity for noise whose own rms is 1."""
+    outside: Index
+    """The samples that are not in the domain."""
 
 
 class GridDomain:
@@ -111,12 +109,12 @@ class GridDomain:
         cleaned = self._clean(values, valid)
         prepared = self._prepare(cleaned.inside)
         splitter = prepared.splitter
-        found = splitter.split(cleaned.field)
+        found = splitter.split(cleaned.field, cleaned.fitted.summary["noise"])
         if self._data.coordinates == "lonlat":
             found["streamfunction"] = -found["streamfunction"]
         return FrameParts(
             fields={name: lattice.scatter(each, prepared.outside) for name, each in found.items()},
-            rms={name: splitter.calculus.rms(found[name]) for name in MEASURED},
+            rms=splitter.rms(found),
             noise=self._noise(prepared, cleaned),
             measure=splitter.measure,
             betti=splitter.betti,
@@ -157,4 +155,4 @@ class GridDomain:
         if noise is None:
             return dict.fromkeys(MEASURED, 0.0)
         found = splitter.split(noise, rough=True)
-        return {name: splitter.calculus.rms(found[name]) for name in MEASURED}
+        return splitter.rms(found)

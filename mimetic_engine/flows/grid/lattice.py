@@ -80,7 +80,7 @@ def find_lattice(data: FlowData, first: Frame) -> Lattice | None:
         data: The flow.
         first: One of its frames, which tells whether layers or a periodic end are copies.
     """
-    placed = np.isfinite(data.points).all(axis=1)
+    placed = np.asarray(np.isfinite(data.points).all(axis=1))
     if placed.sum() < 4:
         return None
     points = data.points

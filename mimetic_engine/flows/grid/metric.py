@@ -10,6 +10,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.flows.grid.complex import GridComplex
+from mimetic_engine.flows.grid.edges import GuardedDerivative
 from mimetic_engine.linalg.tensors import dot, is_zero
 from mimetic_engine.memo import memo
 
@@ -89,12 +90,13 @@ class Calculus:
             self.collapsed[nodes] = grid.inside.ravel()[nodes]
         self._nodes = np.flatnonzero(self.collapsed)
         self._per_volume, self._per_area = reciprocal(metric.volume), reciprocal(metric.jacobian)
+        self.derivatives = [GuardedDerivative(grid, a) for a in grid.directions]
         self.weights = grid.quadrature * metric.volume
         """Each node's share of the area or volume."""
 
     @memo
     def _limits(self, even: bool) -> sparse.csr_array:
-        runs = self.grid.runs(self.metric.varying)
+        runs = self.grid.runs(self.metric.varying or 0)
         most = min(self.grid.order, 5) if even else self.grid.order
         return runs.extrapolation(self.collapsed, max(most, 2), even=even)[self._nodes]
 
@@ -139,7 +141,7 @@ class Calculus:
         found = []
         for nodes in self.metric.poles:
             if self.collapsed[nodes].any():
-                runs = self.grid.runs(self.metric.varying)
+                runs = self.grid.runs(self.metric.varying or 0)
                 links = np.minimum(runs.before[nodes] + runs.after[nodes], self.grid.order)
                 found.append((nodes, links == links.max()))
         return found
@@ -150,21 +152,21 @@ class Calculus:
 
     def gradient(self, scalar: Array) -> list[Array]:
         """Return the gradient of nodal values."""
-        return self.physical([self.grid.derivative(a) @ scalar for a in self.grid.directions])
+        return self.physical([derivative(scalar) for derivative in self.derivatives])
 
     def divergence(self, vector: Vector) -> Array:
         """Return `(1/√g) ∂ₐ(√g uᵃ)`."""
         total = sum(
-            self.grid.derivative(a) @ (self.metric.volume * combine(row, vector))
+            self.derivatives[a](self.metric.volume * combine(row, vector))
             for a, row in enumerate(self.metric.dual)
         )
         return self.scalar(total * self._per_volume)
 
     def curl(self, vector: Vector) -> Any:
         """Return the curl: a list of components in 3D; in 2D the normal or azimuthal one."""
-        form, d = self.metric.covariant(vector), self.grid.derivative
+        form, d = self.metric.covariant(vector), self.derivatives
         pairs = [(0, 1)] if self.grid.dimension == 2 else [(1, 2), (2, 0), (0, 1)]
-        curl = [(d(a) @ form[b] - d(b) @ form[a]) * self._per_area for a, b in pairs]
+        curl = [(d[a](form[b]) - d[b](form[a])) * self._per_area for a, b in pairs]
         if self.grid.dimension == 3:
             return [combine(row, curl) for row in zip(*self.metric.basis, strict=True)]
         return self.scalar(curl[0]) if self.metric.radius is None else -curl[0]

@@ -1,24 +1,31 @@
 """The Helmholtz decomposition of a flow at the nodes of a masked grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import hypot
 from typing import Any
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Mask
-from mimetic_engine.flows.domain import Options
+from mimetic_engine.flows.domain import MEASURED, Options
 from mimetic_engine.flows.grid.boundary import Boundary
 from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.curl import CurlInverse
 from mimetic_engine.flows.grid.free import FreeSpace
+from mimetic_engine.flows.grid.harmonic import HarmonicFields
 from mimetic_engine.flows.grid.metric import Calculus, Metric, reciprocal
 from mimetic_engine.flows.grid.potentials import Laplacian, Potential
 from mimetic_engine.flows.grid.preconditioners import Constraints
 from mimetic_engine.flows.grid.topology import Cochain, seams, solid_topology, surface_betti
 
-# The size of a solve's last correction; the error that is left is some tens of times less.
-_ROUND_OFF, _USUAL, _ROUGH = 1e-11, 1e-3, 0.3
+# The size of a solve's last correction, which is then added. Where the metric varies, the compact
+# matrix is a poorer guide, and one-sided stencils magnify what it leaves at a pole or an axis.
+_ROUND_OFF, _CURVED, _FLAT, _ROUGH = 1e-11, 3e-5, 3e-4, 0.3
+# On more nodes than this, any smooth flow looks like a polynomial to the stencils.
+_FEW_NODES = 50_000
+# A grid of fewer nodes than this can afford a tighter tolerance.
+_SMALL = 10_000
 
 
 class GridSplitter:
@@ -47,17 +54,18 @@ class GridSplitter:
         self._none = np.zeros(grid.size, bool)
         self._axis = self._none if metric.radius is None else self.boundary.collapsed
 
-    def split(self, field: list[Array], rough: bool = False) -> dict[str, Any]:
+    def split(self, field: list[Array], noise: float = 0.0, rough: bool = False) -> dict[str, Any]:
         """Return the quantities of `FrameParts.fields` at the nodes; a vector is a list.
 
         In 2D the streamfunction's gradient is the flow turned counter-clockwise.
 
         Args:
             field: The flow's components, flat, and zero outside the domain.
+            noise: The rms of the data's noise.
             rough: Whether a few per cent will do, and the potentials are not wanted.
         """
         calculus, free = self.calculus, self._free
-        tolerance = _ROUGH if rough else self._tolerance(field)
+        tolerance = _ROUGH if rough else self._tolerance(field, noise)
         accuracy = tolerance, 0.03 * calculus.rms(field) * np.sqrt(calculus.measure)
         divergence, vorticity = calculus.divergence(field), calculus.curl(field)
         load = self.laplacian.load(self.metric.covariant(field))
@@ -91,12 +99,27 @@ class GridSplitter:
         elif plane and not self.closed:
             rotational = self.stream_flow(self._tangent.solve(stream_load, *accuracy))
         else:
-            phi = self._floating.solve(load, *accuracy) if self._outer.any() else chi
-            through = calculus.gradient(phi - chi)
-            circling = self._circulating(_less(nondivergent, through))
-            harmonic = [a + b for a, b in zip(circling, through, strict=True)]
+            if self.closed:
+                harmonic = self._harmonic.projection(nondivergent)
+            else:
+                phi = self._floating.solve(load, *accuracy) if self._outer.any() else chi
+                harmonic = _less(self._harmonic.irrotational(field, phi), divergent)
             return {**found, "rotational": _less(nondivergent, harmonic), "harmonic": harmonic}
         return {**found, "rotational": rotational, "harmonic": _less(nondivergent, rotational)}
+
+    def rms(self, found: Mapping[str, Any]) -> dict[str, float]:
+        """Return the rms of each measured quantity that `split` found.
+
+        The parts are infinite at the corners of a mask, where quadrature misses a per cent or so
+        of their energy. Orthogonal parts are therefore scaled to add up to the field's.
+        """
+        rms = {name: self.calculus.rms(found[name]) for name in MEASURED}
+        parts = ("divergent", "rotational", "harmonic")
+        total = hypot(*(rms[name] for name in parts))
+        if self._free is None and total:
+            rms |= {name: rms[name] * rms["field"] / total for name in parts}
+            rms["nondivergent"] = hypot(rms["rotational"], rms["harmonic"])
+        return rms
 
     def loops(self, field: list[Array]) -> list[dict[str, Any]]:
         """Return the circulation and the flux round each loop of a 2D grid's boundary."""
@@ -125,18 +148,22 @@ class GridSplitter:
         inverse = reciprocal(self.metric.radius)
         return [-second * inverse, self.calculus.extended(first * inverse)]
 
-    def _tolerance(self, field: list[Array]) -> float:
-        """Return the solves' tolerance, which is round-off if the stencils are exact on a flow.
-
-        They are if its derivative's integral along each edge is its difference.
-        """
+    def _tolerance(self, field: list[Array], noise: float) -> float:
+        """Return the solves' tolerance: round-off for a polynomial, and looser for noisy data."""
         grid, r = self.grid, self.metric.radius
+        flat = self.metric.rectilinear and self.metric.varying is None
+        usual = (_FLAT if flat else _CURVED) * min(grid.size / _SMALL, 1)
+        noise /= self.calculus.rms(field) or 1.0
+        if noise > 1e-8 or self.closed or grid.size > _FEW_NODES:
+            return float(np.clip(noise / 10, usual, 10 * usual))
         values = field[0] * (1.0 if r is None else r / r.max()) - 0.7 * sum(field[1:])
-        allowed = 1e-9 * np.sqrt(sum(float(each @ each) for each in field))
-        for a in grid.directions:
-            slopes = grid.steps(a) * (grid.mean(a) @ (grid.derivative(a) @ values))
-            if np.linalg.norm(slopes - grid.incidence(a) @ values) > allowed:
-                return _USUAL
+        allowed = 1e-8 * max(np.abs(each).max() for each in field)
+        for a, derivative in enumerate(self.calculus.derivatives):
+            slopes = grid.derivative(a) @ values
+            inner = grid.steps(a) * (grid.mean(a) @ slopes) - grid.incidence(a) @ values
+            outer = derivative.disagreement(values) * grid.axes[a].steps.min()
+            if max(np.abs(inner).max(), np.abs(outer).max(initial=0)) > allowed:
+                return usual
         return _ROUND_OFF
 
     def _gauged(self, potential: Array, anchors: Mask) -> Array:
@@ -228,41 +255,17 @@ class GridSplitter:
         whole = self._unmasked or self
         edges = whole.grid.edges
         cochain = [each * edges[a].ravel() for a, each in enumerate(self._lift(flow))]
-        cochain = whole._without_gradient(cochain, max(tolerance, 1e-8))
-        return _less(self._at_nodes(cochain), whole._circulating(whole._at_nodes(cochain)))
+        cochain = whole._harmonic.without_gradient(cochain, max(tolerance, 1e-8))
+        mean = whole._harmonic.projection(whole._harmonic.at_nodes(cochain))
+        return _less(self._harmonic.at_nodes(cochain), mean)
 
     @cached_property
     def _lift(self) -> CurlInverse:
         return CurlInverse(self.grid, self.metric)
 
-    def _circulating(self, flow: list[Array]) -> list[Array]:
-        """Return the part of a flow that circles the domain's tunnels, or wraps round it."""
-        if not self._cocycles:
-            return [np.zeros(self.grid.size) for _ in flow]
-        basis, gram = self._harmonic_basis
-        amounts = np.linalg.solve(gram, np.tensordot(basis, flow * self.calculus.weights, 2))
-        return list(np.tensordot(amounts, basis, 1))
-
     @cached_property
-    def _harmonic_basis(self) -> tuple[Array, Array]:
-        """The harmonic fields that are tangent to the boundary, and their Gram matrix."""
-        tolerance = 1e-10 if self.grid.full else 1e-5
-        basis = np.array(
-            [self._at_nodes(self._without_gradient(each, tolerance)) for each in self._cocycles]
-        )
-        return basis, np.tensordot(basis * self.calculus.weights, basis, ((1, 2), (1, 2)))
-
-    def _without_gradient(self, cochain: Cochain, tolerance: float) -> Cochain:
-        """Return the part of a 1-cochain that is orthogonal to all gradients."""
-        grid, calculus = self.grid, self.calculus
-        form = [grid.density(a) @ values for a, values in enumerate(cochain)]
-        load = self.laplacian.cochain_load(cochain, form)
-        floor = 0.1 * calculus.rms(calculus.physical(list(form))) * np.sqrt(calculus.measure)
-        potential = self._floating.solve(load, tolerance, floor)
-        return _less(cochain, [grid.incidence(a) @ potential for a in grid.directions])
-
-    def _at_nodes(self, cochain: Cochain) -> list[Array]:
-        return self.calculus.physical([self.grid.density(a) @ x for a, x in enumerate(cochain)])
+    def _harmonic(self) -> HarmonicFields:
+        return HarmonicFields(self._floating, self._cocycles)
 
 
 def _less(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:

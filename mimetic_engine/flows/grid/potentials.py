@@ -175,7 +175,10 @@ def minimal_residual(
             break
         if len(history) > _MOST_STEPS:
             raise not_converged(history, tolerance)
-        p, q = z.copy(), apply(z)
+        # After a step that gained nothing, the residual would only give the same direction again.
+        stuck = len(history) > 1 and history[-1] > 0.99 * history[-2]
+        p = (earlier[-1][2] if stuck else z).copy()
+        q = apply(p)
         w = precondition(q)
         for old_p, old_q, old_w in earlier:
             overlap = q @ old_w

@@ -67,8 +67,8 @@ class StaggeredGeometry:
         along = [self._step(corners[:-1], corners[1:]), self._step(corners[:, :-1], corners[:, 1:])]
         swapped = bool(np.abs(along[0][0]).mean() / np.hypot(*along[0]).mean() < 0.7)
         first, second = along[::-1] if swapped else along
-        middle = tuple(n // 2 for n in data.layout.sample_shape)
-        (a, b), (c, d) = first[:, *middle], second[:, *middle]
+        i, j = (n // 2 for n in data.layout.sample_shape)
+        (a, b), (c, d) = first[:, i, j], second[:, i, j]
         flipped = bool(a < 0), bool((a * d - b * c < 0) != (a < 0))
         self.arrangement = Arrangement(data.layout.sample_shape, swapped, flipped)
         corners = self.arrangement.turn(corners)
@@ -101,8 +101,8 @@ class StaggeredGeometry:
             wraps |= bool(self._upright and data.periodic[a] and not self._radius)
             count = corners.shape[a] - int(wraps)
             self.axes.append(Axis(np.arange(float(count)), float(count) if wraps else None))
-        nodes = np.arange(len(self.axes[0].lines) * len(self.axes[1].lines))
-        nodes = nodes.reshape(len(self.axes[0].lines), -1)
+        rows, columns = (len(axis.lines) for axis in self.axes)
+        nodes = np.arange(rows * columns).reshape(rows, columns)
         poles = [j for j in (0, -1) if self._radius and np.abs(y[:, j]).min() > 89.999]
         identity = np.eye(2).tolist()
         self.metric = Metric(identity, identity, varying=1, collapsed=[nodes[:, j] for j in poles])

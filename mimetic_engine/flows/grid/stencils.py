@@ -19,7 +19,7 @@ Moments = Callable[[Index], Array]
 """A linear functional, as its values on the powers of t. The row's interval is 0 ≤ t ≤ 1."""
 
 # Where very uneven lines make the weights sum to more than these, a stencil is narrowed.
-_LARGEST_VALUE, _LARGEST_SLOPE = 12.0, 250.0
+_LARGEST_VALUE, _LARGEST_SLOPE, _LARGEST_MOMENT = 12.0, 250.0, 1.25
 
 
 @dataclass(frozen=True)
@@ -74,31 +74,41 @@ class Runs:
         self.before, self.after = before.ravel(), after.ravel()
         """The links on each side of each node, counted up to `order + 1`."""
 
-    def derivative(self, even: bool = False) -> sparse.csr_array:
+    def derivative(self, even: bool = False, rows: Mask | bool = True) -> sparse.csr_array:
         """Return the matrix from nodal values to the derivative at the nodes.
 
         With `even`, the values continue as their mirror image past the first line, which is 0.
+        Only the nodes `rows` get a stencil.
         """
         before = self.before
         if even:
             line = np.arange(len(before)) // self._stride % len(self._axis.lines)
             before = np.where(before == line, 2 * before + self.after, before)
         left, right = _extent(before, self.after, self._order, self._reach)
-        return self._matrix(left, right, left + right > 0, lambda k: k == 1, slope=True)
+        return self._matrix(
+            left, right, rows & (left + right > 0), lambda k: k == 1, _LARGEST_SLOPE, slope=True
+        )
 
-    def density(self) -> sparse.csr_array:
+    def density(self, rows: Mask | bool = True) -> sparse.csr_array:
         """Return the matrix from the intervals' integrals to the integrand at the nodes."""
         left, right = _extent(self.before, self.after, self._order, self._reach)
-        rows = left + right > 0
-        return self._matrix(left, right, rows, lambda k: k == 1, slope=True, summed=True)
+        rows = rows & (left + right > 0)
+        return self._matrix(
+            left, right, rows, lambda k: k == 1, _LARGEST_SLOPE, slope=True, summed=True
+        )
 
     def on_intervals(self, moments: Moments, narrow: bool = False) -> sparse.csr_array:
-        """Return the matrix from nodal values to a functional of each interval's polynomial."""
+        """Return the matrix from nodal values to a functional of each interval's polynomial.
+
+        `narrow` stencils are for moments against a hat, whose matrix must stay definite.
+        """
         fewer = int(narrow and self._order >= 6)
         left, right = _extent(
             self.before, self.after - 1, self._order - 1 - fewer, self._reach - 1 - fewer
         )
-        return self._matrix(left, right + 1, self._links, moments)
+        return self._matrix(
+            left, right + 1, self._links, moments, _LARGEST_MOMENT if narrow else _LARGEST_VALUE
+        )
 
     def mean(self) -> sparse.csr_array:
         """Return the matrix from nodal values to the mean over each interval."""
@@ -143,6 +153,7 @@ class Runs:
         right: Index,
         rows: Mask,
         moments: Moments,
+        largest: float,
         slope: bool = False,
         summed: bool = False,
     ) -> sparse.csr_array:
@@ -156,7 +167,7 @@ class Runs:
         present = np.bincount(keys) > 0
         kind = (np.cumsum(present) - 1)[keys]
         own, back, ahead = np.unravel_index(np.flatnonzero(present), (count, span, span))
-        weights = _weights(self._axis, own, back, ahead, moments, slope)
+        weights = _weights(self._axis, own, back, ahead, moments, largest, slope)
         if summed:
             weights = -np.cumsum(weights, axis=1)
             weights[np.arange(weights.shape[1]) >= (back + ahead)[:, None]] = 0
@@ -181,7 +192,13 @@ def _extent(before: Index, after: Index, least: int, reach: int) -> tuple[Index,
 
 
 def _weights(
-    axis: Axis, line: Index, left: Index, right: Index, moments: Moments, slope: bool
+    axis: Axis,
+    line: Index,
+    left: Index,
+    right: Index,
+    moments: Moments,
+    largest: float,
+    slope: bool,
 ) -> Array:
     """Return `(stencil, node)`: the weights of a functional, from each stencil's first node on."""
     table = np.zeros((len(line), int((left + right).max()) + 1))
@@ -194,7 +211,7 @@ def _weights(
         offsets, powers = np.arange(width) - left[rows, None], np.arange(width)
         t = (axis.at(line[rows, None] + offsets) - axis.lines[line[rows], None]) / unit[rows, None]
         weights = _lagrange_coefficients(t) @ moments(powers).astype(float)
-        good = np.abs(weights).sum(axis=1) <= (_LARGEST_SLOPE if slope else _LARGEST_VALUE)
+        good = np.abs(weights).sum(axis=1) <= largest
         good |= width == 2
         kept, wild = rows[good], rows[~good]
         table[kept[:, None], offsets[good] + start[kept, None]] = weights[good]
