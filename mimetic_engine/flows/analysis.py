@@ -29,6 +29,8 @@ Progress = Callable[[int, int], None]
 BLOCK_SAMPLES = 200_000
 """The samples of the frames in one block. Each takes some hundreds of bytes while it is there."""
 _MOST_IN_BLOCK = 64
+_FRAME_ERRORS = (MimeticError, ArithmeticError, RuntimeError, ValueError)
+"""Besides ours, what a corrupt or degenerate frame may raise in a reader or a factorisation."""
 
 
 class Analysis:
@@ -82,7 +84,7 @@ class Analysis:
         for start in range(0, len(frames), size):
             with collected() as general:
                 block = self._block(frames[start : start + size])
-            block[0] = replace(block[0], general=general if start else self._general + general)
+            block[0] = replace(block[0], general=self._general + general)
             while block:
                 yield block.pop(0)
             if progress:
@@ -111,7 +113,7 @@ class Analysis:
             with collected() as said[index]:
                 try:
                     frames[index] = self.data.frame(index)
-                except InputError as error:
+                except _FRAME_ERRORS as error:
                     results[index] = self._failure(index, error)
         shared = {i: f for i, f in frames.items() if f.points is None and f.valid.any()}
         if shared:
@@ -119,7 +121,7 @@ class Analysis:
             try:
                 for index, parts in zip(shared, domain.decompose([*shared.values()]), strict=True):
                     results[index] = frame_result(index, shared[index], parts, self._options.edges)
-            except MimeticError as error:
+            except _FRAME_ERRORS as error:
                 if len(shared) == 1:
                     results |= {i: self._failure(i, error, f) for i, f in shared.items()}
         for index in [index for index in frames if index not in results]:
@@ -134,7 +136,7 @@ class Analysis:
     def _alone(self, index: int, frame: Frame) -> FrameResult:
         try:
             return frame_result(index, frame, self._decomposed(index, frame), self._options.edges)
-        except MimeticError as error:
+        except _FRAME_ERRORS as error:
             return self._failure(index, error, frame)
 
     def _decomposed(self, index: int, frame: Frame) -> FrameParts:
@@ -157,8 +159,9 @@ class Analysis:
         )
         return domain_for(data, replace(self._options, frames=1), self._mesh).decompose([still])[0]
 
-    def _failure(self, index: int, error: MimeticError, frame: Frame | None = None) -> FrameResult:
+    def _failure(self, index: int, error: Exception, frame: Frame | None = None) -> FrameResult:
         if self.frames == 1:
             raise error
+        reason = str(error) if isinstance(error, MimeticError) else f"it failed with {error!r}"
         samples = {} if frame is None else sample_arrays(frame, frame.valid)
-        return FrameResult(index, samples=samples, error=str(error))
+        return FrameResult(index, samples=samples, error=reason)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array
+from mimetic_engine.errors import InputError
 from mimetic_engine.flows.domain import MEASURED, FrameParts
 from mimetic_engine.forms.form import Form
 from mimetic_engine.io.fields.flow_data import Frame
 
 NO_DATA, USED, DROPPED = 0, 1, 2
 """The values of `status`."""
+_ORDER = (*MEASURED, "velocity_potential", "streamfunction", "vector_potential")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,16 @@ class FrameResult:
 
 
 def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> FrameResult:
-    """Join a frame and its decomposition."""
+    """Join a frame and its decomposition.
+
+    Raises:
+        InputError: The decomposition has no area, or is not finite.
+    """
+    if not (parts.measure > 0 and np.isfinite([parts.rms[name] for name in MEASURED]).all()):
+        raise InputError(
+            f"the {np.count_nonzero(frame.valid):,} valid vectors give no finite result: they are "
+            "too few or too far apart to fill a region, or too large"
+        )
     valid = int(np.count_nonzero(frame.valid))
     samples = sample_arrays(frame, parts.used)
     counts = {
@@ -65,9 +76,8 @@ def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> Fra
         "edges": edges,
         "dimension": 2 if "streamfunction" in parts.fields else 3,
     }
-    return FrameResult(
-        index, plain(facts), parts.fields, samples, parts.warnings, forms=parts.forms
-    )
+    fields = {name: parts.fields[name] for name in _ORDER if name in parts.fields}
+    return FrameResult(index, plain(facts), fields, samples, parts.warnings, forms=parts.forms)
 
 
 def sample_arrays(frame: Frame, used: Array) -> dict[str, Array]:

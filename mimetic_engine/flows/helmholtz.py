@@ -85,7 +85,8 @@ def helmholtz(
     for result in analysis.results():
         tally.add(result)
         members.add(result)
-    flow = Helmholtz(members, tally.summary(), tally.warnings())
+    from_xarray = hasattr(source, "coords")  # Its times come back as they are.
+    flow = Helmholtz(members, tally.summary(), tally.warnings(), dates=not from_xarray)
     for text in flow.warnings:
         warn(text)
     return flow

@@ -1,5 +1,6 @@
 """The results of all frames in memory, shaped and ordered as the input's u."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ class Members:
     Attributes:
         fields: The results by name. A vector has its component first.
         samples: Those of `FrameResult.samples`. In place of `rows`, each row has its `frame`.
-        first: The first frame that has a result.
+        first: The first frame that has a result, without its values.
     """
 
     def __init__(self, data: FlowData) -> None:
@@ -48,7 +49,8 @@ class Members:
     def add(self, result: FrameResult) -> None:
         """Put a frame in its place."""
         if self.first is None and result.error is None:
-            self.first = result
+            names = {name: np.empty((*own.shape[:-1], 0)) for name, own in result.fields.items()}
+            self.first = FrameResult(result.index, result.facts, names, shapes=result.shapes)
         layout, samples = self.data.layout, dict(result.samples)
         rows = samples.pop("rows", None)
         if rows is not None:
@@ -70,10 +72,18 @@ class Members:
         assert self.first is not None
         return Catalogue(self.data, self.first, self.samples)
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """Return the results as a dataset, which shares their memory."""
+    def to_xarray(self, *, dates: bool = False) -> "xarray.Dataset":
+        """Return the results as a dataset, which shares their memory.
+
+        With `dates`, times in CF's units are decoded, as xarray does when it opens a file.
+        """
+        import xarray
+
         catalogue, dims = self.catalogue(), self.data.layout.dims
         dataset = coordinates_dataset(catalogue)
+        if dates:
+            with suppress(ValueError):  # such as months since a date, which stay numbers
+                dataset = xarray.decode_cf(dataset, mask_and_scale=False, decode_timedelta=False)
         return dataset.assign(
             {
                 name: (dims, values, catalogue.attributes_of(name))

@@ -43,8 +43,10 @@ class Helmholtz:
     streamfunction: Array
     vector_potential: Array
 
-    def __init__(self, members: Members, summary: dict[str, Any], warnings: list[str]) -> None:
-        self._members = members
+    def __init__(
+        self, members: Members, summary: dict[str, Any], warnings: list[str], dates: bool
+    ) -> None:
+        self._members, self._dates = members, dates
         self.summary, self.warnings = summary, warnings
         vars(self).update(members.fields)
 
@@ -63,7 +65,7 @@ class Helmholtz:
 
         A scalar keeps its name, and a vector becomes `u_divergent`, `v_divergent` and so on.
         """
-        return self._members.to_xarray()
+        return self._members.to_xarray(dates=self._dates)
 
     def plot(self, frame: int | None = None) -> "Figure":
         """Draw the field, its vorticity, its divergence, the streamfunction and the parts.
@@ -73,7 +75,7 @@ class Helmholtz:
         """
         from mimetic_engine.plots.flows.parts import draw_flow
 
-        return draw_flow(self.to_xarray(), self.summary, frame)
+        return draw_flow(self._members.to_xarray(), self.summary, frame)
 
     def plot_series(self) -> "Figure":
         """Draw the rms of each quantity, and the circulation, from frame to frame."""

@@ -1,6 +1,7 @@
 """Writing `samples.csv` and `series.csv`."""
 
 import csv
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -24,8 +25,6 @@ class SamplesFile:
         self._file: BinaryIO | None = None
         self._bad: list[int] = []
         self._widths = 0, 0
-        times = np.asarray(data.times)
-        self._times = np.append(times, np.nan) if times.dtype.kind in "fiu" else None
 
     def add(self, result: FrameResult) -> None:
         """Write a frame's rows. Those of a bad frame wait until the columns are known."""
@@ -52,10 +51,10 @@ class SamplesFile:
             return
         data, given = self._data, len(samples["given"])
         results = [name for name, _ in variables(fields, {}, data)]
-        series = ["frame"] if self._times is None else ["frame", "time"]
+        series = ["frame", "time"] if len(data.times) > 1 else []
         names = [*data.axis_names, *data.component_names[:given], "valid", *results]
         self._widths, self._file = (given, len(results)), self._path.open("wb")
-        self._file.write((",".join(series * (len(data.times) > 1) + names) + "\n").encode())
+        self._file.write((",".join(series + names) + "\n").encode())
 
     def _write_bad(self) -> None:
         count = len(self._data.points)
@@ -69,24 +68,32 @@ class SamplesFile:
         assert self._file is not None
         count = len(samples["status"])
         results = [values for _, values in variables(fields, {}, self._data)]
-        frames = np.broadcast_to(frame, count)
         blocks: list[tuple[Any, int]] = []
-        if len(self._data.times) > 1:
-            blocks += [([frames], 9)] + (
-                [] if self._times is None else [([self._times[frames]], 15)]
-            )
         blocks += [(samples.get("points", self._data.points.T), 15), (samples["given"], 15)]
         blocks += [([samples["status"] == USED], 1)]
         blocks += [(results or np.broadcast_to(np.nan, (self._widths[1], count)), 10)]
 
         def text(rows: slice) -> bytes:
-            return csv_rows(
+            lines = csv_rows(
                 [(np.column_stack([c[rows] for c in block]), digits) for block, digits in blocks]
             )
+            if len(self._data.times) == 1:
+                return lines
+            if isinstance(frame, int):
+                return self._lead(frame) + self._lead(frame).join(lines.splitlines(keepends=True))
+            leads = {index: self._lead(index) for index in np.unique(frame[rows]).tolist()}
+            led = zip(frame[rows].tolist(), lines.splitlines(keepends=True), strict=True)
+            return b"".join(leads[index] + line for index, line in led)
 
         pieces = chunks(count, 30)
         for start in range(0, len(pieces), 8):
             self._file.writelines(map_threads(text, pieces[start : start + 8]))
+
+    def _lead(self, frame: int) -> bytes:
+        """The start of a frame's lines: its index and its time."""
+        line, time = io.StringIO(), self._data.times[frame] if frame >= 0 else None
+        csv.writer(line, lineterminator=",").writerow([frame, _cell(time)])
+        return line.getvalue().encode(errors="replace")
 
 
 def write_series(path: Path, summary: Mapping[str, Any], names: Sequence[str] | None) -> None:

@@ -1,7 +1,9 @@
 """The results as CF variables on the input's own dimensions and coordinates."""
 
 import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -156,16 +158,24 @@ class Catalogue:
 
     def _add_times(self, frame_of_row: Array | None) -> None:
         """Add the frames' times, where the input's coordinates lack them."""
-        layout, times = self._data.layout, np.asarray(self._data.times)
+        layout, times = self._data.layout, _dated(self._data.times)
         if frame_of_row is not None:
-            absent = "" if times.dtype.kind == "U" else np.nan
+            absent: Any = {"U": "", "M": np.datetime64("NaT")}.get(times.dtype.kind, np.nan)
             values = np.where(frame_of_row >= 0, times[frame_of_row], absent)
             self.coordinates.setdefault("time", Variable(layout.dims, values, {}))
             return
         given = any(own.dims == layout.frame_dims for own in self.coordinates.values())
-        counted = np.array_equal(times, np.arange(len(times)))
+        counted = list(self._data.times) == list(range(len(times)))
         if len(layout.frame_dims) == 1 and not given and not counted:
             self.coordinates.setdefault("time", Variable(layout.frame_dims, times, {}))
+
+
+def _dated(times: Sequence[float | str]) -> Array:
+    """The times as an array: one of dates, if all are dates of the standard calendar."""
+    if all(isinstance(time, str) and re.fullmatch(r"\d{4}-\d\d-[\dT:.]+", time) for time in times):
+        with suppress(ValueError):
+            return np.array(times, "datetime64[us]")
+    return np.asarray(times)
 
 
 def _storable(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -49,6 +49,8 @@ def test_frames_stay_in_their_places_with_their_calendar(dims, tmp_path):
     with xr.open_dataset(tmp_path / "fields.nc") as stored:
         xr.testing.assert_allclose(stored["vorticity"], 0 * given["u"] + 2 * rates)
         xr.testing.assert_identical(stored, helmholtz(given).to_xarray())
+    given.to_netcdf(tmp_path / "given.nc")
+    assert list(helmholtz(tmp_path / "given.nc").to_xarray()["time"].values) == list(days)
 
 
 def test_the_rms_is_over_all_frames():
@@ -149,11 +151,11 @@ def test_writing_holds_only_a_block_of_frames(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SAMPLES", 600)
     monkeypatch.setattr(netcdf, "_BATCH_SAMPLES", 600)
     peaks = []
-    for count in (8, 8, 40):
+    for count in (4, 8, 24):
         analysis = Analysis(in_time(np.ones(count)))
         tracemalloc.start()
         write_results(analysis.data, analysis.results(), tmp_path)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     frame = 14 * 8 * X.size * Y.size
-    assert peaks[2] - peaks[1] < 0.5 * 32 * frame
+    assert peaks[2] - peaks[1] < 0.5 * 16 * frame

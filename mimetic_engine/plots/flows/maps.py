@@ -9,23 +9,33 @@ from matplotlib.ticker import MaxNLocator
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.plots.cameras import Camera, fitting
+from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.flows import stencils
 from mimetic_engine.plots.flows.sheets import Sheet, pixel_centres, scattered, squarely
 from mimetic_engine.plots.flows.snapshot import Snapshot
 from mimetic_engine.plots.page import INK, Names, number
 
-LAND = "#d8cfb9"
-"""The colour of a map where there is no value."""
+_LAND = (216, 207, 185, 255)
 
 
-class _Rectangular(Sheet):
+class _Map(Sheet):
+    def paint(self, axes: Axes, colours: Array) -> None:
+        """Paint the values, and land where the samples have none."""
+        land = np.zeros(self.camera.shape, bool).ravel()
+        land[self._sampled] = True
+        canvas = Canvas(self.camera, np.flatnonzero(land))
+        merged = np.tile(np.array(_LAND, np.uint8), (len(land), 1))
+        merged[self.pixels] = colours
+        canvas.paint(axes, merged[land])
+
+
+class _Rectangular(_Map):
     def directions(self, vectors: Array) -> Array:
         latitude = np.radians(pixel_centres(self.camera)[1][self.pixels])
         return np.array([vectors[0] / np.cos(latitude), vectors[1]])
 
     def frame(self, axes: Axes, names: Names, *, across: bool, up: bool) -> None:
         self.silhouette(axes)
-        axes.set_facecolor(LAND)
         for axis, (low, high), inches, sides, name in zip(
             (axes.xaxis, axes.yaxis),
             self.camera.extent,
@@ -42,7 +52,7 @@ class _Rectangular(Sheet):
         axes.set(xlim=self.camera.extent[0], ylim=self.camera.extent[1], autoscale_on=False)
 
 
-class _Polar(Sheet):
+class _Polar(_Map):
     pole = 1
 
     def directions(self, vectors: Array) -> Array:
@@ -57,7 +67,7 @@ class _Polar(Sheet):
         line: Any = {"color": INK, "linewidth": 0.3, "alpha": 0.5}
         text: Any = {"fontsize": 6, "ha": "center", "va": "center"}
         circle = np.linspace(0, 360, 181)
-        axes.fill(*_azimuthal(circle, self.pole * (90 - reach), self.pole), color=LAND, zorder=-1)
+        axes.plot(*_azimuthal(circle, self.pole * (90 - reach), self.pole), **line)
         for latitude in self.pole * _round_degrees(90 - 0.9 * reach, 90 - 0.1 * reach, 3):
             axes.plot(*_azimuthal(circle, latitude, self.pole), **line)
             axes.text(*_azimuthal(25.0, latitude, self.pole), _degrees(latitude, "SN"), **text)

@@ -69,7 +69,7 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
     """
     snapshot = Snapshot(dataset, summary, frame)
     sheets = [map_of(snapshot)] if snapshot.on_sphere else sheets_of(snapshot)
-    solid, units = len(sheets) > 1, summary["units"]
+    solid, units = len(sheets) > 1, snapshot.units
     width, height = sheets[0].camera.size
     columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 2.5 * height else 3
     shown = _SHOWN[:6] if solid else _SHOWN if columns == 3 else _IN_PAIRS
@@ -138,7 +138,7 @@ def _note(snapshot: Snapshot, name: str) -> str:
     rms, noise = snapshot.rms, snapshot.summary["noise"].get(name)
     if name not in rms:
         return ""
-    unit = tidy(snapshot.summary["units"][name] or "", 16)
+    unit = tidy(snapshot.units[name] or "", 16)
     note = f"rms {number(rms[name])} {unit}".rstrip()
     if name in _PARTS and (total := math.hypot(*(rms[part] for part in _PARTS))):
         single = snapshot.summary["frames"] == 1

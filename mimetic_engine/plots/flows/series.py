@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mimetic_engine.arrays import Array
+from mimetic_engine.plots.flows.snapshot import printed_units
 from mimetic_engine.plots.page import (
     COLOURS,
     FAINT,
@@ -37,7 +38,7 @@ _COLOURS = {
 @styled()
 def draw_series(summary: Mapping[str, Any]) -> Figure:
     """Draw a summary's `series`. A bad frame leaves a gap, and noise is a dotted line."""
-    series, units = summary["series"], summary["units"]
+    series, units = summary["series"], printed_units(summary)
     circulation = np.array(series["circulation"], dtype=float)
     count = len(_PANELS) + bool(np.isfinite(circulation).any())
     figure, rows = lay_out([[(5.6, 1.5)]] * count, gaps=(0, 0.8), left=0.8, right=1.3, bottom=0.7)

@@ -55,7 +55,7 @@ class Sheet(Canvas):
         starts = np.append(0, np.cumsum(used.sum(axis=1)))
         shape = len(weights), len(valid)
         self._matrix = sparse.csr_array((weights[used], samples[used], starts), shape=shape)
-        self.points, self._normals = points, normals
+        self.points, self._normals, self._sampled = points, normals, stencil.pixels
         depth = None if normals is None else self._matrix @ camera.project(points)[2]
         super().__init__(camera, stencil.pixels[shown], depth)
 

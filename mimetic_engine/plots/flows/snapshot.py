@@ -1,6 +1,7 @@
 """One frame of a result's dataset, as flat arrays of samples."""
 
 import json
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -37,6 +38,7 @@ class Snapshot:
         self.frame, self.summary = int(frame) % len(sizes), summary
         self.rms = {name: values[frame] for name, values in summary["series"]["rms"].items()}
         self.dimension = 2 if "streamfunction" in dataset else 3
+        self.units = printed_units(summary)
         self.axes: list[str] = json.loads(dataset.attrs["axes"])
         self.on_sphere = dataset.attrs["coordinate_system"] == "lonlat"
         self.outline = np.reshape(dataset.attrs.get("outline", ()), (-1, 2, 2))
@@ -96,6 +98,12 @@ class Snapshot:
     def _flat(self, name: str) -> Array:
         sizes = dict(self._dataset["status"].sizes)
         return np.asarray(self._dataset.variables[name].set_dims(sizes).values).ravel()
+
+
+def printed_units(summary: Mapping[str, Any]) -> dict[str, str | None]:
+    """Return a summary's units, with s⁻¹ for 1/s, which would be misread after a number."""
+    units = summary["units"].items()
+    return {name: unit and re.sub(r"^1/(\w+)$", r"\1⁻¹", unit) for name, unit in units}
 
 
 def _selected(dataset: Any, frame: int) -> Any:
