@@ -145,6 +145,8 @@ def place(
     if not found and len(hints) < 2:
         hints = _guessed(variable, solid)
     indexed = ["xyz"[axis] for axis in sorted(hints) if axis not in taken]
+    if found and indexed and kind == "cartesian" and "lon" not in found and "lat" not in found:
+        warn(f"the file has no values of {' and '.join(indexed)}: the array's indices serve")
     for role in indexed:
         dim, length = hints[AXES[role]]
         if "lat" in dim.lower() or "lon" in dim.lower():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mimetic_engine.io.fields.datasets.stored import Dataset, Stored
 
 _ALONG_GRID = re.compile(r"(?:^|[ _-])(?:x|i|xi|grid)(?:[ _-]|$)|u-momentum")
 _EASTWARD = re.compile(r"east|zonal|earth")
-_COSINES = (("COSALPHA", "SINALPHA"), ("CS", "SN"), ("AngleCS", "AngleSN"), ("cos_rot", "sin_rot"))
+_COSINES = (("COSALPHA", "SINALPHA"), ("CS", "SN"), ("AngleCS", "AngleSN"))
 _UPRIGHT = ("", "latitude_longitude", "mercator", "lambert_cylindrical_equal_area")
 """The projections whose x points east everywhere."""
 
@@ -106,8 +107,12 @@ def _derivative(vectors: Array, places: Array, axis: int) -> Array:
 
 
 def _stated(dataset: Dataset, u: Stored, dims: Sequence[str]) -> Array | None:
+    shape = tuple(u.shape[u.dims.index(dim)] for dim in dims)
+
     def read(name: str) -> Array | None:
         variable = dataset.named(name, u)
+        if variable is not None and not all(variable.dims) and variable.shape == shape:
+            variable = replace(variable, dims=tuple(dims))
         if variable is None or not variable.numeric or not set(dims) <= set(variable.dims):
             return None
         others = [dim for dim in variable.dims if dim not in dims]
@@ -117,7 +122,6 @@ def _stated(dataset: Dataset, u: Stored, dims: Sequence[str]) -> Array | None:
     for names in _COSINES:
         cosine, sine = map(read, names)
         if cosine is not None and sine is not None:
-            # MOM6 measures its angle the other way round.
-            return np.arctan2(-sine if names[0] == "cos_rot" else sine, cosine)
+            return np.arctan2(sine, cosine)
     angle = read("angle")
     return read("ANGLE") if angle is None else angle
