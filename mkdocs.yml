@@ -21,6 +21,7 @@ nav:
       - Formulas: formulas.md
       - Meshes: meshes.md
       - Samples: samples.md
+      - Arrays and NetCDF: arrays.md
       - How a flow is fitted: fitting.md
       - Results: results.md
       - Pictures: pictures.md

@@ -43,7 +43,8 @@ def test_any_format_may_lie_in_gzip_or_zip(tmp_path):
         for packed in (gzip.compress(data), zipped({"run/a": gzip.compress(data), **litter})):
             flow = opened(write(tmp_path, packed))
             check(flow)
-            assert (read_samples(tmp_path / "field.dat").points == flow.points).all()
+            samples = read_samples(tmp_path / "field.dat", coordinates=flow.coordinates)
+            assert (samples.points == flow.points).all()
     square = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n"
     assert read_mesh(write(tmp_path, zipped({"m.obj": square, **litter}))).element_count == 1
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.fields.datasets.frames import NoSuchValueError
 from mimetic_engine.io.fields.datasets.layout import frame_shape, time_coordinate
 from mimetic_engine.io.fields.datasets.stored import MAX_FRAMES
 from mimetic_engine.io.fields.datasets.units import same_unit
@@ -82,6 +83,22 @@ def file_series(open_one: Callable[[int], FlowData], names: Sequence[str]) -> Fl
     return replace(
         first, layout=layout, times=times, frame=frame, frame_names=labels, reading=reading
     )
+
+
+def only_match(open_one: Callable[[int], FlowData], count: int) -> FlowData | None:
+    """Return the flow of the one file that has the values in `select`, if only one has them."""
+    found = None
+    for index in range(count):
+        try:
+            flow = open_one(index)
+        except NoSuchValueError:
+            continue
+        except InputError:
+            return None
+        if found is not None:
+            return None
+        found = flow
+    return found
 
 
 def _first(opened: Callable[[int], FlowData], count: int) -> tuple[int, FlowData]:

@@ -8,7 +8,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.component_files import component_sets, table_of_components
 from mimetic_engine.io.fields.datasets.flow import dataset_flow
 from mimetic_engine.io.fields.datasets.stored import Dataset
-from mimetic_engine.io.fields.file_series import file_series
+from mimetic_engine.io.fields.file_series import file_series, only_match
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, ReadOptions
 from mimetic_engine.io.fields.interpretation import check_options
 from mimetic_engine.io.fields.sources import Source, is_path, resolved
@@ -69,6 +69,8 @@ def _several(items: Sequence[Any], depth: int, options: ReadOptions, scalar: boo
         return open_resolved(merged, options, scalar)
 
     try:
+        if options.select and (alone := only_match(open_one, len(groups))) is not None:
+            return alone
         return open_one(0) if len(groups) == 1 else file_series(open_one, names)
     except InputError:
         if sets is not None or (table := table_of_components(items, depth)) is None:

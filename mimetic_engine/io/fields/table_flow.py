@@ -71,7 +71,8 @@ def about(source: Any, frame: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         name = display_name(source) if isinstance(source, str | os.PathLike) else ""
-        raise InputError(": ".join(filter(None, [name, frame, str(error)]))) from None
+        error.args = (": ".join(filter(None, [name, frame, str(error)])),)
+        raise
 
 
 def _along_axes(samples: Samples) -> tuple[list[int], list[int]]:

@@ -49,10 +49,6 @@ _NOT_FIELDS = re.compile(r"mask|mapfac|^e[123][uvtfw]|bnds|bounds|vertices|^d[xy
 _HOW = 'name the variables in `columns`, as in {"u": "U", "v": "V"}'
 
 
-class MissingComponentError(InputError):
-    """There is no whole vector here, though another file may hold the rest of one."""
-
-
 @dataclass(frozen=True)
 class Vector:
     """A field that `field` may name.
@@ -242,20 +238,20 @@ def _last_resort(dataset: Dataset, roles: Roles, wanted: str | None) -> Vector:
     arrays = largest(value_arrays(dataset, roles))
     names = [each.name for each in arrays]
     if not arrays:
-        raise MissingComponentError("there are no arrays of values")
+        raise InputError("there are no arrays of values")
     refuse_directions(names)
     lone = _lone_component(dataset, roles)
     if lone is not None and len(roles) == 1 == len(lone.shape):
         return Vector(lone.name, "", {0: lone})
     if lone is not None:
-        raise MissingComponentError(
+        raise InputError(
             f"{quoted(lone.name)} is one component, and the other is not among {listed(names)}; "
             f"give the file that holds it too, or {_HOW}"
         )
     if wanted is None and len(arrays) == len(roles) and not any(arrays[0].dims):
         warn(f"the arrays {listed(names)} were taken as the components")
         return Vector(names[0], "", dict(enumerate(arrays)))
-    raise MissingComponentError(f"no vector was found among {listed(names)}; {_HOW}")
+    raise InputError(f"no vector was found among {listed(names)}; {_HOW}")
 
 
 def largest(arrays: Sequence[Stored]) -> list[Stored]:

@@ -23,6 +23,10 @@ _BLOCK = 64 << 20
 _DATE = re.compile(r"(-?\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
 
 
+class NoSuchValueError(InputError):
+    """`select` asks for a value that this source lacks, though another file may have it."""
+
+
 def labelling(dataset: Dataset, field: Stored, dim: str) -> Stored | None:
     """Return the variable that gives a dimension's values, such as its times or its levels."""
     length = field.shape[field.dims.index(dim)]
@@ -132,7 +136,7 @@ def _index(name: str, wanted: Any, values: Sequence[Label], variable: Stored | N
     unit = variable.text("units") if variable is not None else "counted from 0"
     unit = f" ({unit})" if unit and " since " not in unit else ""
     problem = f"fits {len(hits)} of its values" if hits else "is none of its values"
-    raise InputError(
+    raise (InputError if hits else NoSuchValueError)(
         f"`select` asks for {name} = {text[:40]}, which {problem}: "
         f"{listed([values[i] for i in hits] or values, 40)}{unit}"
     )

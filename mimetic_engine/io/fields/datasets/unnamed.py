@@ -35,10 +35,11 @@ def name_axes(dataset: Dataset, field: Stored, places: Roles) -> tuple[tuple[str
                 for (_, each), axes in zip(places, chosen, strict=True)]  # fmt: skip
         flat, chosen = _as_axes(flat, chosen)
         for each, axes in zip(flat, chosen, strict=True):
+            own = _in_space(dataset, field, axes, len(places))
             names = [split_unit(each.base)[0].replace(":", "_")]
-            if len(axes) > 1 or chosen.count(axes) > 1:
-                names = ["row"] if len(axes) == 1 else list("kji"[-len(axes) :])
-            for axis, name in zip(axes, names, strict=False):
+            if len(own) > 1 or chosen.count(axes) > 1:
+                names = ["row"] if len(own) == 1 else list("kji"[-len(own) :])
+            for axis, name in zip(own, names, strict=False):
                 dims[axis] = dims[axis] or name
         placed = [
             (role, each, axes) for (role, _), each, axes in zip(places, flat, chosen, strict=True)
@@ -48,6 +49,12 @@ def name_axes(dataset: Dataset, field: Stored, places: Roles) -> tuple[tuple[str
         (role, replace(each, dims=tuple(dims[axis] for axis in axes)))
         for role, each, axes in placed
     ]
+
+
+def _in_space(dataset: Dataset, field: Stored, axes: Axes, most: int) -> Axes:
+    """A coordinate's axes without those of frames, for each of which it was saved again."""
+    own = tuple(axis for axis in axes if not field.dims[axis].startswith("frame"))
+    return own[:most] if dataset.frames_last else own[-most:]
 
 
 def name_frames(dataset: Dataset, shape: Sequence[int], dims: list[str]) -> None:
@@ -95,15 +102,16 @@ def _choose(dataset: Dataset, field: Stored, places: Roles) -> list[Axes]:
     times = [each.size for each in dataset.variables if each.shape and is_time(each)]
     ranked = []
     for option in itertools.product(*(_placings(field, each, sparse) for each in arrays)):
-        used = sorted({axis for axes in option for axis in axes})
-        lines = [axes for axes in option if len(axes) == 1]
-        tangled = any(a != b and set(a) & set(b) for a, b in itertools.combinations(option, 2))
-        if (tangled and not sparse) or 1 < len(set(lines)) < len(lines):
+        spans = [_in_space(dataset, field, axes, len(shape)) for axes in option]
+        lines = [axes for axes in spans if len(axes) == 1]
+        tangled = any(a != b and set(a) & set(b) for a, b in itertools.combinations(spans, 2))
+        if not all(spans) or (tangled and not sparse) or 1 < len(set(lines)) < len(lines):
             continue
+        used = sorted({axis for axes in spans for axis in axes})
         rest = [n for axis, n in enumerate(shape) if axis not in used]
         fit = (-len(used), not set(times) & set(rest), used[-1] - used[0] >= len(used))
         end = used[0] if dataset.frames_last else -used[-1]
-        ranked.append((fit, end, _habit(option, dataset.frames_last), option))
+        ranked.append((fit, end, _habit(spans, dataset.frames_last), option))
     if not ranked:
         sizes = [each.shape[0] if len(each.shape) == 1 else each.shape for each in arrays]
         raise InputError(
