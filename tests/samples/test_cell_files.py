@@ -213,6 +213,18 @@ def test_an_openfoam_case(case):
     assert read_samples(case / "10/U").values.tolist() == [[7, 8, 9]] * 2
 
 
+def test_an_openfoam_wedge_is_a_meridian(case):
+    mesh, ring = case / "constant/polyMesh", ((1, -0.04), (2, -0.08), (2, 0.08), (1, 0.04))
+    points = "".join(f"({x} {y} {z})" for x in (0, 4, 8) for y, z in ring)
+    foam(mesh / "points", "vectorField", f"12({points})")
+    patches = "2(a { type wall; nFaces 2; startFace 1; } b { type wedge; nFaces 8; startFace 3; })"
+    foam(mesh / "boundary", "polyBoundaryMesh", patches)
+    flow = opened(case / "0.5/U")
+    assert flow.coordinates == "axisymmetric"
+    np.testing.assert_allclose(flow.points, [[1.5, 2], [1.5, 6]])
+    assert flow.frame(0).values.tolist() == [[2, 1, 3], [5, 4, 6]]
+
+
 def test_a_corrupt_file_does_not_take_the_process_down(case, tmp_path):
     foam(case / "constant/polyMesh/owner", "labelList", "11(0 0 1 0 0 0 0 1 1 1 2000000000)")
     (tmp_path / "a.vc7").write_bytes(bytes(range(256)) * 4)

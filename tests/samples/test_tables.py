@@ -116,6 +116,7 @@ def test_a_wrong_option_is_refused_by_name(option, tmp_path):
         ("x-coordinate,y-coordinate,axial-velocity,radial-velocity", (Y, X, V, U), "axisymmetric"),
         ("x,y,x (mm)[mm],y (mm)[mm],U[m/s],V[m/s]", (X - 1, Y - 1, X, Y, U, V), "cartesian"),
         ("x [px],y [px],x [m],y [m],u [m/s],v [m/s]", (8 * X, 8 * Y, X, Y, U, V), "cartesian"),
+        ("x,y,u,v,x,y", (X, Y, U, V, X, Y), "cartesian"),
         ("x,y,u,v,T", (X, Y, U, V, 300 + (X > 3)), "cartesian"),
     ],
 )
@@ -233,6 +234,14 @@ def test_zones_side_by_side_are_one_frame(opened):
     flow = opened(TECPLOT + "".join(zone('T="block"', 1, rows) for rows in HALVES))
     assert len(flow.times) == 1
     check(flow)
+
+
+def test_zones_of_different_lengths_keep_their_rows(opened):
+    flow = opened(TECPLOT + zone('T="Frame 1"', 1, slice(12)) + zone('T="Frame 2"', 2))
+    assert flow.layout.shape == (36,)
+    assert flow.frame(0).valid.sum() == 12
+    assert flow.frame(1).rows.tolist() == list(range(12, 36))
+    check(flow, values=2 * VALUES, index=1)
 
 
 def test_frames_with_rows_shuffled_and_missing_share_their_points():

@@ -18,6 +18,7 @@ from mimetic_engine.io.fields.table import Table, quoted
 Columns = Sequence[str | int] | Mapping[str, str | int]
 ROLES = ("x", "y", "z", "u", "v", "w", "value", "valid", "invalid")
 _VELOCITIES = ("", "u", "velocity", "vel", "v", "uv", "uvw", "values", "vectors")
+_COUNTERS = ("nodenumber", "cellnumber", "pointid", "id", "index", "time", "frame")
 _HOW = 'say which is which with `columns`, such as {"x": 0, "y": 1, "u": 2, "v": 3}'
 
 
@@ -148,7 +149,7 @@ def _by_name(
     if not coordinates:
         if (position := position_family(found)) is None:
             raise InputError(f"none of {_list(names)} is known as a coordinate; {_HOW}")
-        coordinates = _single(names, found[position])
+        coordinates = _single(table, found[position])
     rules = {j: rule for j, name in enumerate(names) if (rule := flags.rule_for(key(name)))}
     taken = {*coordinates.values(), *rules}
     free = [j for j, name in enumerate(standard) if key(name) and j not in taken]
@@ -176,9 +177,10 @@ def _by_name(
         choices += [[f for f in vectors if labels[f] in table.vectors], list(vectors)]
     for choice in choices:
         if len({tuple(c[0] for c in vectors[family].values()) for family in choice}) == 1:
-            return Roles(coordinates, _single(names, vectors[choice[0]]), rules)
+            return Roles(coordinates, _single(table, vectors[choice[0]]), rules)
     if not vectors:
         refuse_directions([names[j] for j in free])
+    free = [j for j in free if key(names[j]) not in _COUNTERS]
     if wanted is None and not vectors and len(free) == len(coordinates):
         warn(f"the columns {_list([names[j] for j in free])} were taken as the components")
         return Roles(coordinates, dict(zip(coordinates, free, strict=True)), rules)
@@ -195,9 +197,11 @@ def _by_name(
     raise InputError(f"{problem}; set `field` to one of {_list(list(labels.values()))}")
 
 
-def _single(names: Sequence[str], axes: dict[int, list[int]]) -> dict[int, int]:
+def _single(table: Table, axes: dict[int, list[int]]) -> dict[int, int]:
+    """The one column of each axis. A column that is merely written twice does no harm."""
+    names, data = headings(table), table.data
     for columns in axes.values():
-        if len(columns) > 1:
+        if not all(np.array_equal(data[:, j], data[:, columns[0]], True) for j in columns[1:]):
             raise InputError(f"{_list([names[j] for j in columns])} claim the same role; {_HOW}")
     return {axis: columns[0] for axis, columns in axes.items()}
 

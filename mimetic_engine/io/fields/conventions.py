@@ -139,7 +139,7 @@ def _in_meridian(
     radius, axis = _first(_RADIUS, keys), _first(_AXIS, keys)
     radial, axial, swirl = (_first(pattern, keys) for pattern in (_RADIAL, _AXIAL, _SWIRL))
     if len(position) == 2:
-        if radial is None or axial is None:
+        if radial is None or axial is None or ("xvelocity" in keys and system != "axisymmetric"):
             return {}
         # Fluent's x is the axis. Beside a z, the other coordinate is the radius.
         first, second = (columns[0] for columns in position.values())

@@ -121,7 +121,7 @@ def main(task: str, seconds: str, memory: str) -> int:
         return 1
     except Exception as error:
         detail = " ".join(str(error).replace(str(Path.cwd()), "").split())[:160]
-        print(f"it is cut short, corrupt or protected by a password ({detail})")
+        print(f"it is cut short, corrupt, too large or protected ({detail})")
         return 1
     return 0
 

@@ -208,7 +208,7 @@ def _meridian(table: Table) -> Table:
     if table.cells is None or table.data.shape[1] != 6:
         return table
     points = table.cells.points
-    across = int(np.ptp(table.data[:, :3], axis=0).argmin())
+    across = int(np.abs(table.data[:, :3]).max(axis=0).argmin())
     thickness, others = np.abs(points[:, across]), [a for a in range(3) if a != across]
     slope = np.linalg.lstsq(np.abs(points[:, others]), thickness)[0]
     radius, axis = others if abs(slope[0]) > abs(slope[1]) else others[::-1]

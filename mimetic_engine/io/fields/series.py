@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ class Series:
     Attributes:
         labels: For each dimension, its value at every frame.
         reading: The first table that can be read, and the parts of its columns.
-        whole: That table's samples. If columns tell the frames apart, these are of all frames.
+        whole: That table's samples. If columns tell the frames apart, or the frames differ in
+            length, these are of all frames.
         rows: In that case, the rows of each frame.
     """
 
@@ -57,6 +59,8 @@ class Series:
         if len(self._chosen) == 1 and not self.reading.table.grid:
             labels, self.rows = _split(self.reading, self.whole)
             self.labels = labels or self.labels
+        if len(self._chosen) > 1 and contents.ragged:
+            self.whole, self.rows = _stacked([self._read(k)[1] for k in range(len(self._chosen))])
         if len(self._chosen) == 1:
             _require_valid(self.whole)
 
@@ -93,6 +97,23 @@ class Series:
 def is_time(name: str) -> bool:
     """Return whether a heading is a time's. A capital T is a temperature."""
     return bool(_TIME.fullmatch(key(name))) or split_unit(name)[0] == "t"
+
+
+def _stacked(frames: list[Samples]) -> tuple[Samples, list[Index]]:
+    """The frames' samples, one under the other, and the rows of each."""
+    if (
+        len({(each.axes, each.directions, each.length_unit, each.value_unit) for each in frames})
+        > 1
+    ):
+        raise InputError("the frames differ in their columns or units; `select` one of them")
+    whole = replace(
+        frames[0],
+        points=np.concatenate([each.points for each in frames]),
+        values=np.concatenate([each.values for each in frames]),
+        valid=np.concatenate([each.valid for each in frames]),
+    )
+    ends = np.cumsum([len(each.valid) for each in frames])
+    return whole, np.split(np.arange(ends[-1]), ends[:-1])
 
 
 def _require_valid(samples: Samples) -> Samples:

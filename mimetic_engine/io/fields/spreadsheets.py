@@ -71,7 +71,8 @@ def read_spreadsheet(data: bytes) -> Contents:
             raise InputError(f"sheet {quoted(names[index])} has several times; save it as CSV")
         return [replace(table, format="spreadsheet") for table in own.read(0)]
 
-    return Contents(read, {"sheet": names})
+    sizes = {text.count("\n") for text in sheets.values()}
+    return Contents(read, {"sheet": names}, ragged=len(sizes) > 1)
 
 
 def _as_text(text: str) -> str:

@@ -55,6 +55,8 @@ class Contents:
     """Reads one frame. It may have a table at its points and another at its cells."""
     labels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     """For each dimension, such as `time`, its value at every frame."""
+    ragged: bool = False
+    """Whether the frames are known to differ in their number of rows."""
 
     def __len__(self) -> int:
         return max(map(len, self.labels.values()), default=1)

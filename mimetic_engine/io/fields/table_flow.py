@@ -96,7 +96,14 @@ def _by_tables(series: Series) -> tuple[Array, Callable[[int], Frame]]:
     points = series.whole.points
 
     def read(index: int) -> Frame:
-        own = series.samples(index)
+        own, first = series.samples(index), series.whole
+        if own.points.shape != points.shape:
+            raise InputError(
+                f"it has {len(own.points):,} samples where the first frame has {len(points):,}; "
+                "`select` it on its own"
+            )
+        if (own.length_unit, own.value_unit) != (first.length_unit, first.value_unit):
+            raise InputError("it has other units than the first frame; convert them")
         same = np.array_equal(own.points, points, equal_nan=True)
         return Frame(own.values, own.valid, None if same else own.points)
 

@@ -54,7 +54,8 @@ def zone_frames(name: str, headings: tuple[str, ...], zones: list[Zone]) -> Cont
                 )
         return tables
 
-    return Contents(read, labels)
+    sizes = {sum(len(zone.nodes) for zone in frame) for frame in frames}
+    return Contents(read, labels, ragged=len(sizes) > 1)
 
 
 def _frames(zones: list[Zone], axes: list[int]) -> tuple[dict[str, list[Label]], list[list[Zone]]]:
