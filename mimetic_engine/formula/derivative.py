@@ -25,6 +25,7 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 }
 """f′(a) for each function f of one argument, from the nodes of a and of f(a)."""
 
+_ROOTS = ("hypot", "sqrt", "abs")
 _STEPS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
@@ -43,19 +44,23 @@ def derivative(root: Node, name: str) -> Node:
             base, exponent = node.arguments
             square, slope = _square(base, slopes)
             slopes[node] = exponent / 2 * square ** (exponent / 2 - 1) * slope
+        elif node.operation == "hypot" and any(a.operation in _ROOTS for a in node.arguments):
+            # The inner root has no derivative on its axis, where the outer one has.
+            slopes[node] = _square(node, slopes)[1] / (2 * node)
         else:
             slopes[node] = _chain_rule(node, [slopes[argument] for argument in node.arguments])
     return slopes[root]
 
 
-def without_round_off(root: Node) -> Node:
+def without_round_off(root: Node, *, always: bool = False) -> Node:
     """Return the formula, made exactly zero wherever its value is below its own rounding error.
 
     The Laplacian of a singular harmonic function is a sum of terms that grow without bound and
-    cancel. What rounding leaves of them would look like a pole.
+    cancel. What rounding leaves of them would look like a pole. Unless `always`, a formula that can
+    have no pole is returned as it is.
     """
     nodes = ordered([root])
-    if not any(_may_have_a_pole(node) for node in nodes):
+    if not always and not any(_may_have_a_pole(node) for node in nodes):
         return root
     errors: dict[Node, Node] = {}  # first-order bounds, in units of the rounding
     for node in nodes:
@@ -108,7 +113,7 @@ def _is_smooth_power_of_a_root(node: Node) -> bool:
     if node.operation != "^":
         return False
     base, exponent = node.arguments
-    return base.operation in ("hypot", "sqrt", "abs") and (exponent.number or 0) >= 2
+    return base.operation in _ROOTS and (exponent.number or 0) >= 2
 
 
 def _square(node: Node, slopes: dict[Node, Node], depth: int = 3) -> tuple[Node, Node]:

@@ -48,6 +48,21 @@ def dominant_modes(inverse: Operator, mass: Operator, size: int, count: int) -> 
     raise not_converged(history, TOLERANCE)
 
 
+def ritz_values(inverse: Operator, mass: Operator, size: int, steps: int) -> Array:
+    """Estimate the outermost θ, of either sign, with `inverse(mass(u)) = θ u`, in `steps` steps."""
+    basis = weighted = images = np.empty((0, size))
+    vector = inverse(mass(np.random.default_rng(0).standard_normal(size)))[None]
+    for _ in range(steps):
+        vector, loads = _orthonormal(vector, mass, basis, weighted)
+        if not len(vector):
+            break
+        basis, weighted = np.concatenate([basis, vector]), np.concatenate([weighted, loads])
+        vector = inverse(loads[0])[None]
+        images = np.concatenate([images, vector])
+    projected = weighted @ images.T
+    return np.linalg.eigvalsh((projected + projected.T) / 2)
+
+
 def _orthonormal(
     block: Array, mass: Operator, basis: Array, weighted: Array
 ) -> tuple[Array, Array]:

@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mimetic_engine.arrays import Field, real
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import InputError, warn
 from mimetic_engine.formula.field import formula_field
 from mimetic_engine.formula.scope import SPACE
+from mimetic_engine.geometry.distortion import NOT_CONVERGENT, defeats_lowest_order
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.spaces.discretisation import Discretisation
 
 T = TypeVar("T")
 
@@ -57,6 +59,12 @@ def in_blocks(items: Iterable[T], size: int) -> Iterator[list[T]]:
     rest, count = iter(items), int(np.clip(BLOCK_VALUES // size, 1, BLOCK_COLUMNS))
     while block := list(islice(rest, count)):
         yield block
+
+
+def warn_of_lowest_order(complex_: Discretisation, k: int) -> None:
+    """Warn if a problem for k-forms cannot converge at this order on meshes of this kind."""
+    if k > 0 and complex_.order == 1 and defeats_lowest_order(complex_.mesh):
+        warn(f"{NOT_CONVERGENT}; use order 2 or more")
 
 
 def checked_solves(solves: int) -> int:

@@ -9,21 +9,36 @@ from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex, reduction
 from mimetic_engine.forms.form import Form
+from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.columns import side_by_side
 from mimetic_engine.linalg.krylov import not_converged
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
-from mimetic_engine.problems.inputs import FieldLike, as_field, checked_solves, in_blocks
+from mimetic_engine.problems.inputs import (
+    FieldLike,
+    as_field,
+    checked_solves,
+    in_blocks,
+    warn_of_lowest_order,
+)
 from mimetic_engine.problems.solution import Solution
+from mimetic_engine.solvers.currents import LEAST_CONTRAST, CurrentProjection, is_coil
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
-from mimetic_engine.solvers.varying_reaction import excess_reaction_load, reaction_range
+from mimetic_engine.solvers.terms import Reaction
+from mimetic_engine.solvers.varying_reaction import VaryingReaction, reaction_range
 from mimetic_engine.spaces import loads
 from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
+from mimetic_engine.spaces.scalar_mass import ScalarMass
 
 LARGEST_RESIDUAL = 1e-6
+COIL_DEFECT = 0.05
+"""The share of a coil's current that may be lost to the mesh without a warning."""
+LARGEST_DEFECT = 0.25
+"""A forcing with a larger gradient part than this is meant to have one."""
 
 
 class HodgeLaplace:
@@ -76,32 +91,44 @@ class HodgeLaplace:
             raise InputError(f"the operator is 'laplace' or 'curl_curl', not {operator!r}")
         self.complex, self.degree, solves = complex_, k, checked_solves(solves)
         mesh, top, curl_curl = complex_.mesh, k == complex_.mesh.dimension, operator == "curl_curl"
-        self._material, masses = None, {}
+        warn_of_lowest_order(complex_, k)
+        self._material, contrast = None, 1.0
         if coefficient is not None:
             size = (
                 complex_.components(1, "cartesian") if top or not k else complex_.components(k + 1)
             )
-            self._material, degree = Coefficient(mesh, coefficient, size), k - 1 if top else k + 1
-            masses[degree] = Mass(complex_, degree, self._material, resist=top)
-            _warn_of_contrast(self._material, k)
+            self._material = Coefficient(mesh, coefficient, size)
+            _warn_of_contrast(contrast := self._material.contrast(), k)
+        masses = masses_for(complex_, k, self._material)
         self._mixed = k > 0 and not curl_curl
         self._conditions = self._prepared(boundary)
 
-        self._reaction = reaction if callable(reaction) else float(real(reaction, "the reaction"))
-        least, most = reaction_range(complex_, self._reaction)
+        reaction = reaction if callable(reaction) else float(real(reaction, "the reaction"))
+        least, most = reaction_range(complex_, reaction)
         if top and curl_curl and not least:
             raise InputError("at top degree d*d is zero, so curl_curl needs a positive reaction")
-        constant, self._iterated = max(most, -least), least != most or least < 0
-        if self._iterated and least > 0 and not self._mixed and not top:
+        constant, varying = max(most, -least), least != most or least < 0
+        if varying and least > 0 and not self._mixed and not top:
             masses[k] = Mass(complex_, k, Coefficient(mesh, reaction, 1))
-            constant, self._iterated = 1.0, False
-        hodge = Hodge(
-            complex_, self._conditions.relative, masses, solves * (30 if self._iterated else 1)
-        )
+            constant, varying = 1.0, False
+        hodge = Hodge(complex_, self._conditions.relative, masses, solves * (30 if varying else 1))
         self._inverse = MixedLaplacian(hodge, k, constant, curl_curl=curl_curl)
+        self._varying, self._currents = None, None
+        if varying:
+            self._varying = VaryingReaction(self._inverse, self._term(reaction), least < 0, solves)
+        if self._material and k > 0 and not top and contrast > LEAST_CONTRAST:
+            self._currents = CurrentProjection(complex_, k, hodge.facets, self._material, solves)
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
         # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
         self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
+
+    def _term(self, reaction: float | Field) -> Reaction:
+        complex_, k = self.complex, self.degree
+        if not callable(reaction):
+            return Reaction(self._inverse.hodge.mass(k), reaction)
+        rate = Coefficient(complex_.mesh, reaction, 1, definite=False)
+        top = k == complex_.mesh.dimension
+        return Reaction(ScalarMass(complex_, rate) if top else Mass(complex_, k, rate))
 
     def _prepared(self, boundary: Conditions) -> BoundaryConditions:
         return BoundaryConditions(self.complex, self.degree, boundary, self._material, self._mixed)
@@ -147,33 +174,51 @@ class HodgeLaplace:
             return reduction(complex_, k, field, singular=True, cache=self._cache)
         return loads.VolumeLoads(complex_, k, self._cache)(field)
 
-    def _load(self, source: Form | Array, conditions: BoundaryConditions) -> Array:
-        load = self.complex.load(self.degree, source) if isinstance(source, Form) else source
+    def _load(self, forcing: Any, source: Form | Array, conditions: BoundaryConditions) -> Array:
+        complex_, k, inverse = self.complex, self.degree, self._inverse
+        mass = inverse.hodge.mass(k)
+        load = mass @ source.cochain if isinstance(source, Form) else source
         if conditions.natural_load is not None:
             load = load + conditions.natural_load
-        if self._iterated:
-            load = load - excess_reaction_load(self._inverse, load, conditions.data, self._reaction)
-        return load
+        if self._currents is None or not load.any():
+            return load
+        unmatched = not (self._mixed or inverse.reaction)
+        coil = not isinstance(source, Form) and is_coil(
+            complex_, k, as_field(forcing, complex_.mesh)
+        )
+        if not (unmatched or coil):
+            return load
+        closed = self._currents.closed_load(load, harmonic=unmatched)
+        size, whole = (mass.size_of(inverse.hodge.free_part(k, each)) for each in (closed, load))
+        if not unmatched and size > LARGEST_DEFECT * whole:
+            return load
+        if size > (COIL_DEFECT if coil else 1e-8) * whole:
+            _warn_of_removal("gradient or harmonic", mass.norm(mass.solve(closed)))
+        return load - closed
 
     def _solve(self, forcings: list[Any], conditions: BoundaryConditions) -> list[Solution]:
         inverse, before = self._inverse, self._inverse.hodge.iterations
         sources = [self._source(forcing) for forcing in forcings]
-        rights = [self._load(source, conditions) for source in sources]
-        if self.degree == self.complex.mesh.dimension and not self._iterated:
+        rights = [self._load(*pair, conditions) for pair in zip(forcings, sources, strict=True)]
+        if self._varying is not None:
+            answers = [self._varying.solve(load, conditions.data) for load in rights]
+            pairs = zip(rights, answers, strict=True)
+            rights = [load - self._varying.excess(answer.u) for load, answer in pairs]
+        elif self.degree == self.complex.mesh.dimension:
             cochains = [source.cochain for source in sources if isinstance(source, Form)]
-            found = inverse.solve_top(side_by_side(cochains), conditions.data)
+            answers = inverse.solve_top(side_by_side(cochains), conditions.data).columns()
         else:
-            found = inverse.solve(side_by_side(rights), conditions.data)
+            answers = inverse.solve(side_by_side(rights), conditions.data).columns()
         if self._single:
             inverse.hodge.release()
         iterations, solutions = inverse.hodge.iterations - before, []
-        for source, load, answer in zip(sources, rights, found.columns(), strict=True):
+        for source, load, answer in zip(sources, rights, answers, strict=True):
             image = inverse.image(answer.u)
             residual = inverse.residual(load, image, conditions.data, answer)
             if not residual <= LARGEST_RESIDUAL:
                 raise not_converged([1.0, residual], LARGEST_RESIDUAL)
             proxy = source.proxy if isinstance(source, Form) else None
-            u = self.complex.form(self.degree, answer.u, proxy)
+            u = form_in(self.complex, inverse.hodge.mass(self.degree), answer.u, proxy)
             _warn_of_kernel(inverse, answer.dropped, load, conditions.data)
             reactions = None if self.degree else load - image
             solutions.append(
@@ -229,8 +274,8 @@ def solve(
     ).solve(forcing)
 
 
-def _warn_of_contrast(material: Coefficient, k: int) -> None:
-    contrast, safe = material.contrast(), 1e8 if k else 1e20
+def _warn_of_contrast(contrast: float, k: int) -> None:
+    safe = 1e8 if k else 1e20
     if contrast > 2 * safe:
         warn(
             f"the coefficient varies by a factor of {contrast:.0e}. At degree {k}, rounding can "
@@ -249,8 +294,11 @@ def _warn_of_kernel(
         load = abs(load) + abs(mass @ hodge.d(k - 1, data.sigma))
     size = mass.norm(dropped)
     if size > 1e-8 * mass.size_of(load):
-        part = "harmonic" if laplacian.mixed or k == 0 else "gradient or harmonic"
-        warn(
-            f"the forcing, with the boundary data, has a {part} part of L² norm {size:.6g}. "
-            "No solution can match that part, so it was removed"
-        )
+        _warn_of_removal("harmonic" if laplacian.mixed or k == 0 else "gradient or harmonic", size)
+
+
+def _warn_of_removal(part: str, size: float) -> None:
+    warn(
+        f"the forcing, with the boundary data, has a {part} part of L² norm {size:.6g}. "
+        "No solution can match that part, so it was removed"
+    )

@@ -6,9 +6,11 @@ from math import hypot
 
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.forms.form import Form
+from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.problems import fluxes
 from mimetic_engine.problems.conditions import BoundaryConditions, totals_by_name
 from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.spaces.scalar_mass import ScalarMass
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,12 @@ class Solution:
     @cached_property
     def derivative(self) -> Form | None:
         """du; None at top degree."""
-        return None if self._top else self.solution.d()
+        if self._top:
+            return None
+        du = self.solution.d()
+        if not isinstance(self._operator.hodge.mass(du.degree), ScalarMass):
+            return du
+        return form_in(du.complex, ScalarMass(du.complex), du.cochain)
 
     @cached_property
     def flux(self) -> Form | None:
@@ -79,7 +86,11 @@ class Solution:
         """
         u, operator = self.solution, self._operator
         if operator.has_kernel:
-            gap = u.complex.load(u.degree, reference) - u.complex.load(u.degree, u)
+            if self._top:
+                known = u.complex.reduce(u.degree, reference, singular=True)
+                gap = operator.hodge.mass(u.degree) @ (known.cochain - u.cochain)
+            else:
+                gap = u.complex.load(u.degree, reference) - u.complex.load(u.degree, u)
             u = u.with_cochain(u.cochain + operator.kernel_part(gap))
         errors = {"l2": u.distance(reference)}
         if self.derivative is None:

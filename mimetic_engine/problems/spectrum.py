@@ -9,10 +9,13 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
+from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.lanczos import dominant_modes
 from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.problems.inputs import warn_of_lowest_order
 from mimetic_engine.problems.walls import WallConditions, Walls
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import MixedLaplacian
 from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.discretisation import Boundary
@@ -69,6 +72,7 @@ def eigenmodes(
     given: Any = boundary
     if count < 1:
         raise InputError(f"the count of modes must be at least 1, not {count}")
+    warn_of_lowest_order(complex_, k)
     if operator == "stokes":
         if k != n - 1:
             raise InputError(f"the modes of Stokes flow are {n - 1}-forms here, not {k}-forms")
@@ -84,7 +88,8 @@ def eigenmodes(
         if operator == "curl_curl" and k == n:
             raise InputError("at top degree d*d is zero, so curl_curl has no spectrum")
         facets = complex_.relative_facets("absolute" if given is None else given, k)
-        hodge = Hodge(complex_, facets, solves=solves)
+        hodge = Hodge(complex_, facets, masses_for(complex_, k, spectrum=True), solves)
+        mass = hodge.mass(k)
         laplacian = MixedLaplacian(hodge, k, 0.0, curl_curl=operator == "curl_curl")
         kernel = complex_.betti_number(k, facets)
 
@@ -101,7 +106,9 @@ def eigenmodes(
             f"{count} were asked for; refine it, raise the order, or ask for fewer"
         )
     proxy: Any = "flux" if operator == "stokes" else None
-    modes = [complex_.form(k, row * np.sign(row[np.abs(row).argmax()]), proxy) for row in rows]
+    modes = [
+        form_in(complex_, mass, row * np.sign(row[np.abs(row).argmax()]), proxy) for row in rows
+    ]
     return Spectrum([float(1 / value) for value in values], modes, kernel)
 
 

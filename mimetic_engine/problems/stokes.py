@@ -11,6 +11,7 @@ from mimetic_engine.arrays import Array, real
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex, reduction
 from mimetic_engine.forms.form import Form
+from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.columns import columns_of, side_by_side
 from mimetic_engine.linalg.threads import blas_threads, map_chunks
@@ -18,7 +19,13 @@ from mimetic_engine.polynomials import lobatto
 from mimetic_engine.problems.conditions import totals_by_name
 from mimetic_engine.problems.decomposition import decompose
 from mimetic_engine.problems.fluxes import vector_fluxes
-from mimetic_engine.problems.inputs import FieldLike, as_field, checked_solves, in_blocks
+from mimetic_engine.problems.inputs import (
+    FieldLike,
+    as_field,
+    checked_solves,
+    in_blocks,
+    warn_of_lowest_order,
+)
 from mimetic_engine.problems.walls import Wall as Wall
 from mimetic_engine.problems.walls import WallConditions, WallData, Walls
 from mimetic_engine.solvers.streamfunction import StokesSolver
@@ -115,6 +122,7 @@ class Stokes:
         if not self.viscosity > 0:
             raise InputError(f"the viscosity must be positive, not {viscosity:g}")
         self._walls = walls = WallConditions(complex_, boundary)
+        warn_of_lowest_order(complex_, 1)
         self._solver = StokesSolver(complex_, walls.impermeable, walls.slip, checked_solves(solves))
         self._data = walls.data(self._solver.hodge)
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
@@ -183,8 +191,13 @@ class Stokes:
             load / self.viscosity, data.normal_velocity, data.vorticity, data.tangential_velocity
         )
         pressure = self._solver.hodge.derivative_for(n - 1, -self.viscosity * gradient)
+        scalar = self._solver.hodge.mass(n)
         return [
-            Flow(complex_.form(n - 1, u, "flux"), complex_.form(n - 2, omega), complex_.form(n, p))
+            Flow(
+                complex_.form(n - 1, u, "flux"),
+                complex_.form(n - 2, omega),
+                form_in(complex_, scalar, p + data.level),
+            )
             for u, omega, p in zip(*map(columns_of, (velocity, vorticity, pressure)), strict=True)
         ]
 

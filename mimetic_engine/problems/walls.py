@@ -43,12 +43,16 @@ Walls = str | Wall | Mapping[str, Any]
 
 
 class WallData(NamedTuple):
-    """The walls' data: two traces, or None where they are zero, and two loads."""
+    """The walls' data: two traces, or None where they are zero, and two loads.
+
+    `pressure` is the load of the given pressures less their mean, whose n-cochain is `level`.
+    """
 
     normal_velocity: Array | None
     vorticity: Array | None
     tangential_velocity: Array
     pressure: Array
+    level: Array | float
 
 
 def _wall(given: Any) -> Wall:
@@ -107,11 +111,16 @@ class WallConditions:
             if wall.pressure is not None and wall.kind == "outflow":
                 p = values(wall.pressure, n, "density")
                 pressure.append((facets, loads.facet_loads(complex_, n - 1, facets, *p)))
+        pressure_load = loads.boundary_load(complex_, n - 1, pressure)
+        level: Array | float = 0.0
+        if pressure:
+            pressure_load, level = hodge.without_level(pressure_load)
         return WallData(
             _normal_velocity(hodge, normal) if normal else None,
             loads.boundary_cochain(complex_, n - 2, vorticity) if vorticity else None,
             loads.boundary_load(complex_, n - 2, tangential),
-            -loads.boundary_load(complex_, n - 1, pressure),
+            -pressure_load,
+            level,
         )
 
 

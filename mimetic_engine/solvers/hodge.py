@@ -132,6 +132,28 @@ class Hodge:
                 gap[cells] -= gap[cells].sum() * (sizes[cells] / (sizes[cells].sum() or 1))
         return flux + self._tree.flow(gap)
 
+    def without_level(self, load: Array) -> tuple[Array, Array]:
+        """Split the load `v ↦ ∫ p tr v` of a scalar p on the boundary, for (n−1)-forms v.
+
+        Returns:
+            The load of p less its mean on each body, and the n-cochain of those means.
+        """
+        n, topology = self._n, self.complex.mesh.complex
+        bodies = np.empty(self.complex.cells[n], dtype=int)
+        bodies[self.complex.numbering(n).cells] = topology.bodies[:, None]
+        outward = self.free_part(n - 1, self.d_transposed(n - 1, np.ones(len(bodies))))
+        totals, counts = (
+            np.bincount(bodies, self.d(n - 1, each * outward**2)) for each in (load, outward)
+        )
+        means = (totals / np.maximum(counts, 1))[bodies]
+        return load - self.free_part(n - 1, self.d_transposed(n - 1, means)), self.mass(n).solve(
+            means
+        )
+
+    def free_part(self, k: int, load: Array) -> Array:
+        """Return a load with zeros on the cells whose trace is given."""
+        return np.where(self.complex.subdivision.mask(k, self.facets), 0, load)
+
     def zeros(self, k: int, like: Array) -> Array:
         """Return the zero k-cochain, with as many columns as `like`."""
         return np.zeros((self.complex.cells[k], *like.shape[1:]), order="F")

@@ -112,9 +112,20 @@ class MixedLaplacian:
 
     def solve_top(self, sources: Array, data: BoundaryData = NO_DATA) -> Mixed:
         """Solve at top degree, from the forcing's cochain: `δσ + c u = sources` to round-off."""
-        hodge, k, c = self.hodge, self.degree, self.reaction
         if not self.mixed:
-            return Mixed(sources / c, None, 0 * sources)
+            return Mixed(sources / self.reaction, None, 0 * sources)
+        if not self.reaction and data.outer is not None:
+            return self._solve_about_level(sources, data, data.outer)
+        return self._solve_top(sources, data)
+
+    def _solve_about_level(self, sources: Array, data: BoundaryData, outer: Array) -> Mixed:
+        """Solve for u less its mean on the boundary, so that a large level costs no digits."""
+        outer, level = self.hodge.without_level(outer)
+        answer = self._solve_top(sources, data._replace(outer=outer))
+        return answer._replace(u=answer.u + like(level, sources))
+
+    def _solve_top(self, sources: Array, data: BoundaryData) -> Mixed:
+        hodge, k, c = self.hodge, self.degree, self.reaction
         data = data.for_columns(sources)
         given = hodge.zeros(k - 1, sources) if data.sigma is None else data.sigma
         unmatched = hodge.zeros(k, sources)

@@ -48,7 +48,7 @@ class SaddleIteration:
 
     def __init__(self, hodge: Hodge, slip: Index, kernel: Array) -> None:
         self._hodge, complex_ = hodge, hodge.complex
-        self._edges, self._faces, self._cells = (complex_.mass(k) for k in (1, 2, 3))
+        self._edges, self._faces, self._cells = (hodge.mass(k) for k in (1, 2, 3))
         self._curl, self._div = complex_.incidence(1), complex_.incidence(2)
         self._kernel = [(flow, self._faces @ flow) for flow in kernel]
         self._blocks = ViscousBlocks(complex_, hodge.facets, slip, hodge.enclosed)

@@ -28,6 +28,8 @@ class IterationCost:
     """How many times the factorisation's cost to spend on iterating before giving up."""
     largest_factorised: int
     """In unknowns."""
+    pivoting: bool = False
+    """Whether the factors are L and U, which take twice the memory and work of Cholesky's."""
 
 
 class Strategy:
@@ -61,7 +63,8 @@ class Strategy:
             return 0
         if not self._factors_fit(LARGEST_FACTORS):
             return MOST_ITERATIONS
-        even = self._direct().symbolic.flops / (cost.flops * self._unknowns * self._solves)
+        flops = (1 + cost.pivoting) * self._direct().symbolic.flops
+        even = flops / (cost.flops * self._unknowns * self._solves)
         if even < cost.usual_iterations:
             return 0
         return int(min(cost.allowance * even, MOST_ITERATIONS))
@@ -72,7 +75,10 @@ class Strategy:
 
         if self._cost is not None and self._unknowns > self._cost.largest_factorised:
             return False
+        if self._direct().small:
+            return True
         size = 8 * int(self._direct().symbolic.entries.sum())
+        size *= 2 if self._cost is not None and self._cost.pivoting else 1
         return size < min(most, psutil.virtual_memory().available / 2)
 
     def solve(self, iterate: Callable[[int], T], factorise: Callable[[], T]) -> T:

@@ -24,6 +24,7 @@ from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.solvers.constants import FreeConstants
 from mimetic_engine.solvers.hodge import ROUNDING, Hodge
+from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.strategy import IterationCost, Strategy
 from mimetic_engine.topology.subdivision import Numbering
 
@@ -32,8 +33,9 @@ if TYPE_CHECKING:
 
 # In edges.
 LARGEST_FACTORISED = 750_000
-# In edges. SuperLU's pivoting fills the factors: 7,000 edges at order 1 take it minutes.
-LARGEST_FOR_SUPERLU_IN_3D = 1500
+# In nodes in 2D, and edges in 3D.
+# SuperLU's pivoting fills the factors: 7,000 edges at order 1 take it minutes.
+LARGEST_FOR_SUPERLU = 3000, 1500
 
 
 class StokesSolver:
@@ -44,7 +46,7 @@ class StokesSolver:
     """
 
     def __init__(self, complex_: DeRhamComplex, walls: Index, slip: Index, solves: int = 1) -> None:
-        self.hodge = Hodge(complex_, walls, solves=solves)
+        self.hodge = Hodge(complex_, walls, masses_for(complex_, complex_.mesh.dimension), solves)
         self._complex, self._k = complex_, complex_.mesh.dimension - 2
         self._size = complex_.cells[self._k]
         self._lower, self._upper = complex_.mass(self._k), complex_.mass(self._k + 1)
@@ -100,7 +102,7 @@ class StokesSolver:
         system = self._complex.system(both, fixed, self._terms, np.arange(len(fixed)) >= self._size)
         mass = self._lower.diagonal
         diagonal = np.concatenate([mass, self._upper.stiffness_diagonal() ** 2 / mass])
-        frontal = self._k > 0 and self._size > LARGEST_FOR_SUPERLU_IN_3D
+        frontal = self._size > LARGEST_FOR_SUPERLU[self._k]
         return DirectSolver(
             system,
             self._apply,

@@ -1,19 +1,23 @@
-"""A reaction that varies or is negative, as an iteration round the solve with a constant one."""
-
-from collections.abc import Sequence
+"""The Hodge Laplacian with a reaction that varies or is negative, and its resonances."""
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import ConvergenceError, InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg.krylov import Gmres, not_converged
+from mimetic_engine.linalg.lanczos import ritz_values
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
-from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
+from mimetic_engine.solvers.indefinite import IndefiniteSystem
+from mimetic_engine.solvers.mixed import BoundaryData, Mixed, MixedLaplacian
+from mimetic_engine.solvers.strategy import IterationCost, Strategy
+from mimetic_engine.solvers.terms import Reaction
 from mimetic_engine.spaces import loads
-from mimetic_engine.spaces.quadrature_cache import QuadratureCache
+
+LARGEST_FACTORISED = 3_000_000
+RESONANCE_GAP = 200
+"""An eigenvalue this many times nearer than those after it is a resonance."""
 
 
 def reaction_range(complex_: DeRhamComplex, reaction: float | Field) -> tuple[float, float]:
@@ -31,39 +35,112 @@ def reaction_range(complex_: DeRhamComplex, reaction: float | Field) -> tuple[fl
     return float(np.min(found)), float(np.max(found))
 
 
-def excess_reaction_load(
-    laplacian: MixedLaplacian, load: Array, data: BoundaryData, reaction: float | Field
-) -> Array:
-    """Return the load `v ↦ ((reaction − c) u, v)` at the solution u, where c is the operator's.
+class VaryingReaction:
+    """Solves the equations of `laplacian`, with the term `reaction` in place of its constant one.
 
-    Solving with the operator for `load` less this gives that u. It is found by GMRES.
+    That is GMRES round the solve with the constant reaction, which slows as the wave number or the
+    contrast grows; or else a factorisation with pivoting.
+
+    Args:
+        laplacian: Its reaction is the largest size of the true one.
+        reaction: The true term.
+        indefinite: Whether the reaction is negative anywhere.
+        solves: How many loads to expect.
     """
-    complex_, k = laplacian.hodge.complex, laplacian.degree
-    quadrature = loads.VolumeLoads(complex_, k, QuadratureCache())
 
-    def excess(cochain: Array) -> Array:
-        if not callable(reaction):
-            return (reaction - laplacian.reaction) * (complex_.mass(k) @ cochain)
-        u, rate = complex_.form(k, cochain), loads.values_of(complex_, reaction, 1)
+    def __init__(
+        self, laplacian: MixedLaplacian, reaction: Reaction, indefinite: bool, solves: int
+    ) -> None:
+        self._laplacian, self._reaction, self._unchecked = laplacian, reaction, indefinite
+        self._mass = laplacian.hodge.mass(laplacian.degree)
+        self._system = IndefiniteSystem(laplacian, reaction)
+        complex_ = laplacian.hodge.complex
+        # Each step is a whole solve: substitutions in 2D, and an inner iteration in 3D.
+        flops = 60_000 if complex_.mesh.dimension == 3 else 1000
+        cost = IterationCost(flops, 30, 2, LARGEST_FACTORISED, pivoting=True)
+        size = complex_.cells[laplacian.degree]
+        self._strategy = Strategy(lambda: self._system.direct, size, solves, cost)
+        if not indefinite:
+            # The operator may be singular where the reaction is zero, which the iteration bears.
+            self._strategy.iteration_limit = 400
 
-        def values(elements: Elements, axes: Sequence[Array]) -> Vector:
-            factor = rate(elements, axes)[0] - laplacian.reaction
-            return [factor * value for value in u.values(elements, axes)]
+    def excess(self, u: Array) -> Array:
+        """Return the load `v ↦ ((reaction − c) u, v)`, where c is the constant reaction."""
+        return self._reaction @ u - self._laplacian.reaction * (self._mass @ u)
 
-        return quadrature.of_values(values, u.proxy)
+    def solve(self, load: Array, data: BoundaryData) -> Mixed:
+        """Solve for one load. The first solve also warns if the operator is near a resonance.
 
-    first, weights = laplacian.solve(load, data).u, np.sqrt(complex_.mass(k).diagonal)
-    size, history = np.linalg.norm(first * weights), [1.0]
-    if not size:
-        return 0 * load
-    gmres = Gmres(lambda v: v + weights * laplacian.solve(excess(v / weights)).u, weights * first)
-    while gmres.step():
-        u = gmres.solution() / weights
-        history.append(gmres.residual_norm / size)
-        if np.linalg.norm(u * weights) > 1e11 * size:
-            break
-        if history[-1] <= 1e-12:
-            return excess(u)
-        if len(history) > 400:
-            raise not_converged(history, 1e-12)
-    raise InputError("the reaction is minus an eigenvalue, so there is no solution")
+        Raises:
+            InputError: The operator is singular.
+        """
+        try:
+            answer = self._solve(load, data)
+        except ConvergenceError:
+            if self._unchecked and not self._strategy.iteration_limit:
+                raise _singular() from None
+            raise
+        if self._unchecked:
+            # Probing by iteration is costly, so it waits for a solution that is amplified.
+            response = self._laplacian.reaction * self._mass.norm(answer.u)
+            amplified = response > 30 * self._mass.size_of(load)
+            if amplified or not self._strategy.iteration_limit:
+                self._check_resonance()
+        return answer
+
+    def _solve(self, load: Array, data: BoundaryData) -> Mixed:
+        return self._strategy.solve(
+            lambda limit: self._iterate(load, data, min(limit, 400)),
+            lambda: self._system.solve(load, data),
+        )
+
+    def _iterate(self, load: Array, data: BoundaryData, limit: int) -> Mixed:
+        inverse, weights = self._laplacian.solve, np.sqrt(self._mass.diagonal)
+        first = inverse(load, data)
+        size, history = np.linalg.norm(first.u * weights), [1.0]
+        if not size:
+            return first
+        gmres = Gmres(
+            lambda v: v + weights * inverse(self.excess(v / weights)).u, weights * first.u
+        )
+        while gmres.step():
+            u = gmres.solution() / weights
+            history.append(gmres.residual_norm / size)
+            if np.linalg.norm(u * weights) > 1e11 * size:
+                break
+            if history[-1] <= 1e-12:
+                return inverse(load - self.excess(u), data)
+            if len(history) > limit:
+                raise not_converged(history, 1e-12)
+        raise _singular()
+
+    def _check_resonance(self) -> None:
+        def inverse(load: Array) -> Array:
+            return self._solve(load, BoundaryData()).u
+
+        try:
+            values = np.abs(ritz_values(inverse, self._mass.__matmul__, self._mass.space.size, 8))
+        except ConvergenceError:
+            raise _singular() from None
+        if not len(values):
+            return
+        distance = 1 / (values.max() * self._laplacian.reaction)
+        if distance < 1e-11:
+            raise _singular()
+        self._unchecked, values = False, np.sort(values)[::-1][:5]
+        if distance < 1e-6 or (
+            distance < 1e-2 and (values[:-1] > RESONANCE_GAP * values[1:]).any()
+        ):
+            warn(
+                f"the problem is at or next to a resonance: minus the reaction is within "
+                f"{distance:.1e} of an eigenvalue, relative to its size. That mode can swamp the "
+                "solution, and at the resonance itself there is no solution; change the "
+                "reaction, or find the mode with `eigen`"
+            )
+
+
+def _singular() -> InputError:
+    return InputError(
+        "the reaction is minus an eigenvalue: at this resonance there is no solution, or no "
+        "single one; change the reaction, or find the mode with `eigen`"
+    )

@@ -1,6 +1,7 @@
 """Material coefficients: a positive scalar or a symmetric tensor, by formula or by region."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Coefficient:
     ) -> None:
         self._geometry, self._size, self._definite = mesh.geometry, size, definite
         shares = mesh.on_regions(given if isinstance(given, Mapping) else {"*": given}, 1.0)
+        self._isotropic = False
         self._fields = [value for _, value in shares]
         self._region = np.zeros(mesh.element_count, dtype=np.intp)
         for i, (elements, _) in enumerate(shares):
@@ -40,12 +42,23 @@ class Coefficient:
     def __call__(self, elements: Elements, axes: Sequence[Array]) -> tuple[Any, Matrix | None]:
         """Return a scalar and a tensor (None for the identity) whose product is the coefficient."""
         values = self._by_region(elements, axes)
+        if self._isotropic and len(values) > 1:
+            values = [sum(values[:: self._size + 1]) / self._size]
         return (values[0], None) if len(values) == 1 else (1.0, self._rows(values))
 
     def times(self, elements: Elements, axes: Sequence[Array], vector: Vector) -> Vector:
         """Return the coefficient times `vector`, at the points `axes` of some elements."""
-        scale, tensor = self(elements, axes)
+        # On the boundary, such as an axis, a coefficient may vanish.
+        signed = copy(self)
+        signed._definite = False
+        scale, tensor = signed(elements, axes)
         return [scale * v for v in vector] if tensor is None else [dot(r, vector) for r in tensor]
+
+    def isotropic(self) -> "Coefficient":
+        """Return the scalar coefficient that is the mean of this one's diagonal."""
+        twin = copy(self)
+        twin._isotropic = True
+        return twin
 
     def contrast(self) -> float:
         """Return the largest diagonal entry over the least, at 2ⁿ points of each element."""

@@ -52,7 +52,7 @@ def refuse_poles(field: Field, geometry: ElementMap, elements: Index, mild: bool
     """
     n, steps = geometry.dimension, np.linspace(-1, 1, 9)[:, None]
     centre, radius = np.zeros((n, len(elements))), 1.0
-    earlier = np.zeros(len(elements))
+    earlier, first = np.zeros(len(elements)), 0.0
     if mild:
         # Stay off the corners, sides and centres, where such a pole would be hit exactly.
         centre, steps = centre + 0.0137, steps * 1.0219
@@ -67,12 +67,15 @@ def refuse_poles(field: Field, geometry: ElementMap, elements: Index, mild: bool
         chosen = np.unravel_index(best, (len(steps),) * n)
         centre = np.array([xi[i, each] for xi, i in zip(axes, chosen, strict=True)])
         earlier = typical if zoom == 7 else earlier
+        first = size.max() if zoom == 0 else first
         steep = size.min(axis=0) < 0.9 * size[best, each]
         if not steep.any():
             return
         radius /= 4
     # Over the last ten steps the window shrank a million times.
     unbounded = steep & (typical > earlier * (1e5 if mild else 10))
+    # Round-off jumps from zero too, but does not grow.
+    unbounded &= (earlier > 0) | (size[best, each] > 4 * first)
     if unbounded.any():
         worst = unbounded.argmax()
         point = at[:, best[worst], worst]

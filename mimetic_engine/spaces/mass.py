@@ -33,6 +33,7 @@ class Mass:
     `mass @ cochain` applies its matrix M, to a vector or to each column of `(cell, column)`.
 
     With `resist`, K belongs to the (n−k)-forms, and this is `(⋆a, K⁻¹ ⋆b)`: Darcy's resistance.
+    `points` replaces the usual number of Gauss points along each axis.
     """
 
     def __init__(
@@ -42,25 +43,31 @@ class Mass:
         coefficient: Coefficient | None = None,
         *,
         resist: bool = False,
+        points: int | None = None,
     ) -> None:
         self.complex, self.degree, self.space = complex_, k, complex_.space(k)
         self._coefficient, self._resist = coefficient, resist
         self.plain = coefficient is None
         self._factors: DirectSolver | None = None
         self._n = n = complex_.mesh.dimension
-        points, weights = gauss(complex_.gauss_points)
-        self._axes, self._quadrature = [points] * n, outer([weights] * n)
-        self._bases = bases_at(complex_.order, [points]) * n
-        self._derivatives = nodal_derivative(lobatto(complex_.order), points)
+        xi, weights = gauss(points or complex_.gauss_points)
+        self._axes, self._quadrature = [xi] * n, outer([weights] * n)
+        self._bases = bases_at(complex_.order, [xi]) * n
+        self._derivatives = nodal_derivative(lobatto(complex_.order), xi)
 
-    def metric(self, elements: Elements, axes: Sequence[Array], scale: Array | float) -> Matrix:
-        """Return `scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` on the cube."""
-        geometry, n = self.complex.mesh.geometry, self._n
+    def frame(self, elements: Elements, axes: Sequence[Array]) -> Frame:
+        """Return the elements' Jacobians on a reference grid, and refuse a tangled element."""
+        geometry = self.complex.mesh.geometry
         frame = Frame(geometry.jacobian(elements, axes))
         if not np.all(frame.volume > 0):
             good, *at = np.broadcast_arrays(frame.volume > 0, *geometry.position(elements, axes))
             where = place(x.flat[good.argmin()] for x in at)
             raise MeshError(f"an element is tangled near {where}: its Jacobian changes sign")
+        return frame
+
+    def metric(self, elements: Elements, axes: Sequence[Array], scale: Array | float) -> Matrix:
+        """Return `scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` on the cube."""
+        frame, n = self.frame(elements, axes), self._n
         factor, tensor = self._coefficient(elements, axes) if self._coefficient else (1.0, None)
         k = n - self.degree if self._resist else self.degree
         proxy = self.complex.proxy(k) if tensor is None else "cartesian"

@@ -212,8 +212,9 @@ def test_the_unit_of_length_changes_no_digit(n, k):
     assert errors == pytest.approx([errors[0]] * 3, rel=1e-6)
 
 
-def test_a_solve_that_does_not_converge_fails_with_its_history():
-    """Hundreds of wavelengths are more than the iteration for a negative reaction can take."""
+def test_a_solve_that_does_not_converge_fails_with_its_history(monkeypatch):
+    """Hundreds of wavelengths are more than the iteration can take, where no factors fit."""
+    monkeypatch.setattr("mimetic_engine.solvers.varying_reaction.LARGEST_FACTORISED", 0)
     job = solve(box(1, 200), 4, 0, forcing="exp(x)", reaction="-3e6 * (1 + x)", boundary="value")
     with pytest.raises(ConvergenceError, match="did not converge") as caught:
         run(job)

@@ -1,14 +1,22 @@
 """What every handler starts from: the job's mesh and complex, and its formulas and forms."""
 
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mimetic_engine.errors import InputError
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.errors import InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
+from mimetic_engine.formula.derivative import without_round_off
 from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.formula.graph import Node, ordered
 from mimetic_engine.formula.scope import SPACE, Scope
+from mimetic_engine.geometry.distortion import NOT_CONVERGENT, defeats_lowest_order
+from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
@@ -24,6 +32,8 @@ from mimetic_worker.specs.walk import find
 
 if TYPE_CHECKING:
     from mimetic_worker.samples import Loaded
+
+_LARGEST_DENOISED = 500
 
 
 class Setting:
@@ -49,6 +59,7 @@ class Setting:
         """The files of samples that have been read, by the pointer of their form."""
         with blaming("/mesh"):
             mesh = self._coarse_mesh()
+            self.job = job = _at_convergent_order(job, mesh)
             checker = Checker(limits)
             job.check(checker, domain=domain_of(mesh))
             checker.finish()
@@ -60,8 +71,26 @@ class Setting:
     def formulas(self, at: str, formulas: str | float | list[str | float]) -> FormulaField:
         """The field with these components."""
         pointers, texts = zip(*located(at, formulas), strict=True)
-        nodes = [self.scope.parse(text, self.coordinates) for text in texts]
+        nodes = [self._denoised(self.scope.parse(text, self.coordinates)) for text in texts]
         return FormulaField(nodes, self.coordinates, pointers=pointers, compiled=self.large)
+
+    def _denoised(self, node: Node) -> Node:
+        """Return a formula whose terms cancel to round-off as one that is exactly zero there."""
+        operations = [each.operation for each in ordered([node])]
+        if len(operations) > _LARGEST_DENOISED or {"+", "-"}.isdisjoint(operations):
+            return node
+        cleaned = without_round_off(node, always=True)
+        field = FormulaField([node, cleaned], self.coordinates)
+        plain, clean = np.broadcast_arrays(*field.unchecked(*self._probes))
+        return cleaned if np.count_nonzero(plain) > 2 * np.count_nonzero(clean) else node
+
+    @cached_property
+    def _probes(self) -> Array:
+        """A few dozen points in general position, as `(coordinate, point)`."""
+        random, mesh = np.random.default_rng(0), self.mesh
+        elements = random.integers(mesh.element_count, size=48)
+        axes = list(random.uniform(-1, 1, (mesh.dimension, 1, len(elements))))
+        return stacked(mesh.geometry.position(elements, axes), axes, len(elements))[:, 0]
 
     def field(self, at: str, form: FormLike) -> FormulaField | None:
         """A form's formulas; None if it is given by samples or as a cochain."""
@@ -97,3 +126,13 @@ class Setting:
         if at not in self.samples:
             self.samples[at] = load(form.samples, self.resolve, degree, dimension)
         return self.samples[at]
+
+
+def _at_convergent_order(job: MeshJob, mesh: Mesh) -> MeshJob:
+    """Return the job at order 2, where order 1 would not converge and nothing ties it to that."""
+    if job.order > 1 or not job.needs_fluxes or not defeats_lowest_order(mesh):
+        return job
+    if any(form.cochain is not None for _, form in find(job, ImpliedForm)):
+        return job
+    warn(f"{NOT_CONVERGENT}, so order 2 was used")
+    return job.model_copy(update={"order": 2})

@@ -16,6 +16,7 @@ from mimetic_engine.io.meshes.hanging import check_curved_facets, check_joins
 from mimetic_engine.io.meshes.pyramids import as_tetrahedra, facets_before
 from mimetic_engine.io.meshes.raw import RawMesh, starts, united
 from mimetic_engine.io.meshes.reference import CUBES, PYRAMID
+from mimetic_engine.io.meshes.slivers import warn_of_slivers
 from mimetic_engine.io.meshes.split import Elements, check_size, elements_of
 from mimetic_engine.polynomials import lobatto
 
@@ -73,6 +74,7 @@ def assembled(source: Repaired, *, periodic: bool) -> Built:
     elements = elements_of(raw.points, cells)
     check_curved_facets(raw, facets, elements)
     check_joins(raw, facets, elements, merge=source.merge)
+    warn_of_slivers(raw, facets)
 
     facets_in = _Members(elements.sides.ravel())
     elements_in = _Members(elements.parents)

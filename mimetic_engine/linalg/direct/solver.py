@@ -30,6 +30,8 @@ SINGLE_ENTRIES = 2_000_000
 MANY_SOLVES = 4
 # For many right-hand sides, factors with this relative error or less need no refinement.
 EXACT_FACTORS = 1e-12
+# SuperLU's row exchanges fill its factors, so with pivoting it takes only this many element rows.
+PIVOTED_ROWS = 10_000
 SHIFT = 1e-12
 # Where the diagonal varies by more than this, a small residual no longer proves a small error.
 HIGH_CONTRAST = 1e5
@@ -45,7 +47,10 @@ class DirectSolver:
     A `singular` system is factorised with a small shift of its diagonal, which refinement then
     removes. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary. A
     `nodal` one is a scalar Laplacian, with or without a reaction. A `small` one goes to SuperLU,
-    unless `frontal` asks for the multifrontal method. So does any unsymmetric one.
+    unless `frontal` asks for the multifrontal method.
+
+    A system that is unsymmetric, or indefinite with no `negative` block, needs `pivoting`. Its
+    factors are L and U.
     """
 
     def __init__(
@@ -58,11 +63,14 @@ class DirectSolver:
         nodal: bool = False,
         frontal: bool = False,
         solves: int = 1,
+        pivoting: bool = False,
     ) -> None:
         self._system, self._apply, self._singular = system, apply, singular
         entries = system.unknowns.size * system.unknowns.shape[1]
         self.small = entries * max(solves / SUPERLU_SOLVES, 1) <= SMALL_ENTRIES and not frontal
-        self.small |= not system.symmetric
+        self._pivoting = pivoting or not system.symmetric
+        if self._pivoting and len(system.unknowns) * system.unknowns.shape[1] > PIVOTED_ROWS:
+            self.small = False
         if callable(diagonal):
             diagonal = diagonal() if self.small else beside(diagonal, lambda: self.symbolic)[0]
         diagonal = np.abs(diagonal)
@@ -88,6 +96,10 @@ class DirectSolver:
             try:
                 if self.small:
                     return self._superlu(shift * direction)
+                if self._pivoting:
+                    from mimetic_engine.linalg.direct.frontal_lu import FrontalLU
+
+                    return FrontalLU(self._system, self.symbolic, self._weights)
                 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 
                 return Multifrontal(
@@ -120,7 +132,7 @@ class DirectSolver:
         held = np.unique(self._system.unknowns[self._system.unknowns >= 0])
         scaling = sparse.diags_array(self._weights, format="csr")[held]
         matrix = scaling @ (self._system.assembled() + sparse.diags_array(shift)) @ scaling.T
-        definite = self._system.symmetric and self._system.negative is None
+        definite = not self._pivoting and self._system.negative is None
         try:
             factors = splu(
                 matrix.tocsc(),

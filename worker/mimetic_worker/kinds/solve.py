@@ -11,6 +11,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.formula.graph import ONE
 from mimetic_engine.problems import conditions, laplace
+from mimetic_worker.defaults import boundary_defaults, coefficient_defaults, defaults
 from mimetic_worker.derived import Deriver, by_element, of_points
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
@@ -42,6 +43,10 @@ def run(job: Solve, setting: Setting) -> Outcome:
         "residual": result.residual,
         "iterations": result.iterations,
         "boundary_flux": result.boundary_flux,
+        **defaults(
+            boundary=boundary_defaults(job, setting.mesh, job.degree),
+            coefficient=coefficient_defaults(job.coefficient, setting.mesh),
+        ),
     }
     if job.reference is not None:
         summary["error"] = result.error(*_reference(job, setting, job.reference))

@@ -13,6 +13,7 @@ from mimetic_engine.problems import stokes
 from mimetic_engine.problems.walls import WallConditions
 from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.loads import volume_load
+from mimetic_worker.defaults import boundary_defaults, defaults
 from mimetic_worker.derived import Deriver, of_points
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
@@ -42,6 +43,7 @@ def run(job: Stokes, setting: Setting) -> Outcome:
         "unknowns": setting.complex.cells[flow.velocity.degree],
         "divergence": flow.divergence,
         "boundary_flux": flow.boundary_flux,
+        **defaults(boundary=boundary_defaults(job, setting.mesh, None)),
     }
     if job.reference is not None:
         summary |= _errors(setting, job.reference, flow, walls)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mimetic_engine.errors import place, warn
+from mimetic_engine.geometry.snapping import snapped
 from mimetic_worker.outcome import Outcome
 
 
@@ -15,10 +16,13 @@ def probe(
     if not points:
         return {}
     array = np.array(points, dtype=float)
-    probes = {}
+    probes, places = {}, {}
     missed = np.zeros(len(array), dtype=bool)
     for name, form in outcome.all_forms.items():
-        values = form(array) + 0.0
+        mesh = form.complex.mesh
+        if id(mesh) not in places:
+            places[id(mesh)] = snapped(mesh, array)
+        values = form(places[id(mesh)]) + 0.0
         inside = np.asarray(np.isfinite(values).all(axis=1))
         probes[name] = [
             row if found else None for row, found in zip(values.tolist(), inside, strict=True)

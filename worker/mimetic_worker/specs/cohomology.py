@@ -28,6 +28,10 @@ class Decompose(MeshJob):
     method: Annotated[Literal["hodge", "combinatorial", "five"], suggesting("method")] = "hodge"
     projection: Projection = Field("primal", description="How the form is made discrete.")
 
+    @property
+    def needs_fluxes(self) -> bool:
+        return self.form.degree == 2 and self.method != "combinatorial"
+
     def weight(self, dimension: int) -> float:
         return 3.0 if dimension == 3 else 1.2
 
@@ -53,6 +57,10 @@ class Harmonic(MeshJob):
     kind: Literal["harmonic"]
     degree: Degree
     boundary: Boundary = "absolute"
+
+    @property
+    def needs_fluxes(self) -> bool:
+        return self.degree == 2
 
     def check_fields(self, checker: Checker, at: str) -> None:
         if checker.degree(pointer(at, "degree"), self.degree):

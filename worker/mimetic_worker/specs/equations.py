@@ -58,6 +58,10 @@ class Solve(MeshJob):
     def reports_error(self) -> bool:
         return self.reference is not None
 
+    @property
+    def needs_fluxes(self) -> bool:
+        return self.degree > 0
+
     def weight(self, dimension: int) -> float:
         return 1.0 if self.degree == 0 else float(dimension)
 
@@ -158,6 +162,10 @@ class Eigen(MeshJob):
     ) = Field(None, description="`absolute` by default; for `stokes`, `no_slip`.")
     count: Count = Field(6, description="How many eigenvalues, zeros left out.")
 
+    @property
+    def needs_fluxes(self) -> bool:
+        return self.degree != 0
+
     def weight(self, dimension: int) -> float:
         return (1.0 if self.degree == 0 else float(dimension)) * (1 + self.count / 20)
 
@@ -214,6 +222,10 @@ class Stokes(MeshJob):
     @property
     def reports_error(self) -> bool:
         return self.reference is not None
+
+    @property
+    def needs_fluxes(self) -> bool:
+        return True
 
     def weight(self, dimension: int) -> float:
         return 4.0

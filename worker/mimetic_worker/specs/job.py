@@ -49,6 +49,11 @@ class MeshJob(Spec):
         """Whether the summary has `error` and `unknowns`, so that `converge` can study the job."""
         return False
 
+    @property
+    def needs_fluxes(self) -> bool:
+        """Whether the result rests on 2-forms in 3D, which need order 2 on split tetrahedra."""
+        return False
+
     def check_fields(self, checker: Checker, at: str) -> None:
         """Check the kind's own fields against `checker.domain`."""
 
