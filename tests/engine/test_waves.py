@@ -16,7 +16,7 @@ DEGREES = [(n, k) for n in (1, 2, 3) for k in range(n + 1)]
 @pytest.mark.parametrize(("n", "k"), DEGREES)
 def test_both_factorisations_solve_an_indefinite_problem(n, k, varies, monkeypatch):
     complex_ = DeRhamComplex(scrambled(box([(0, 1)] * n, [2, 2, 1][:n]), seed=2), 8 - n)
-    u, du, codifferential, eigenvalue = wave(n, k)
+    u, du, _, eigenvalue = wave(n, k)
 
     def rate(x, *_):
         return 40 - 300 * x if varies else -123.0
