@@ -33,10 +33,10 @@ def unresolved(lattice: Lattice, values: Array, extent: float, noise: float) -> 
         noise: The rms error of a vector.
     """
     least = max(_STRONG * extent, 8 * noise)
-    steep = np.zeros(lattice.shape, bool)
+    steep, changes = np.zeros(lattice.shape, bool), []
     for a in range(lattice.dimension):
-        change = along(values, a + 1, 2, None) - along(values, a + 1, 0, -2)
-        along(steep, a, 1, -1)[...] |= squares(change) > (2 * _STEEP * least) ** 2
+        changes.append(squares(along(values, a + 1, 2, None) - along(values, a + 1, 0, -2)))
+        along(steep, a, 1, -1)[...] |= changes[-1] > (2 * _STEEP * least) ** 2
     samples = np.flatnonzero(steep)
     if not len(samples):
         return None
@@ -59,6 +59,9 @@ def unresolved(lattice: Lattice, values: Array, extent: float, noise: float) -> 
     slope = np.sqrt(squares(lines[..., 5] - lines[..., 3]).max(axis=1)) / 2
     ripple = np.sqrt(np.fmax.reduce(squares(np.diff(lines, 6)), axis=(1, 2))) / 64
     found = (peak > least) & (slope > _STEEP * peak) & (ripple > 0.006 * peak)
+    # Turbulence has features of every size, and only one that stands out is worth a warning.
+    usual = np.sqrt(max(np.nansum(c) / max(np.isfinite(c).sum(), 1) for c in changes)) / 2
+    found &= (slope > 3.5 * usual) | (slope > 0.85 * peak)
     return int(samples[found][np.argmax(slope[found])]) if found.any() else None
 
 

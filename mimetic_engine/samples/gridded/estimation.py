@@ -86,7 +86,7 @@ def _pointwise(lattice: Lattice, values: Array, measured: Mask, model: Correlati
         weights = divided(lattice.axes[a][steps])
         covariance = model.lags(n)[np.abs(steps[:, :, None] - steps[:, None, :])]
         gain = ((covariance @ weights[..., None])[..., 0] * weights).sum(axis=1)
-        taken = values[:, *place[:a], steps, *place[a:]]
+        taken = np.moveaxis(np.moveaxis(values, (0, a + 1), (-1, -2))[*place, steps], -1, 0)
         varied = (taken != taken[..., :1]).any(axis=(0, 2))
         varied |= varied.mean() < 0.5
         pooled.append(((taken * weights).sum(axis=2) ** 2 / gain)[:, varied])

@@ -12,6 +12,7 @@ from mimetic_engine.samples.gridded import checks
 from mimetic_engine.samples.gridded.bridging import Bridged, bridge, nearest_fill
 from mimetic_engine.samples.gridded.estimation import estimate_noise
 from mimetic_engine.samples.gridded.gaps import Evidence, judge_gaps
+from mimetic_engine.samples.gridded.kriging import krige
 from mimetic_engine.samples.gridded.lattice import Lattice, squares
 from mimetic_engine.samples.gridded.noise import Noise
 from mimetic_engine.samples.gridded.report import Reporter
@@ -19,7 +20,6 @@ from mimetic_engine.samples.gridded.smoothing import Smoothed, Smoother
 from mimetic_engine.samples.gridded.spurious import find_spurious
 
 _ORDERS = (2, 3, 4, 6)  # of the differences that bridge a gap
-from mimetic_engine.samples.gridded.kriging import krige
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class GridFit:
             "misfit_rms": float(np.sqrt(residual.sum() / used.sum())),
         }
         warnings = report.gap_warnings(
-            gaps, np.where(deep, doubt, 0), max(0.08 * extent, 3 * level)
+            gaps, np.where(deep, doubt, 0), max(0.15 * extent, 3 * level)
         )
         warnings += report.spurious_warnings(spurious, valid, kept)
         if not (kept and spurious.any()):

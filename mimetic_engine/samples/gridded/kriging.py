@@ -69,7 +69,8 @@ def _regress(
     """Return the posterior mean and error in the gap. `ring` and `gap` are `(axis, sample)`."""
 
     def distances(first: Index, second: Index) -> Array:
-        return sum((x[i, None] - x[j]) ** 2 for x, i, j in zip(axes, first, second, strict=True))
+        pairs = zip(axes, first, second, strict=True)
+        return reduce(np.add, ((x[i, None] - x[j]) ** 2 for x, i, j in pairs))
 
     mean = data.mean(axis=1, keepdims=True)
     data, apart, model = (data - mean).T, distances(ring, ring), noise.correlation

@@ -93,6 +93,7 @@ def _sharp_rims(
                 sharp = first > ratio**2 * second * np.where(
                     slight, 16 * shrinking, np.minimum(shrinking, 4)
                 )
+            sharp &= first > 1e-3 * least[patch]  # a Gaussian's far tail ends in underflow
             vote = np.where(sharp, 1, np.where(slight | np.isnan(first + second), -0.3, -1.2))
             votes += np.bincount(patch, vote, len(votes))
     return votes > 0

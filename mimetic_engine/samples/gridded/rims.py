@@ -138,7 +138,7 @@ def measure_crossings(
         chosen = np.concatenate([crossing, starts[:: len(starts) // 150 + 1]])
         taken = steps[step[chosen[:, None] + np.arange(2 * _SIDE)]]
         others = [index[chosen, None] for index in place]
-        data = values[:, *others[:a], taken % n, *others[a:]].transpose(1, 2, 0)
+        data = np.moveaxis(values, (0, a + 1), (-1, -2))[*others, taken % n]
         data = data - data.mean(axis=1, keepdims=True)
         x = lattice.position(a, taken)
         x = 2 * (x - x[:, :1]) / (x[:, -1:] - x[:, :1]) - 1

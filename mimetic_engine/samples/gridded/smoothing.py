@@ -7,7 +7,7 @@ So a vortex core or a wall keeps its small scales, while the calm flow round it 
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ Cutoffs = tuple[float, ...]
 
 
 class Smoothed(NamedTuple):
-    """Smoothed values, and a function that passes synthetic noise through the same filter."""
+    """Smoothed values, and a function that returns a synthetic sample of the error left in them."""
 
     values: Array
     noise_field: Callable[[], Array]
@@ -65,11 +65,19 @@ class Smoother:
                 break
 
         def noise_field() -> Array:
-            lows = (self._keep(self._low_noise, model, count, cutoffs) for cutoffs in ladder)
-            field = self._keep(self._low_noise, model, count, ladder[0]).copy()
-            for loss, (fine, coarse) in zip(losses, pairwise(lows), strict=False):
+            # What the filter takes from the fit once more estimates what it took from the flow.
+            fit = scaled - removed
+            sample = self._keep(self._low_noise, model, count, ladder[0])
+            lows = (
+                self._keep(self._low_noise, model, count, cutoffs) + self._lowpass(fit, cutoffs)
+                for cutoffs in ladder[1:]
+            )
+            field = sample.copy()
+            for loss, (fine, coarse) in zip(
+                losses, pairwise(chain([sample + fit], lows)), strict=False
+            ):
                 field -= loss * (fine - coarse)
-            return field * noise.level.reshape(level.shape)
+            return field * level
 
         return Smoothed(values - removed * level, noise_field)
 

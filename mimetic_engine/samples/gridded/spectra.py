@@ -53,7 +53,7 @@ def _spectra(sides: tuple[int, ...]) -> _Spectra:
         for n in sides
     ]
     degrees = np.indices(sides).reshape(len(sides), -1)
-    keys = np.ravel_multi_index(tuple(degrees // 2), sides)
+    keys = np.asarray(np.ravel_multi_index(tuple(degrees // 2), sides))
     member = keys[:, None] == np.unique(keys)[1:]
     groups = member / member.sum(axis=0)
 
