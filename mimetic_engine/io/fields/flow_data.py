@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.io.meshes.sampled import Cells as Cells
 
 Coordinates = Literal["cartesian", "lonlat", "axisymmetric"]
 
@@ -83,28 +83,6 @@ class Frame:
     points: Array | None = None
     rows: Index | None = None
     faces: tuple[Array, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Cells:
-    """A file's own mesh, and where its samples sit in it.
-
-    Attributes:
-        mesh: The cells, split into quadrilaterals or hexahedra.
-        location: Whether the samples belong to the file's points or to its cells.
-        samples: For point data, the sample at each corner of each element, `(element, corner)` in
-            C order of the reference axes, with −1 at a corner that splitting made. For cell data,
-            `(element,)`: the sample of the file's cell that each element is a part of.
-        hosts: For point data, an element that holds each sample, or −1. It places the samples
-            that are at no corner, such as the further nodes of curved cells.
-        axes: Which of the file's coordinates the mesh has; by default the first ones.
-    """
-
-    mesh: Mesh
-    location: Literal["point", "cell"]
-    samples: Index
-    hosts: Index | None = None
-    axes: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)

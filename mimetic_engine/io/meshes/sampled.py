@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.io.fields.flow_data import Cells
+from mimetic_engine.errors import MeshError
+from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.meshes import repair
 from mimetic_engine.io.meshes.build import Built, Repaired, assembled, repaired
 from mimetic_engine.io.meshes.facets import facets_of
@@ -19,6 +20,28 @@ SPLIT = r".*were split into"
 """Matches the notice that cells were split, which a flow's results at its samples do not show."""
 
 _ROUTINE = SPLIT + r"|.*duplicated vertices were merged"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A file's own mesh, and where its samples sit in it.
+
+    Attributes:
+        mesh: The cells, split into quadrilaterals or hexahedra.
+        location: Whether the samples belong to the file's points or to its cells.
+        samples: For point data, the sample at each corner of each element, `(element, corner)` in
+            C order of the reference axes, with −1 at a corner that splitting made. For cell data,
+            `(element,)`: the sample of the file's cell that each element is a part of.
+        hosts: For point data, an element that holds each sample, or −1. It places the samples
+            that are at no corner, such as the further nodes of curved cells.
+        axes: Which of the file's coordinates the mesh has; by default the first ones.
+    """
+
+    mesh: Mesh
+    location: Literal["point", "cell"]
+    samples: Index
+    hosts: Index | None = None
+    axes: tuple[int, ...] | None = None
 
 
 def cells_of(
@@ -43,6 +66,8 @@ def cells_of(
         MeshError: If the cells do not form a mesh.
     """
     raw = repair.uncollapsed(combined(raw))
+    if not raw.blocks:
+        raise MeshError("every cell is blanked or collapsed, so there is no mesh")
     stored = raw.stored_nodes or len(raw.points)
     twins = np.arange(stored)
     axes = tuple(flow_axes(raw, values) if axes is None else axes)
