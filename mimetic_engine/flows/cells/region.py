@@ -10,7 +10,7 @@ from mimetic_engine.errors import place
 from mimetic_engine.flows.cells.forms import FrameForms
 from mimetic_engine.flows.cells.recovery import Recovery
 from mimetic_engine.flows.cells.resolution import order_for
-from mimetic_engine.flows.domain import MEASURED, FrameParts, Options
+from mimetic_engine.flows.domain import MEASURED, VECTORS, FrameParts, Options
 from mimetic_engine.flows.splitting import Split, Splitter, wall_facets
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.samples.meshed.fit import Fitted, MeshFit
@@ -19,6 +19,12 @@ from mimetic_engine.samples.signs import turned_sign
 
 _MISSED, _MISSED_LOCALLY = 0.02, 0.1
 """The rms and the largest misfit, as shares of the flow's own changes, that earn a warning."""
+
+_LARGE = 50_000
+"""The nodes of a solid from which its solves take most of the time."""
+
+_LOOSELY = 1e4
+"""As a `Splitter`'s `negligible`, this stops iterating at 1e-7 of the field."""
 
 
 class Region:
@@ -37,6 +43,7 @@ class Region:
         self.sites, self._options, self._names = sites, options, names
         mesh = sites.mesh
         self._complex = DeRhamComplex(mesh, options.order or order_for(sites))
+        self._large = mesh.dimension == 3 and self._complex.cells[0] > _LARGE
         self._splitter = Splitter(
             self._complex,
             options.edges,
@@ -44,6 +51,7 @@ class Region:
             axisymmetric,
             options.frames + 1,
             options.potentials,
+            _LOOSELY if self._large else 1e-5,
         )
         self._fit = MeshFit(sites, self._complex)
         self._recovery = Recovery(self._fit, axisymmetric)
@@ -90,9 +98,26 @@ class Region:
             return dict.fromkeys(MEASURED, 0.0)
         if fitted.passes not in self._noises:
             unit = self._fit.unit_noise(fitted.values.shape[1], fitted.passes)
-            split = self._split([unit], potentials=False)
-            self._noises[fitted.passes] = self._measured(unit, split, 0)[2]
+            if self._large and not fitted.passes:
+                self._noises[0] = self._white_noise(unit)
+            else:
+                split = self._split([unit], potentials=False)
+                self._noises[fitted.passes] = self._measured(unit, split, 0)[2]
         return {name: fitted.noise * rms for name, rms in self._noises[fitted.passes].items()}
+
+    def _white_noise(self, unit: Fitted) -> dict[str, float]:
+        """Return the rms of white noise's parts in a solid, which share it as they do the unknowns.
+
+        Of three components at each site, χ has one at each inner site, and the harmonic part one
+        at each site on the boundary.
+        """
+        recovery = self._recovery
+        rim = float(recovery.weights @ self.sites.on_boundary)
+        squares = dict(zip(VECTORS, (3, 1 - rim, 2, rim, 2 + rim), strict=True))
+        found = recovery.derivatives(unit.values.T, self._fit.gradient(unit.values, unit.roughness))
+        return {name: square**0.5 for name, square in squares.items()} | {
+            name: recovery.rms(own) for name, own in found.items()
+        }
 
     def _parts(
         self,

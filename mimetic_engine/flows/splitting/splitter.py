@@ -16,9 +16,6 @@ from mimetic_engine.flows.splitting.probes import Probe, at_nodes
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 
-NEGLIGIBLE = 1e-5
-"""A part that is less than this share of the field is solved for as if it were that large."""
-
 _ONE_SIDED = (
     "the surface has one side only, like a Möbius strip, so a rotation on it has no sense: there "
     "is no streamfunction, and `vorticity` is its magnitude"
@@ -40,6 +37,8 @@ class Splitter:
         axisymmetric: Whether the mesh is the meridian of a body, with the radius first.
         solves: How many fields to expect.
         vector_potential: Whether to solve for it in 3D.
+        negligible: A part that is less than this share of the field is solved for as if it were
+            that large. A greater one saves iterations.
 
     Attributes:
         warnings: What the user should know about any decomposition on this domain.
@@ -53,11 +52,12 @@ class Splitter:
         axisymmetric: bool = False,
         solves: int = 1,
         vector_potential: bool = False,
+        negligible: float = 1e-5,
     ) -> None:
         mesh = complex_.mesh
         if mesh.dimension < 2:
             raise InputError("a flow along a line has no parts; give samples that cover an area")
-        self.complex = complex_
+        self.complex, self._negligible = complex_, negligible
         self._quadrature = Quadrature(complex_, axisymmetric)
         self._boundary = Boundary(complex_, axisymmetric)
         self._walls = np.intersect1d(NO_FACETS if walls is None else walls, self._boundary.facets)
@@ -100,7 +100,9 @@ class Splitter:
                 self._laplacians.streamfunction, load, scale
             )
         if self._vector_potential and potentials:
-            potential = self._hodge.solve(1, self._curl_load(split), scale / NEGLIGIBLE)
+            potential = self._hodge.solve(
+                1, self._curl_load(split), scale * max(1 / self._negligible, 1)
+            )
             split.vector_potential = self._hodge.without_closed_part(1, potential)
         split.rms = self._rms(split)
         split.loops = [self._boundary.loops(velocity) for velocity in velocities]
@@ -145,7 +147,7 @@ class Splitter:
         count = len(velocities)
         on_edges = self._quadrature.assemble([1] * (count * (1 + self._streams)), local)
         loads = self._loads_below(0, on_edges)
-        scale = NEGLIGIBLE * np.sqrt(np.sort(squares, axis=0).sum(axis=0))
+        scale = self._negligible * np.sqrt(np.sort(squares, axis=0).sum(axis=0))
         operator = self._laplacians.potential
         split = Split(velocities, self._laplacians.solve(operator, loads[:, :count], scale))
         split.harmonic = len(self._walls) < len(self._boundary.facets) or self.betti[1] > 0
@@ -168,7 +170,7 @@ class Splitter:
     def _free_split(self, velocities: list[Velocity]) -> tuple[Split, Array]:
         assert self._free is not None
         squares = self._quadrature.total(lambda p: [p.square_integral(v.at(p)) for v in velocities])
-        scale = NEGLIGIBLE * np.sqrt(squares)
+        scale = self._negligible * np.sqrt(squares)
         potential, induced = self._free.potentials(velocities, scale)
         split = Split(velocities, self._laplacians.centred(potential))
         if self._streams:

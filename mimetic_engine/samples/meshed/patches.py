@@ -106,7 +106,7 @@ def chart(sites: Sites, rows: Index, near: Index, x: Array, ring: Index, degree:
     thin = np.flatnonzero((16 * spreads[:, 0] < spreads[:, -1]) & (spreads[:, 0] > 0))
     if len(thin):
         short = np.linalg.norm(x[thin, 1:, :count], axis=1) < _ARC
-        real = ((ring[thin] >= 0) & (short | (ring[thin] == 1)))[:, None]
+        real = ((ring[thin] >= 0) & (short | (ring[thin] <= 2)))[:, None]
         along = monomials(x[thin, 1:], degree)
         along = np.concatenate([np.ones_like(along[:, :1]), along], axis=1)
         known, height = along[..., :count] * real, x[thin, :1, :count] * real

@@ -13,6 +13,9 @@ from mimetic_engine.samples.meshed.sites import Sites
 _RIDGE = np.array([0, 1e-14, 1e-12, 1e-7, 1e-4])
 """By degree: the penalty that settles the terms which a thin patch leaves open."""
 
+_BENT_RIDGE = np.array([0, 1e-14, 1e-9, 1e-4, 1e-4])
+"""Likewise in a straightened patch, whose layers are level only to a small part of a cell."""
+
 _LEBESGUE = 40.0
 """A row whose weights' magnitudes sum to more than this takes a lower degree."""
 
@@ -83,7 +86,8 @@ class Stencils:
         basis = monomials(x, self.degree)
         root = distances**-self.degree
         degrees = np.array([len(term) for term in powers(n, self.degree)])
-        inverse, modes = _orthonormal(basis[..., :count] * root[:, None], _RIDGE[degrees])
+        ridge = np.where(bent[:, None], _BENT_RIDGE[degrees], _RIDGE[degrees])
+        inverse, modes = _orthonormal(basis[..., :count] * root[:, None], ridge)
 
         left = (root - ((modes @ root[..., None]).mT @ modes)[:, 0]) * root
         left = own * left.sum(axis=1, keepdims=True) - left
