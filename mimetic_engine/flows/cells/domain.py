@@ -34,7 +34,7 @@ def mesh_domain(data: FlowData, options: Options, mesh: Mesh | None = None) -> D
             "and z with the velocity along them"
         )
     cells = data.cells() if data.cells else None
-    domain = mesh or (cells and cells.mesh)
+    domain = cells.mesh if cells and mesh is None else mesh
     assert domain is not None
     if cells and cells.mesh.space_dimension != domain.space_dimension:
         cells = None
@@ -44,7 +44,7 @@ def mesh_domain(data: FlowData, options: Options, mesh: Mesh | None = None) -> D
     if mesh is None and cells:
         placed = in_own_cells(replace(cells, mesh=domain), points)
         return MeshDomain(data, options, placed, axes, own=True)
-    own = cells and in_own_cells(cells, points)
+    own = in_own_cells(cells, points) if cells else None
     points = own.points if own else points
     placed = located(domain, points, own)
     if options.order is None and (times := refinements(placed)):
@@ -92,7 +92,7 @@ class MeshDomain:
         self._said: list[str] = []
         if not own:
             with collected() as self._said:
-                check_cover(placed, np.isfinite(placed.points).all(axis=1))
+                check_cover(placed, np.ones(len(placed.points), bool))
         self._sites = Sites(placed)
         self._regions: dict[bytes, Region] = {}
 
