@@ -62,6 +62,18 @@ def test_a_further_axis_makes_frames(source):
     check(opened(source | {"t": [0, 0.5, 2]}, select={"time": 2}), [2])
 
 
+@pytest.mark.parametrize("times", [[0.0, 1, 2], np.arange(3).astype("M8[D]")])
+def test_points_that_each_have_a_time_are_sorted_into_frames(times):
+    x, y = np.tile(XX.ravel(), 3), np.tile(YY.ravel(), 3)
+    u, v, time = STACK["u"].ravel(), STACK["v"].ravel(), np.repeat(times, XX.size)
+    columns = {"x": x, "y": y, "u": u, "v": v, "time": time}
+    vectors = {"points": np.c_[x, y], "velocity": np.c_[u, v], "t": time}
+    for source in (columns, vectors, xr.Dataset({n: ("obs", a) for n, a in columns.items()})):
+        flow = opened(source)
+        assert len(flow.times) == 3
+        assert (flow.frame(2).values[:, 0] == STACK["u"][2].ravel()).all()
+
+
 def test_named_dimensions_settle_a_square_array_and_unnamed_ones_warn():
     u, v = velocity(*np.meshgrid(X[:5], Y, indexing="ij"))
     check(opened(xr.Dataset({"u": (("x", "y"), u), "v": (("x", "y"), v)}, {"x": X[:5], "y": Y})))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.fields.datasets.roles import split, unit_of
+from mimetic_engine.io.fields.datasets.frames import labels
+from mimetic_engine.io.fields.datasets.roles import is_time, split, unit_of
 from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Stored
 from mimetic_engine.io.fields.names import split_unit
 from mimetic_engine.io.fields.table import Table, check_size
@@ -16,20 +17,35 @@ def simplified(dataset: Dataset) -> Dataset | Table:
     arrays = [each for each in dataset.variables if each.numeric and each.size > 1]
     if not arrays:
         raise InputError("there are no arrays of real numbers; save them with dtype=float")
-    if any(any(each.dims) for each in arrays):
-        return dataset
-    if len(arrays) == 1:
+    plain = not any(any(each.dims) for each in arrays)
+    if plain and len(arrays) == 1:
         return _lone(dataset, arrays[0])
-    columns = [each.squeezed() for each in arrays]
-    if len({each.shape for each in columns}) > 1 or len(columns[0].shape) > 1:
+    columns = [each.squeezed() for each in dataset.variables if each.size > 1]
+    times = [each for each in columns if len(each.shape) == 1 and is_time(each)]
+    if times:  # Points that each have a time are a table, whose rows are sorted into frames.
+        columns = [
+            part
+            for each in columns
+            for part in (each.shape[0] == times[0].size > 3 and split(each)) or [each]
+        ]
+    elif not plain:
         return dataset
-    check_size(columns[0].size, len(columns))
-    data = np.stack([each.numbers((ALL,)) for each in columns], axis=1)
-    return Table(dataset.format, data, tuple(map(_heading, columns)))
+    kinds = {(each.dims, each.shape) for each in columns if each.numeric}
+    if len(kinds) > 1 or len(shape := kinds.pop()[1]) > 1:
+        return dataset
+    columns = [each for each in columns if each.shape == shape]
+    check_size(shape[0], len(columns))
+    data, texts = np.full((shape[0], len(columns)), np.nan), {}
+    for j, each in enumerate(columns):
+        if each.numeric and " since " not in each.text("units"):
+            data[:, j] = each.numbers((ALL,))
+        else:
+            texts[j] = np.array([str(label) for label in labels(each.whole(), each.attrs)])
+    return Table(dataset.format, data, tuple(map(_heading, columns)), texts=texts)
 
 
 def _heading(column: Stored) -> str:
-    unit = unit_of(column)
+    unit = None if " since " in column.text("units") else unit_of(column)
     return f"{column.base} [{unit}]" if unit and not split_unit(column.base)[1] else column.base
 
 
