@@ -9,8 +9,9 @@ from mimetic_engine.samples.gridded.noise import WHITE, Correlation, Noise
 from mimetic_engine.samples.gridded.spectra import match_noise
 
 _FEWEST = 150  # with fewer samples, noise cannot be told from the flow
+_EXACT = 1e-7  # of the flow's range: less roughness than this is not examined
 _PATCHES = 100
-_PROBES = 100  # the differences that are read along each axis
+_PROBES = 120  # the differences that are read along each axis
 _CHI_MEDIAN = 0.4549  # the median of χ² with one degree of freedom
 
 
@@ -28,17 +29,18 @@ def estimate_noise(
     """
     if measured.sum() < _FEWEST:
         return Noise(np.zeros(len(values)))
+    bound = _pointwise(lattice, values, measured, WHITE)
+    if 0 < np.linalg.norm(bound) < _EXACT * np.ptp(values, axis=tuple(range(1, values.ndim))).max():
+        return Noise(bound)
     patches = _patches(values, usable)
     noise = None if patches is None else match_noise(patches, lattice.points is None, white)
     if noise is None:
-        bound = _pointwise(lattice, values, measured, WHITE)
-        return Noise(bound, seen=False)
+        return Noise(bound)
     # Kinks and filled gaps roughen every patch, but leave most single differences alone.
-    direct = _pointwise(lattice, values, measured, noise.correlation)
-    expected = noise.size * np.sqrt(1 - noise.correlation.white)
-    if noise.seen and np.linalg.norm(direct) > 0.5 * expected:
+    model = noise.correlation
+    direct = bound if model == WHITE else _pointwise(lattice, values, measured, model)
+    if noise.seen and np.linalg.norm(direct) > 0.5 * noise.size * np.sqrt(1 - model.white):
         return noise
-    bound = _pointwise(lattice, values, measured, WHITE)
     if measured.sum() < 0.85 * usable.sum():
         return Noise(bound)
     return Noise(np.minimum(bound, noise.level))
@@ -74,18 +76,22 @@ def _pointwise(lattice: Lattice, values: Array, measured: Mask, model: Correlati
     pooled = []
     for a, n in enumerate(lattice.shape):
         lines = np.moveaxis(measured, a, -1)
-        line, step = np.divmod(np.flatnonzero(lines), n)
-        starts = np.flatnonzero(line[6:] == line[:-6])
-        if len(starts) < 8:
-            continue
+        data = np.flatnonzero(lines)
+        starts = np.arange(len(data) - 6)
         # The golden ratio spreads the choice evenly, whatever the lines' length.
         if len(starts) > _PROBES:
-            starts = starts[(np.arange(_PROBES) * 0.6180339887 % 1 * len(starts)).astype(int)]
-        steps = step[starts[:, None] + np.arange(7)]
-        place = [index[:, None] for index in np.unravel_index(line[starts], lines.shape[:-1])]
+            starts = (np.arange(_PROBES) * 0.6180339887 % 1 * len(starts)).astype(int)
+        line, steps = np.divmod(data[starts[:, None] + np.arange(7)], n)
+        whole = line[:, 0] == line[:, -1]
+        if whole.sum() < 8:
+            continue
+        steps = steps[whole]
+        place = [index[:, None] for index in np.unravel_index(line[whole, 0], lines.shape[:-1])]
         weights = divided(lattice.axes[a][steps])
-        covariance = model.lags(n)[np.abs(steps[:, :, None] - steps[:, None, :])]
-        gain = ((covariance @ weights[..., None])[..., 0] * weights).sum(axis=1)
+        gain = np.ones(len(steps))
+        if model != WHITE:
+            covariance = model.lags(n)[np.abs(steps[:, :, None] - steps[:, None, :])]
+            gain = ((covariance @ weights[..., None])[..., 0] * weights).sum(axis=1)
         taken = np.moveaxis(np.moveaxis(values, (0, a + 1), (-1, -2))[*place, steps], -1, 0)
         varied = (taken != taken[..., :1]).any(axis=(0, 2))
         varied |= varied.mean() < 0.5

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.samples.gridded.lattice import Lattice, quantile, squares
+from mimetic_engine.samples.gridded.lattice import Lattice, along, quantile, squares
 
 _CLIFF = 6.0  # a cliff's height, in usual steps between neighbours
 _SHARP = 4.0  # a patch's rim, in the steps just outside it
@@ -27,7 +27,7 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
     steps = [squares(np.diff(frame, axis=a + 1)) for a in range(lattice.dimension)]
     usual = max(quantile(step[np.isfinite(step)], 0.5) for step in steps)
     cliff = (caution * _CLIFF) ** 2 * usual
-    if not any((step > cliff).any() for step in steps):
+    if not any(_abrupt(step, a, cliff) for a, step in enumerate(steps)):
         return nothing
     vectors = frame.reshape(len(frame), -1).compress(known.ravel(), axis=1)
     centre = np.array([quantile(component, 0.5) for component in vectors])
@@ -60,6 +60,14 @@ def wild_patches(lattice: Lattice, frame: Array, caution: float) -> Mask:
     label = patches[known]
     height = np.bincount(label, np.sqrt(deviation)) / np.maximum(np.bincount(label), 1)
     return _sharp_rims(patches, steps, usual, (0.04 * height) ** 2, caution * _SHARP)[patches]
+
+
+def _abrupt(step: Array, axis: int, cliff: float) -> bool:
+    """Say whether a squared step along an axis is a cliff, and far above the one next to it."""
+    first, second = along(step, axis, 0, -1), along(step, axis, 1, None)
+    return bool(
+        (np.maximum(first, second) > np.maximum(cliff, _SHARP**2 * np.minimum(first, second))).any()
+    )
 
 
 def _pieces(known: Mask, joined: list[Mask]) -> Index:
