@@ -12,8 +12,8 @@ def bundle(path: Path) -> tuple[Path, list[Path]] | None:
     """Return the folder and the files that a path stands for, or None for a file that is whole.
 
     An OpenFOAM case, or the `.foam` file in it, stands for all that it holds, and one of its times
-    or fields brings the mesh along. A ParaView collection brings the files that it lists. Any other folder
-    stands for the files that lie directly in it.
+    or fields brings the mesh along. A ParaView collection brings the files that it lists. Any
+    other folder stands for the files that lie directly in it.
     """
     suffix = path.suffix.lower()
     if any((path / case / "constant/polyMesh").is_dir() for case in (".", "processor0")):

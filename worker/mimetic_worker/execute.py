@@ -95,7 +95,7 @@ def warm() -> None:
 
     for kind in KINDS:
         import_module(f"mimetic_worker.kinds.{kind}")
-    for name in ("mimetic_engine.io.meshes", "mimetic_worker.outputs.arrays"):
+    for name in ("mimetic_engine.io.meshes", "mimetic_worker.outputs.arrays", "xarray"):
         import_module(name)
     warm_kernels()
     COMPILED["sin"](np.zeros(1))

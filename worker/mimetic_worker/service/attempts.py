@@ -78,7 +78,8 @@ class Workspace:
             result = flow.run_block(frames, out / _BLOCK_FILE, progress)
             return self._stored(result, [_BLOCK_FILE], order, blobs)
         if order["case_results"]:
-            result = flow.merge(self._blocks(order, blobs), out, progress)
+            with blobs.expecting(out):
+                result = flow.merge(self._blocks(order, blobs), out, progress)
             for text in order["case_results"]:
                 result["timings"]["total"] += json.loads(text)["timings"]["total"]
         elif len(ranges := flow.blocks()) > 1:

@@ -8,7 +8,9 @@ import io
 import os
 import secrets
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -46,11 +48,26 @@ class FolderBlobs:
         for name, source in files.items():
             _link_or_copy(source, folder / name)
         for path in (*(folder / name for name in files), folder, *(path.parent for path in new)):
-            descriptor = os.open(path, os.O_RDONLY)
+            _sync(path)
+
+    @contextmanager
+    def expecting(self, folder: Path) -> Iterator[None]:
+        """Write a folder's files to disk while they grow, so that `put` has little left to do."""
+        done = threading.Event()
+
+        def keep_up() -> None:
+            while not done.wait(0.1):
+                for path in folder.iterdir():
+                    with suppress(FileNotFoundError):
+                        _sync(path)
+
+        with ThreadPoolExecutor(1) as pool:
+            syncing = pool.submit(keep_up)
             try:
-                os.fsync(descriptor)
+                yield
             finally:
-                os.close(descriptor)
+                done.set()
+            syncing.result()  # A failed write is reported to one sync only.
 
     def open(self, prefix: str, name: str) -> IO[bytes]:
         return (self.root / prefix / name).open("rb")
@@ -66,6 +83,14 @@ class FolderBlobs:
     def remove(self, prefix: str) -> None:
         with suppress(FileNotFoundError):
             shutil.rmtree(self.root / prefix)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _link_or_copy(source: IO[bytes], path: Path) -> None:
@@ -96,6 +121,11 @@ class BucketBlobs:
 
     def open(self, prefix: str, name: str) -> IO[bytes]:
         return io.BufferedReader(_Object(self._store, f"{prefix}/{name}"), 2**20)
+
+    @contextmanager
+    def expecting(self, folder: Path) -> Iterator[None]:
+        """An object is sent whole, so nothing can be done while a file grows."""
+        yield
 
     def fetch(self, prefix: str, name: str, path: Path) -> None:
         """Download a blob to `path`."""
