@@ -71,7 +71,7 @@ def arrange(dataset: Dataset, options: ReadOptions, scalar: bool) -> Arrangement
     if len(set(first.dims)) < len(first.dims):
         raise InputError(f"{first.name} lies twice on one dimension; give each axis its own")
     parts = {axis: _in_order(each, first) for axis, each in parts.items()}
-    flags = {role: given[role] for role in ("valid", "invalid") if role in given}
+    flags = {role: each for role, each in given.items() if role.endswith("valid")}
     return Arrangement(parts, roles, flags, plain)
 
 

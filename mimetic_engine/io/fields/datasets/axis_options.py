@@ -16,7 +16,7 @@ from mimetic_engine.io.fields.table import quoted
 
 def _spellings(field: Field) -> dict[str, int]:
     """Each name by which a user may mean an axis."""
-    known = {}
+    known: dict[str, int] = {}
     for axis, (role, each) in enumerate(field.placement.coordinates.items()):
         names = [each.base, *(each.dims if len(each.dims) == 1 else ())]
         names += ["xy"[axis]] if field.placement.system == "lonlat" else [role]

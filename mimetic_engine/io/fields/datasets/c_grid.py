@@ -119,7 +119,8 @@ class _Builder:
         """The grid if each coordinate varies along one dimension only."""
         centres, edges, staggers = {}, [], {}
         for (role, template), axis in zip(placement.coordinates.items(), self.parts, strict=True):
-            position, lines = self.along[axis], {}
+            position = self.along[axis]
+            lines: dict[bool, Array] = {}
             count = self.shape[position]
             for found, dims, owner in sources:
                 if role in found:
@@ -144,6 +145,7 @@ class _Builder:
             face_dim = next(dims for _, dims, owner in sources if owner == axis)[position]
             start = self._start(axis, face_dim, ahead)
             if faces is None:
+                assert middle is not None
                 faces = _edges(middle)
             elif middle is not None:
                 faces = np.r_[[2 * middle[0] - faces[0]] * start, faces]
@@ -175,8 +177,8 @@ class _Builder:
         sphere, places = placement.system == "lonlat", {}
         for found, dims, owner in sources:
             if found.keys() >= placement.coordinates.keys():
-                arrays = [found[role] for role in placement.coordinates]
-                arrays = [FrameReader(each, [], dims or each.dims)([]) for each in arrays]
+                stored = [found[role] for role in placement.coordinates]
+                arrays = [FrameReader(each, [], dims or each.dims)([]) for each in stored]
                 points = placement.points(arrays)
                 places[owner] = earth.unit_vectors(points) if sphere else points
         staggers, middles, estimates = {}, [], []

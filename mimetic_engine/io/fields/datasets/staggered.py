@@ -68,7 +68,7 @@ def first_face(
         return int(count < cells)
     if count == cells:
         variable = dataset.named(dim, component)
-        shifts = numbers_in(variable.attrs, "c_grid_axis_shift") if variable else ()
+        shifts = numbers_in(variable.attrs, "c_grid_axis_shift") if variable else np.empty(0)
         if ahead is not None or len(shifts):
             return int(shifts[0] > 0 if ahead is None else ahead)
         if _RIGHT.search(dim) or _LEFT.search(dim):

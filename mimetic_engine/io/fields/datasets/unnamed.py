@@ -138,7 +138,7 @@ def _choose(dataset: Dataset, field: Stored, places: Roles) -> list[Axes]:
 def _habit(option: Sequence[Axes], matlab: bool) -> int:
     """How unusual this order of the coordinates is; 0 for the most usual."""
     order = tuple(int(i) for i in np.argsort([axes[0] for axes in option], kind="stable"))
-    usual = [(1, 0), (1, 0, 2)] if matlab else [(1, 0)]
+    usual: list[Axes] = [(1, 0), (1, 0, 2)] if matlab else [(1, 0)]
     usual += [(0, 1, 2), (2, 1, 0), (1, 0, 2)]
     return usual.index(order) if order in usual else len(usual)
 
