@@ -155,7 +155,12 @@ def test_a_rigid_rotation_in_a_region():
 def test_a_staggered_gyre():
     summary = summary_of("c-grid.npz")
     assert summary["rms"]["field"] == approx(0.7071, rel=5e-3)
-    assert share(summary, "divergent") < 1e-9
+    # The file has point values, not means over faces, so its cells' net outflow is not quite zero.
+    with np.load(CASES / "c-grid.npz") as file:
+        dx, dy = (file[name][1] - file[name][0] for name in "xy")
+        outflow = np.diff(file["u"], axis=1) / dx + np.diff(file["v"], axis=0) / dy
+    assert summary["rms"]["divergence"] <= 1.01 * np.sqrt(np.mean(outflow**2))
+    assert share(summary, "divergent") < 1e-4
 
 
 @pytest.mark.parametrize("path", sorted(CASES.glob("times-*")), ids=lambda path: path.name)

@@ -53,7 +53,8 @@ def test_xarray_comes_back_on_its_own_coordinates(dims):
     flow = helmholtz(given)
     found = flow.to_xarray()
     assert flow.rotational.shape == (2, *given["u"].shape)
-    assert found.coords.identical(given.coords)
+    assert set(found.coords) == {"x", "y"}
+    assert all(found[name].identical(given[name]) for name in "xy")
     xr.testing.assert_allclose(found["vorticity"], 0 * given["u"] - given["y"], atol=1e-8)
     xr.testing.assert_allclose(found["u_nondivergent"], given["u"], atol=1e-8)
 
