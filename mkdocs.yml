@@ -13,6 +13,7 @@ nav:
   - Start:
       - Tutorial: tutorial.md
       - Helmholtz decomposition: helmholtz.md
+      - Winds and currents: weather.md
       - Concepts: concepts.md
   - Jobs:
       - Job reference: jobs.md

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 
-from mimetic_engine.arrays import Index, Mask
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.domain import MEASURED, Domain, FrameParts, Options
 from mimetic_engine.flows.grid.boundary import check_walls
@@ -22,6 +23,8 @@ from mimetic_engine.io.fields.flow_data import FlowData, Frame
 ORDER, HIGHEST_ORDER = 6, 10
 # The masks whose operators are kept, and the nodes that they may have in all.
 _KEPT_MASKS, _KEPT_NODES = 4, 1_000_000
+# From this many frames on, those whose noise and slopes differ by less than this share are alike.
+_LONG_SERIES, _ALIKE = 50, 0.1
 
 
 def grid_domain(data: FlowData, options: Options) -> Domain | None:
@@ -73,6 +76,8 @@ class _Prepared:
     splitter: GridSplitter
     outside: Index
     """The samples that are not in the domain."""
+    noise: tuple[Array, dict[str, float]] | None = None
+    """The last frame whose noise was decomposed: its noise and its own size, and the result."""
 
 
 class GridDomain:
@@ -112,10 +117,11 @@ class GridDomain:
         found = splitter.split(cleaned.field, cleaned.fitted.summary["noise"])
         if self._data.coordinates == "lonlat":
             found["streamfunction"] = -found["streamfunction"]
+        rms = splitter.rms(found)
         return FrameParts(
             fields={name: lattice.scatter(each, prepared.outside) for name, each in found.items()},
-            rms=splitter.rms(found),
-            noise=self._noise(prepared, cleaned),
+            rms=rms,
+            noise=self._noise(prepared, cleaned, rms),
             measure=splitter.measure,
             betti=splitter.betti,
             loops=splitter.loops(cleaned.field),
@@ -149,10 +155,21 @@ class GridDomain:
         self._kept[key] = prepared
         return prepared
 
-    def _noise(self, prepared: _Prepared, cleaned: Cleaned) -> dict[str, float]:
-        """Return the rms of the parts of a frame's noise."""
-        noise, splitter = cleaned.noise(), prepared.splitter
+    def _noise(
+        self, prepared: _Prepared, cleaned: Cleaned, rms: dict[str, float]
+    ) -> dict[str, float]:
+        """Return the rms of the parts of a frame's noise.
+
+        In a long series, a frame like the last one that was measured takes its figures, scaled.
+        """
+        level, splitter = cleaned.fitted.summary["noise"], prepared.splitter
+        sizes = np.array([level, hypot(rms["vorticity"], rms["divergence"])])
+        if prepared.noise is not None and self._options.frames >= _LONG_SERIES:
+            before, measured = prepared.noise
+            if (np.abs(sizes - before) < _ALIKE * before).all():
+                return {name: float(x * level / before[0]) for name, x in measured.items()}
+        noise = cleaned.noise()
         if noise is None:
             return dict.fromkeys(MEASURED, 0.0)
-        found = splitter.split(noise, rough=True)
-        return splitter.rms(found)
+        prepared.noise = sizes, splitter.rms(splitter.split(noise, rough=True))
+        return prepared.noise[1]

@@ -7,7 +7,7 @@ from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.stencils import Runs
 
 _DEPTH = 2  # of the zone, in cells
-_DOUBT = 0.01  # the disagreement, over the steepest slope, from which the order is lowered
+_DOUBT = 0.03  # the disagreement, over the steepest slope, from which the order is lowered
 
 
 class GuardedDerivative:

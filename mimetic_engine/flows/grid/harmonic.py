@@ -66,7 +66,7 @@ class HarmonicFields:
     @cached_property
     def _basis(self) -> tuple[Array, Array, Array]:
         """The fields as cochains and as vectors, and their Gram matrix."""
-        tolerance = 1e-10 if self._grid.full else 1e-4
+        tolerance = 1e-10 if self._grid.full else 1e-5
         cochains = [self.without_gradient(each, tolerance) for each in self._cocycles]
         vectors = np.array([self.at_nodes(each) for each in cochains])
         gram = np.tensordot(vectors * self._calculus.weights, vectors, ((1, 2), (1, 2)))
