@@ -38,9 +38,8 @@ def peak_gigabytes() -> float:
 
 def boxes(full: bool) -> None:
     """A source in a shear flow, with and without a cylinder."""
-    print(
-        "| samples | body | seconds | error of `divergent` | peak GB so far |\n|---|---|---|---|---|"
-    )
+    print("| samples | body | seconds | error of `divergent` | peak GB so far |")
+    print("|---|---|---|---|---|")
     for dimension, count in [(2, 100), (2, 1000 if full else 300), (3, 100 if full else 40)]:
         points = np.array(np.meshgrid(*[np.linspace(-1, 1, count)] * dimension, indexing="ij"))
         source = points * np.exp(-(points**2).sum(axis=0) / 0.2**2)
@@ -97,14 +96,13 @@ def globe(full: bool) -> None:
     peer, found = timed(partial(by_harmonics, u, v))
     print(f"| {step}° globe | first frame, s | further frame, s | error of ψ | peak GB |")
     print("|---|---|---|---|---|")
-    print(
-        f"| `helmholtz` | {first:.2f} | {further:.2f} | {error(flow.streamfunction, psi):.0e} | {memory:.1f} |"
-    )
+    missed = error(flow.streamfunction, psi)
+    print(f"| `helmholtz` | {first:.2f} | {further:.2f} | {missed:.0e} | {memory:.1f} |")
     print(f"| ducc0 | {peer:.2f} | {peer:.2f} | {error(found, psi):.0e} | |")
 
 
 def regional(step: float) -> tuple[dict[str, Any], Any]:
-    """Return winds over 70° by 50°, and their χ. It and ψ are zero on the edge, as xinvert needs."""
+    """Return winds over 70° by 50°, and their χ. It and ψ are zero on the edge."""
     lon, lat = np.arange(0, 70.001, step), np.arange(20, 70.001, step)
     x, y = np.meshgrid(np.pi * lon / 70, np.pi * (lat - 20) / 50)
     east, north = np.pi / np.radians(70) / np.cos(np.radians(lat))[:, None], np.pi / np.radians(50)
@@ -122,7 +120,7 @@ def by_xinvert(data: dict[str, Any], tolerance: float) -> Any:
     c = np.cos(phi)[:, None]
     settings = {
         "BCs": ["fixed", "fixed"],
-        "mxLoop": 100_000,
+        "mxLoop": 5_000,
         "tolerance": tolerance,
         "printInfo": False,
     }
@@ -142,17 +140,15 @@ def region(full: bool) -> None:
     helmholtz(regional(5)[0])
     print("| region | samples | seconds | error of χ |\n|---|---|---|---|")
     data, chi = regional(step)
-    for tolerance in (1e-6, 1e-8, 1e-10):
+    for tolerance in (1e-5, 1e-6, 1e-7):
         seconds, found = timed(partial(by_xinvert, data, tolerance))
-        print(
-            f"| xinvert, tolerance {tolerance:.0e} | every {step}° | {seconds:.2f} | {error(found, chi):.0e} |"
-        )
+        name = f"xinvert, tolerance {tolerance:.0e}"
+        print(f"| {name} | every {step}° | {seconds:.2f} | {error(found, chi):.0e} |", flush=True)
     for spacing in (step, 1.0):
         data, chi = regional(spacing)
         seconds, flow = timed(partial(helmholtz, data))
-        print(
-            f"| `helmholtz` | every {spacing}° | {seconds:.2f} | {error(flow.velocity_potential, chi):.0e} |"
-        )
+        missed = error(flow.velocity_potential, chi)
+        print(f"| `helmholtz` | every {spacing}° | {seconds:.2f} | {missed:.0e} |")
 
 
 def main() -> None:
