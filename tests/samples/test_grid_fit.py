@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.samples.gridded.fit import GridFit
+from mimetic_engine.samples.gridded.report import Reporter
 
 AXES = [np.arange(56.0), np.arange(48.0)]
 X, Y = np.meshgrid(AXES[0] - 27.3, AXES[1] - 23.6, indexing="ij")
@@ -232,3 +233,12 @@ def test_a_hole_that_is_only_too_wide_to_bridge_is_named():
     (warning,) = GridFit(AXES)(np.array([1 + ZERO, ZERO]), ~block(20)).warnings
     assert "400 missing vectors" in warning
     assert "`gaps`" in warning
+
+
+def test_a_misfit_beyond_the_noise_is_placed():
+    report = Reporter(GridFit(AXES).lattice, ("x", "y"), None, None)
+    residual = (0.01 * noise()) ** 2
+    assert not report.fit_warnings(oseen(6), residual.sum(axis=0), 0.64, 0.014)
+    residual[0, 9:12, 19:22] = 0.1**2
+    (warning,) = report.fit_warnings(oseen(6), residual.sum(axis=0), 0.64, 0.014)
+    assert "misses the data by 0.1 near (x, y) = (10, 20)" in warning

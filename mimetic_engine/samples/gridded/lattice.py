@@ -49,7 +49,8 @@ class Lattice:
         """Extend the last dimensions of an array: periodically, or else with `fill`."""
         lead = array.shape[: -self.dimension]
         result = np.full((*lead, *(n + 2 * width for n in self.shape)), fill, array.dtype)
-        result[..., *(slice(width, -width),) * self.dimension] = array
+        inner = [slice(None)] * len(lead) + [slice(width, -width)] * self.dimension
+        result[tuple(inner)] = array
         for a in np.flatnonzero(self.periodic):
             lines, n = np.moveaxis(result, len(lead) + a, 0), self.shape[a]
             lines[:width] = lines[width + np.arange(-width, 0) % n]

@@ -123,12 +123,15 @@ def match_noise(patches: Array, aligned: bool, white: bool) -> Noise | None:
         if swirl @ spectra.fine > allowed * spectra.fine.sum():
             return Noise(np.zeros(components))
         # A random flow can have the spectrum of a supple model, but is not small beside itself.
-        largest = 0.05 if _MIXED[best] else 0.12 if _GAUSSIAN[best] else np.inf
+        strength = (patches**2).reshape(components, count, -1).mean(axis=2).sum(axis=0)
+        largest = 0.15 * strength.max() if _GAUSSIAN[best] else np.inf
+        if _MIXED[best]:
+            largest = 0.05 * strength.mean()
         if not (
             seen[best]
             and close[best].mean() >= (0.84 if _MIXED[best] or not aligned else 0.6)
             and swirl @ close[best] <= allowed * close[best].sum()
-            and np.exp(level[best]) < largest * components * np.mean(patches**2)
+            and np.exp(level[best]) < largest
         ):
             return Noise(np.full(components, np.sqrt(power.min() / components)))
     share = np.median((energy / np.exp(spectra.logs[best]))[..., close[best]].sum(axis=2), axis=1)
