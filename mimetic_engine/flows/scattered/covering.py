@@ -13,15 +13,25 @@ from mimetic_engine.flows.cells.domain import MeshDomain
 from mimetic_engine.flows.domain import FrameParts, Options
 from mimetic_engine.flows.scattered.meshing import Void, lay_mesh
 from mimetic_engine.flows.scattered.space import Space
+from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.geometry.rectilinear import group_equal
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
 from mimetic_engine.samples.gridded.gaps import Reason
+from mimetic_engine.samples.meshed.cleaning import variation
 from mimetic_engine.samples.meshed.placing import Placed, located
 from mimetic_engine.samples.scattered.transfer import transfer
 
 MOST_FITTED = {2: 100_000, 3: 40_000}
 """By dimension: the most points that shape the mesh and the fit. The rest are interpolated."""
 _LISTED = 20
+
+
+def _tiled(points: Array) -> Index:
+    """Return an order of the points that runs through the tiles of a lattice."""
+    if not len(points):
+        return np.zeros(0, int)
+    tiles = ((points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300) * 39.9).astype(int)
+    return np.argsort((tiles @ 40 ** np.arange(points.shape[1])).astype(np.uint16), kind="stable")
 
 
 class Covering:
@@ -43,25 +53,22 @@ class Covering:
         distinct = distinct[chosen]
         invalid = np.flatnonzero(~region & np.isfinite(points).all(axis=1))
         invalid = invalid[:: -(-count // MOST_FITTED[n])]
-        mesh, self._voids = lay_mesh(
-            space,
-            points[distinct],
-            self._filled(frame, distinct),
-            points[invalid],
-            options,
-            data.coordinates == "axisymmetric",
-        )
+        values = self._filled(frame, distinct)
+        mesh, self._voids = lay_mesh(space, points[distinct], values, points[invalid], options)
         rows = rows[np.argsort(group, kind="stable")][chosen[np.sort(group)]]
-        placed = located(mesh, points[rows])
+        places = np.concatenate([points[rows], *(void.filling for void in self._voids)])
+        placed = located(mesh, places)
         inside = placed.elements >= 0
-        self._fitted = rows = rows[inside]
-        self._others = np.setdiff1d(np.flatnonzero(region), rows)
+        self._fitted = rows = rows[inside[: len(rows)]]
+        self._others = np.flatnonzero(region & (np.bincount(rows, minlength=len(region)) == 0))
         if len(invalid):
             lost = np.flatnonzero(~region & np.isfinite(points).all(axis=1))
             self._others = np.r_[self._others, lost[self._bridged(mesh, points[lost])]]
+        # In this order, neighbours follow each other, which makes their search much quicker.
+        self._others = self._others[_tiled(points[self._others])]
         self._transfer = transfer(points[rows], points[self._others]) if len(self._others) else None
         self._placed = Placed(
-            mesh, points[rows], placed.elements[inside], placed.reference[inside], inside[inside]
+            mesh, places[inside], placed.elements[inside], placed.reference[inside], inside[inside]
         )
         m = points.shape[1]
         names = (
@@ -79,7 +86,7 @@ class Covering:
             own, replace(options, gaps="bridge"), self._placed, list(range(m)), own=True
         )
 
-    def _bridged(self, mesh: Any, points: Array) -> Mask:
+    def _bridged(self, mesh: Mesh, points: Array) -> Mask:
         """Mark the invalid samples that lie in a gap that is bridged."""
         return (mesh.locate(points)[0] >= 0) & (self._options.gaps != "holes")
 
@@ -95,19 +102,19 @@ class Covering:
         """Decompose frames side by side."""
         with np.errstate(invalid="ignore"):
             vectors = [self._space.vectors(frame.values) for frame in frames]
-        rows = self._fitted
-        found = self._domain.decompose(
-            [
-                Frame(own[rows], frame.valid[rows])
-                for own, frame in zip(vectors, frames, strict=True)
-            ]
-        )
+        found = self._domain.decompose(list(map(self._on_mesh, vectors, frames)))
         return [self._finished(*each) for each in zip(found, vectors, frames, strict=True)]
+
+    def _on_mesh(self, vectors: Array, frame: Frame) -> Frame:
+        """Return the fitted samples, followed by invalid ones that fill the bridged voids."""
+        extra = 0, len(self._placed.points) - len(self._fitted)
+        values, valid = vectors[self._fitted], frame.valid[self._fitted]
+        return Frame(np.pad(values, (extra, (0, 0))), np.pad(valid, extra))
 
     def _spread(self, values: Array) -> Array:
         """Take values at the fitted samples to all, along the last axis."""
         result = np.full((*values.shape[:-1], len(self._space.points)), np.nan)
-        result[..., self._fitted] = values
+        result[..., self._fitted] = values = values[..., : len(self._fitted)]
         if self._transfer is not None:
             result[..., self._others] = (self._transfer @ values.T).T
         return result
@@ -116,12 +123,16 @@ class Covering:
         space = self._space
         fields = {name: self._spread(values) for name, values in parts.fields.items()}
         used = frame.valid & np.isfinite(fields["divergence"])
-        used[self._fitted] = parts.used
+        used[self._fitted] = parts.used[: len(self._fitted)]
+        wild, said = self._checked(fields["field"].T, vectors, frame.valid)
+        if self._options.outliers == "drop":
+            used[wild] = False
         fields = {name: space.components(v) if v.ndim == 2 else v for name, v in fields.items()}
         if space.kind == "sphere":
             fields["streamfunction"] = -fields["streamfunction"]
         inner = [void for void in self._voids if void.reason is not Reason.EDGE or void.missing]
         fit = {**parts.fit, "layout": "scattered", "gaps": [self._gap(v) for v in inner[:_LISTED]]}
+        fit["outliers"] += len(wild)
         same = space.kind == "surface" or np.array_equal(
             space.points, self._data.points, equal_nan=True
         )
@@ -130,9 +141,32 @@ class Covering:
             fields=fields,
             used=used,
             fit=fit,
-            warnings=[*parts.warnings, *self._doubts()],
+            warnings=[*parts.warnings, *said, *self._doubts()],
             forms=parts.forms if same else {},
         )
+
+    def _checked(self, field: Array, given: Array, valid: Mask) -> tuple[Index, list[str]]:
+        """Compare the samples that the fit has not seen with it. Return the spurious, and warnings.
+
+        A sample that it misses by far is spurious, unless it misses the nearest others too.
+        """
+        rows = self._others[valid[self._others]]
+        if len(rows) < len(self._fitted) // 5 or self._space.kind == "surface":
+            return rows[:0], []
+        miss = np.linalg.norm(field[rows] - given[rows], axis=1)
+        far = miss > 5 * np.median(miss) + 0.1 * variation(given[rows])
+        if not far.any():
+            return rows[:0], []
+        points = self._space.points[rows]
+        near = KDTree(points, balanced_tree=False).query(points[far], 9)[1]
+        shared = far[near[:, 1:]].sum(axis=1) >= 6
+        said = [
+            f"The fit rests on {len(self._fitted):,} of the samples, and misses others by up to "
+            f"{miss[far][shared].max():.3g}, as at {place(self._where(points[far][shared][0]).values())}. "
+            "To resolve the flow there, give a file with its cells, or a smaller window."
+            for _ in range(int(shared.sum() >= 5))
+        ]
+        return rows[far][~shared], said
 
     def _where(self, point: Array) -> dict[str, float]:
         if self._space.kind != "sphere":

@@ -13,7 +13,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.samples.gridded.gaps import Reason
 from mimetic_engine.samples.scattered import blocks, seams, triangles
 from mimetic_engine.samples.scattered.obstacles import judge_voids
-from mimetic_engine.samples.scattered.outline import Outline, best_outline
+from mimetic_engine.samples.scattered.outline import IRREGULAR, Outline, best_outline, inflated
 from mimetic_engine.samples.scattered.simplices import Simplices
 from mimetic_engine.samples.scattered.surfaces import surface_chart
 
@@ -21,10 +21,8 @@ _IN_A_BOX = {2: 16, 3: 50}
 """By dimension: the samples in each element of a full box."""
 _MOST_CARVED = {2: 20_000, 3: 9_000}
 """By dimension: the most elements in a lattice that is carved."""
-_MOST_VERTICES = 12_000
+_MOST_VERTICES = 50_000
 """A triangulation is thinned until it has no more points than this."""
-_IRREGULAR = 0.6
-"""Points that are more irregular than this are no mesh's nodes, and make poor vertices."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,12 @@ class Void:
     centre: Array
     missing: int
     reason: Reason
+    filling: Array
+    """If it is bridged, the points in it at which the flow is to be found."""
 
 
 def lay_mesh(
-    space: Space, points: Array, values: Array, invalid: Array, options: Options, axisymmetric: bool
+    space: Space, points: Array, values: Array, invalid: Array, options: Options
 ) -> tuple[Mesh, list[Void]]:
     """Lay a mesh over distinct `points` of a space, less its bodies and the outside.
 
@@ -47,7 +47,6 @@ def lay_mesh(
         values: The flow there, which tells a body from a gap.
         invalid: The places of the invalid samples.
         options: Of these, `gaps` counts.
-        axisymmetric: Whether the plane is a meridian.
     """
     every_gap, bounds = (
         options.gaps == "holes",
@@ -55,13 +54,14 @@ def lay_mesh(
     )
     count, metric, views = len(points), np.eye(points.shape[1]), points
     if space.kind == "flat":
-        if axisymmetric:
+        if space.meridian:
             points, sources = seams.with_axis(points)
             values, bounds[0, 0] = values[sources], points[:, 0].min()
         for a in np.flatnonzero(space.periodic):
             bounds[a] = seams.periodic_ends(points[:, a], values)
         points, sources = seams.with_images(points, bounds, space.periodic)
         values = values[sources]
+        views = points
         outline, metric = best_outline(points, invalid, every_gap)
     else:
         chart, views = (
@@ -73,7 +73,7 @@ def lay_mesh(
     reasons = judge_voids(outline, metric, values, options.gaps, space.kind == "sphere")
     kept = outline.without(np.array([not reason.bridged for reason in reasons], bool))
     simplices, back = outline.simplices, np.linalg.inv(metric)
-    irregular = np.median(simplices.spacing[1]) > _IRREGULAR
+    irregular = simplices.irregularity > IRREGULAR
     plain = space.kind == "flat" and kept.all() and _fills_box(simplices, points, metric)
     if plain and (any(space.periodic) or len(bounds) == 3 or (irregular and _even(simplices))):
         breaks = _breaks(points[:count], bounds, metric, count / _IN_A_BOX[len(bounds)])
@@ -83,8 +83,13 @@ def lay_mesh(
     else:
         mesh = _triangulated(space, simplices, kept, back, views, irregular)
     voids = [
-        Void(centre @ back, int(missing), reason)
-        for centre, missing, reason in zip(outline.centres, outline.missing, reasons, strict=True)
+        Void(
+            outline.centres[k] @ back,
+            int(outline.missing[k]),
+            reason,
+            outline.filling(k) @ back if reason.bridged else points[:0],
+        )
+        for k, reason in enumerate(reasons)
     ]
     return _named(mesh, space), voids
 
@@ -133,16 +138,21 @@ def _triangulated(
     space: Space, simplices: Simplices, kept: Mask, back: Array, views: Array, irregular: bool
 ) -> Mesh:
     kept, wanted = triangles.tidied(simplices, kept), _MOST_VERTICES
-    if irregular:
+    goals = inflated(simplices, kept)
+    if irregular and space.kind != "surface":  # A surface is only as round as its triangles.
         wanted = min(wanted, max(len(simplices.points) // 6, 100))
     while len(simplices.points) > wanted and (coarse := triangles.thinned(simplices, kept)):
         if len(coarse[2]) > 0.8 * len(simplices.points):
             break
         simplices, kept, stay = coarse
-        views = views if space.kind == "flat" else views[stay]
+        views, goals = views[stay], goals[stay]
     points, corners = simplices.points @ back, simplices.corners[kept]
     if space.kind == "flat":
-        return triangles.quadrilaterals(points, corners)
+        goals = goals @ back
+        if space.meridian:  # No radius becomes negative, and the axis stays.
+            goals[:, 0] = np.maximum(goals[:, 0], 0) * (points[:, 0] > 0)
+        moved = triangles.moved_within_reason(points, goals, corners)
+        return triangles.quadrilaterals(moved, corners)
     a, b, c = points[corners.T]
     away = np.einsum("sc,sc->s", np.cross(b - a, c - a), views[corners].sum(axis=1)) < 0
     mesh = triangles.quadrilaterals(points, np.where(away[:, None], corners[:, ::-1], corners))

@@ -25,6 +25,7 @@ class Space:
             these. On the sphere it is `(coordinate, component, sample)`.
         names: Those of the coordinates.
         periodic: Whether each wraps round.
+        meridian: Whether the plane is that of a body of revolution, with the radius first.
     """
 
     kind: Literal["flat", "sphere", "surface"]
@@ -32,6 +33,7 @@ class Space:
     basis: Array
     names: tuple[str, ...]
     periodic: tuple[bool, ...]
+    meridian: bool = False
 
     def vectors(self, values: Array) -> Array:
         """Convert a frame's `(sample, component)` to `(sample, coordinate)`."""
@@ -80,6 +82,7 @@ def space_of(data: FlowData) -> Space:
         frame @ _directions(data, frame),
         tuple(data.axis_names[a] for a in axes) if aligned else ("s", "t"),
         periodic,
+        data.coordinates == "axisymmetric",
     )
 
 

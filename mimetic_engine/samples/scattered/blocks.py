@@ -17,6 +17,7 @@ from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import NodalMap, stacked
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.samples.cover import manifold
+from mimetic_engine.samples.scattered.outline import inflated
 from mimetic_engine.samples.scattered.simplices import Simplices
 from mimetic_engine.topology.subdivision import Subdivision
 
@@ -77,7 +78,7 @@ def carved(
         return ~keep[tuple(np.searchsorted(b, x) - 1 for b, x in zip(breaks, centre, strict=True))]
 
     mesh = box(breaks=[b.tolist() for b in breaks], periodic=periodic, remove=remove)
-    corners = simplices.points[simplices.rim(kept)[2]] @ np.linalg.inv(metric)
+    corners = inflated(simplices, kept)[simplices.rim(kept)[2]] @ np.linalg.inv(metric)
     return _drawn_onto(mesh, corners, breaks, periodic)
 
 
@@ -98,6 +99,8 @@ def _drawn_onto(mesh: Mesh, facets: Array, breaks: list[Array], periodic: tuple[
     weights = shared.T @ shared.sum(axis=1)
     for _ in range(4):  # The vertices within follow part of the way.
         moves[~on_rim] = (shared.T @ (shared @ moves) / weights[:, None])[~on_rim]
+    if breaks[0][0] == 0:  # The axis of a meridian stays where it is.
+        moves[:, 0] = np.maximum(moves[:, 0], -vertices[:, 0]) * (vertices[:, 0] > 0)
     for a in np.flatnonzero(periodic):
         moves[np.isin(vertices[:, a], breaks[a][[0, -1]]), a] = 0
 

@@ -72,11 +72,26 @@ def _by_flow(
     circling = np.linalg.norm(moment - moment.T) > _rms(offsets @ np.linalg.inv(metric)) * speed
     if broken and speed < 0.5 * farther:
         return Reason.REST
-    if broken and (tangent or source) and (wide or not circling or speed > 1.15 * farther):
+    if (
+        broken
+        and (tangent or source)
+        and (wide or not circling or _irrotational(outline, metric, values, rim))
+    ):
         return Reason.ROUND
     if wide:
         return Reason.WIDE
     return Reason.CORE if circling else Reason.THROUGH
+
+
+def _irrotational(outline: Outline, metric: Array, values: Array, rim: Index) -> bool:
+    """Tell whether the flow at a rim shears far more than it turns, unlike a vortex's core."""
+    simplices = outline.simplices
+    if simplices.chart is not None:
+        return True
+    near = simplices.tree.query(simplices.points[rim], min(8, len(values)))[1]
+    x = simplices.points[near] @ np.linalg.inv(metric)
+    slopes = np.linalg.pinv(x - x.mean(axis=1, keepdims=True)) @ values[near]
+    return bool(np.linalg.norm(slopes - slopes.mT) < 0.4 * np.linalg.norm(slopes + slopes.mT))
 
 
 def _rms(vectors: Array) -> float:

@@ -16,6 +16,10 @@ from mimetic_engine.samples.scattered.simplices import Simplices
 # points, about one simplex is as deep as a void must be.
 _LARGE = {2: (1.4, 3.0), 3: (1.4, 1.9)}
 _DEEP = {2: (2.2, 3.9), 3: (1.8, 2.4)}
+IRREGULAR = 0.6
+"""Points that are more irregular than this are not the nodes of a mesh."""
+_RAGGED = 0.3
+"""An outline that exposes more than this share of the points is tried again, stretched."""
 _MARKED = 1.15
 """A simplex that holds an invalid sample is large from this many usual circumradii on."""
 
@@ -27,6 +31,7 @@ class Outline:
         simplices: Those of the valid samples.
         invalid: The places of the invalid samples, in the same coordinates.
         every_gap: Whether each invalid sample makes a void.
+        bare: Simplices that are known to be large.
 
     Attributes:
         voids: The void that each simplex belongs to, or −1.
@@ -36,12 +41,22 @@ class Outline:
         missing: The number of invalid samples in it.
     """
 
-    def __init__(self, simplices: Simplices, invalid: Array, every_gap: bool = False) -> None:
+    def __init__(
+        self,
+        simplices: Simplices,
+        invalid: Array,
+        every_gap: bool = False,
+        bare: Mask | None = None,
+    ) -> None:
         self.simplices, n = simplices, simplices.dimension
         (usual, irregularity), radii = simplices.spacing, simplices.radii
         marks = self._count(invalid)
         large = radii > usual * np.interp(irregularity, (0, 1), _LARGE[n])
         large |= (marks > 0) & (every_gap | (radii > _MARKED * usual))
+        if simplices.irregularity < IRREGULAR:  # This follows a body into a thin trailing edge.
+            large |= radii > 1.6 * simplices.least[simplices.corners].max(axis=1)
+        if bare is not None:
+            large |= bare
         rows = np.flatnonzero(large)
         labels = np.unique(simplices.pieces(large)[rows], return_inverse=True)[1]
         middles = simplices.centres(rows, within=True)
@@ -72,6 +87,26 @@ class Outline:
         """Return the simplices that are left when the marked voids are taken out."""
         return ~np.append(voids, False)[self.voids]
 
+    def filling(self, void: int) -> Array:
+        """Return a lattice of points in a void of a plane or a solid, as dense as those round it."""
+        simplices, own = self.simplices, self.voids == void
+        if simplices.chart is not None:
+            return simplices.points[:0]
+        corners = simplices.points[simplices.corners[own].ravel()]
+        step = 1.3 * np.median(simplices.spacing[0][own])
+        step = max(step, np.ptp(corners, axis=0).max() / 3000 ** (1 / simplices.dimension))
+        axes = [np.arange(x.min(), x.max(), step) for x in corners.T]
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+        points = points[np.append(own, False)[simplices.holding(points)]]
+        return points[simplices.tree.query(points)[0] > 0.7 * step]
+
+    def far_in_void(self, points: Array) -> Mask:
+        """Mark the points that lie in a void, and further than the usual spacing from its rim."""
+        simplices = self.simplices
+        holders = simplices.holding(points)
+        far = simplices.tree.query(points)[0] > 1.5 * simplices.spacing[0][holders]
+        return far & (self.voids[holders] >= 0)
+
     @cached_property
     def exposure(self) -> float:
         """The share of the points that lie on the outline, or outside it."""
@@ -98,9 +133,47 @@ def best_outline(points: Array, invalid: Array, every_gap: bool) -> tuple[Outlin
         metric = (axes * ratios**power) @ axes.T if power else np.eye(n)
         if ratios[0] ** (1 - power) > 1e5:
             continue
-        outline = Outline(Simplices(points @ metric), invalid @ metric, every_gap)
+        simplices, bare = Simplices(points @ metric), None
+        if found:  # Stretching alone would round off the inner corners.
+            centres = points[simplices.corners].mean(axis=1)
+            bare = found[0][0].far_in_void(centres @ found[0][1])
+        outline = Outline(simplices, invalid @ metric, every_gap, bare)
         if not found or outline.exposure < 0.7 * found[0][0].exposure:
             found = [(outline, metric)]
-        if not len(found[0][0].depths):
+        if not len(found[0][0].depths) or found[0][0].exposure < _RAGGED:
             break
     return found[0]
+
+
+def inflated(simplices: Simplices, kept: Mask) -> Array:
+    """Return the points, with those on the rim moved out to where random points' region ends.
+
+    The region that random points are drawn from exceeds their hull by one point's share for each
+    vertex of the hull (Efron, 1965). Regular points, and those that line a wall, do not move.
+    """
+    points, n = simplices.points, simplices.dimension
+    own, side, facets = simplices.rim(kept)
+    if simplices.chart is not None or simplices.irregularity < 0.8:
+        return points
+    sides = points[facets[:, 1:]] - points[facets[:, :1]]
+    normals = sides[:, 0, ::-1] * [1, -1] if n == 2 else np.cross(sides[:, 0], sides[:, 1]) / 2
+    inward = points[simplices.corners[own, side]] - points[facets[:, 0]]
+    normals *= -np.sign(np.einsum("fc,fc->f", normals, inward))[:, None]
+    areas = np.linalg.norm(normals, axis=1)
+    rim, places = np.unique(facets, return_inverse=True)
+
+    def round_each(values: Array) -> Array:
+        return np.bincount(places.ravel(), np.repeat(values, n)) / n
+
+    shares = round_each(areas) + 1e-300
+    directions = np.stack([round_each(x) / shares for x in normals.T], axis=1)
+    if np.median(np.linalg.norm(directions, axis=1)) > 0.9995:
+        return points
+    inner = simplices.incidence.T @ kept > 0
+    inner[rim] = False
+    volumes = simplices.incidence.T @ (simplices.measures * kept) / (n + 1)
+    owed = simplices.nearby_mean(volumes * inner, inner)[rim]
+    depths = owed ** (1 / n)
+    moved = points.copy()
+    moved[rim] += min(owed.sum() / (shares @ depths + 1e-300), 0.8) * depths[:, None] * directions
+    return moved

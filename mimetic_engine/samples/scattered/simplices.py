@@ -61,13 +61,25 @@ class Simplices:
         entries = np.ones(count * width), self.corners.ravel(), np.arange(count + 1) * width
         return sparse.csr_array(entries, shape=(count, len(self.points)))
 
-    def _nearby_mean(self, sums: Array, counts: Array) -> Array:
+    def nearby_mean(self, sums: Array, counts: Array) -> Array:
         """Return the ratio of two quantities at the points, each summed over a few rings."""
         both, incidence = np.c_[sums, counts], self.incidence
         degrees = np.maximum(incidence.sum(axis=0), 1)[:, None]
         for _ in range(6 if self.dimension == 2 else 3):
             both = incidence.T @ (incidence @ (both / degrees))
         return both[:, 0] / np.maximum(both[:, 1], 1e-300)
+
+    @cached_property
+    def least(self) -> Array:
+        """The least circumradius at each point; infinite at one that is in no simplex."""
+        least = np.full(len(self.points), np.inf)
+        np.minimum.at(least, self.corners.ravel(), np.repeat(self.radii, self.dimension + 1))
+        return least
+
+    @cached_property
+    def irregularity(self) -> float:
+        """How irregular most of the points are, from 0 for a lattice to 1 for random ones."""
+        return float(np.median(self.spacing[1]))
 
     @cached_property
     def spacing(self) -> tuple[Array, Array]:
@@ -77,26 +89,24 @@ class Simplices:
         void have no say.
         """
         logs, incidence = np.log(self.radii), self.incidence
-        least = np.full(len(self.points), np.inf)
-        np.minimum.at(least, self.corners.ravel(), np.repeat(logs, self.dimension + 1))
-        held = np.isfinite(least)
-        least = np.where(held, least, 0.0)
-        smooth = np.maximum(self._nearby_mean(least, held), least - 0.5)
+        held = np.isfinite(self.least)
+        least = np.log(np.where(held, self.least, 1.0))
+        smooth = np.maximum(self.nearby_mean(least, held), least - 0.5)
         usual = (logs < smooth[self.corners].max(axis=1) + np.log(3.5)).astype(float)
         counts = incidence.T @ usual
-        means = self._nearby_mean(incidence.T @ (usual * logs), counts)
+        means = self.nearby_mean(incidence.T @ (usual * logs), counts)
         # Beside a jump in the density, the coarse side keeps its own spacing.
         means = np.maximum(means, least)[self.corners]
         squares = usual * (logs - means.mean(axis=1)) ** 2
-        spread = np.sqrt(self._nearby_mean(incidence.T @ squares, counts))[self.corners]
+        spread = np.sqrt(self.nearby_mean(incidence.T @ squares, counts))[self.corners]
         irregularity = np.minimum(spread.max(axis=1) / RANDOM[self.dimension], 1)
         return np.exp(means.max(axis=1)), irregularity
 
     def centres(self, which: Index, *, within: bool = False) -> Array:
-        """Return some simplices' circumcentres; or, `within` each, a point that is near its own."""
+        """Return some simplices' circumcentres; `within`, the middle of the face before each."""
         weights = np.c_[1 - self._centres[which].sum(axis=1), self._centres[which]]
         if within:
-            weights = np.maximum(weights, 0)
+            weights = np.where((weights < 0).any(axis=1, keepdims=True), weights > 0, weights)
             weights /= weights.sum(axis=1, keepdims=True)
         corners = self.points[self.corners[which]]
         return corners[:, 0] + np.einsum("sk,skc->sc", weights, corners - corners[:, :1])

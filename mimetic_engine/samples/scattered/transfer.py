@@ -6,16 +6,20 @@ from scipy.spatial import KDTree
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.samples.meshed.patches import monomials
 
-_NEAR = {2: 8, 3: 14}
-"""By the number of coordinates: the sources from which a target takes its value."""
+_NEAR = {2: (7, 16), 3: (12, 40)}
+"""By the number of coordinates: the sources of a linear fit, and those of a quadratic one."""
+_MOST_QUADRATIC = 200_000
+"""For more targets than this, the fits are linear."""
 
 
 def transfer(sources: Array, targets: Array) -> sparse.csr_array:
-    """Return the matrix `(target, source)` of weighted linear fits to each target's neighbours."""
+    """Return the matrix `(target, source)` of weighted fits to each target's neighbours."""
     size, n = np.ptp(sources, axis=0).max(), sources.shape[1]
     sources, targets = (sources - sources[0]) / size, (targets - sources[0]) / size
-    tree, count = KDTree(sources), min(_NEAR[n], len(sources))
+    degree = 1 + (len(targets) <= _MOST_QUADRATIC and len(sources) >= _NEAR[n][1])
+    tree, count = KDTree(sources), min(_NEAR[n][degree - 1], len(sources))
     weights, columns = np.empty((len(targets), count)), np.empty((len(targets), count), np.int32)
 
     def work(part: slice) -> None:
@@ -23,12 +27,13 @@ def transfer(sources: Array, targets: Array) -> sparse.csr_array:
         columns[part] = near
         shares = 1 / (distances**2 + 0.05 * distances[:, -1:] ** 2) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
-        steps = sources[near] - targets[part, None]
+        steps = (sources[near] - targets[part, None]) / distances[:, -1:, None]
+        steps = monomials(steps.mT, degree).mT
         mean = shares[:, None] @ steps
         steps -= mean
         spread = (steps * shares[..., None]).mT @ steps
         # A direction in which the neighbours hardly spread, as off a surface, gets no slope.
-        spread += 1e-4 * np.einsum("pii->p", spread)[:, None, None] * np.eye(n)
+        spread += np.diag(np.where(np.arange(steps.shape[2]) < n, 1e-9, 1e-6))
         weights[part] = shares * (1 - (steps @ np.linalg.solve(spread, mean.mT))[..., 0])
 
     map_chunks(work, len(targets), 4)

@@ -77,6 +77,18 @@ def thinned(simplices: Simplices, kept: Mask) -> tuple[Simplices, Mask, Index] |
     return (coarse, inside, stay) if same else None
 
 
+def moved_within_reason(points: Array, goals: Array, triangles: Index) -> Array:
+    """Move points of a plane toward `goals`, as far as leaves each triangle half of its area."""
+
+    def areas(x: Array) -> Array:
+        return np.linalg.det(x[triangles[:, 1:]] - x[triangles[:, :1]])
+
+    moves, before = goals - points, areas(points)
+    while (crushed := areas(points + moves) / before < 0.5).any():
+        moves[np.unique(triangles[crushed])] *= 0.6
+    return points + moves
+
+
 def quadrilaterals(points: Array, triangles: Index) -> Mesh:
     """Return the mesh in which each triangle is three quadrilaterals, one at each corner."""
     count = len(points)
