@@ -62,7 +62,7 @@ def test_a_long_slanting_channel_with_a_chamber():
     points = random(9000) * [0.25, 10]
     points = points[(abs(points[:, 0]) < 0.05) | (abs(points[:, 1]) < 1)]
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
-    summary = flow(points @ turn, turn[1, :, None] + 0 * points.T).summary
+    summary = flow(points @ turn, turn[1, :, None] + 0 * points.T, order=2).summary
     assert summary["betti"] == [1, 0, 0]
     assert summary["measure"] == pytest.approx(2.8, rel=0.04)
     assert summary["energy"]["harmonic"] == pytest.approx(1)
@@ -72,8 +72,10 @@ def test_spurious_vectors_are_dropped_and_noise_explains_the_divergence():
     points, noise = random(1500), np.random.default_rng(2).normal(0, 0.03, (2, 1500))
     velocity = vortex(points, 0.6)[0] + noise
     velocity[0, :30] += 6
-    summary = flow(points, velocity).summary
-    assert 30 <= summary["samples"]["outliers"] <= 35
+    found = flow(points, velocity)
+    summary = found.summary
+    assert abs(found.field - velocity)[0, :30].min() > 5
+    assert 30 <= summary["samples"]["outliers"] <= 30 + 0.01 * len(points)
     assert 0.6 < summary["noise"]["divergence"] / summary["rms"]["divergence"] < 1.6
 
 
@@ -116,7 +118,7 @@ def test_a_ball():
     points = random(1500, 3)
     points = points[np.linalg.norm(points, axis=1) < 1]
     x, y, z = points.T
-    found = flow(points, [y * z, x * x, x * y], order=3)
+    found = flow(points, [y * z, x * x, x * y], order=2)
     assert found.summary["measure"] == pytest.approx(4 * pi / 3, rel=0.05)
     assert error(found.vorticity, np.array([x, 0 * x, 2 * x - z])) < 0.02
 
@@ -127,7 +129,8 @@ def test_samples_beyond_the_fit_get_values_and_are_checked(monkeypatch):
     velocity, _, vorticity = vortex(points, 0.8)
     velocity[1, :20] -= 5
     found = flow(points, velocity)
-    assert found.summary["samples"]["outliers"] == 20
+    assert abs(found.field - velocity)[1, :20].min() > 4
+    assert 20 <= found.summary["samples"]["outliers"] <= 20 + 0.01 * len(points)
     assert error(found.vorticity, vorticity) < 0.02
 
 

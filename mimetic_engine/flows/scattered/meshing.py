@@ -124,7 +124,7 @@ def _carved(
         bounds = np.array([points.min(axis=0), points.max(axis=0)]).T
     volume = np.ptp(bounds, axis=1).prod() * abs(np.linalg.det(metric))
     filled = np.clip(simplices.measures[kept].sum() / volume, 0.02, 1)
-    breaks = _breaks(points, bounds, metric, np.clip(count / 2**n, 4**n, _MOST_CARVED[n]) / filled)
+    breaks = _breaks(points, bounds, metric, np.clip(count / 2**n, 7**n, _MOST_CARVED[n]) / filled)
     mesh = blocks.carved(simplices, kept, metric, breaks, space.periodic)
     if not turned:
         return mesh

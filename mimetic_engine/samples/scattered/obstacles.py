@@ -10,7 +10,7 @@ from mimetic_engine.samples.scattered.outline import Outline
 
 _WIDE = 10.0
 """A void that is deeper than this many usual circumradii cannot be bridged."""
-_TANGENT = 0.35
+_TANGENT = 0.45
 """At a body, the normal velocity is less than this share of the speed."""
 _BROKEN = 0.04
 """Round a body, a cubic misses the flow by more than this share of its variation."""
@@ -65,7 +65,8 @@ def _by_flow(
     speed, farther = _rms(flow), _rms(values[outer if len(outer) else near])
     broken = wide or _misfit(simplices.points[near], values[near]) > _BROKEN
     # A solid's normals take a third of a uniform stream's energy, and a plane's take half.
-    tangent = _rms(across[:, None]) < _TANGENT * speed * np.sqrt(2 / simplices.dimension)
+    trust = np.repeat(simplices.radii[inner], corners.shape[1]) ** 2
+    tangent = np.sqrt(np.average(across**2, weights=trust)) < _TANGENT * speed * np.sqrt(2 / simplices.dimension)
     source = abs(across.mean()) > 0.7 * speed > 0.7 * farther
     offsets = simplices.points[rim] - probes.mean(axis=0)
     moment = np.einsum("pi,pj->ij", offsets @ np.linalg.inv(metric), flow) / len(rim)

@@ -24,6 +24,15 @@ _MARKED = 1.15
 """A simplex that holds an invalid sample is large from this many usual circumradii on."""
 
 
+def _deepest(simplices: Simplices, rows: Index) -> tuple[Array, Array]:
+    """Return about the place in each of some simplices that is furthest from all points, and how far."""
+    middles = simplices.centres(rows, within=True)[:, None]
+    corners = simplices.points[simplices.corners[rows]]
+    probes = np.concatenate([middles, middles + 0.7 * (corners - middles)], axis=1)
+    depths = simplices.tree.query(probes)[0]
+    return probes[np.arange(len(rows)), depths.argmax(axis=1)], depths.max(axis=1)
+
+
 class Outline:
     """The voids among some simplices.
 
@@ -59,8 +68,8 @@ class Outline:
             large |= bare
         rows = np.flatnonzero(large)
         labels = np.unique(simplices.pieces(large)[rows], return_inverse=True)[1]
-        middles = simplices.centres(rows, within=True)
-        depths = simplices.tree.query(middles)[0] / usual[rows]
+        middles, depths = _deepest(simplices, rows)
+        depths /= usual[rows]
         deep = depths > np.interp(irregularity[rows], (0, 1), _DEEP[n])
         missing = np.bincount(labels, marks[rows])
         real = (np.bincount(labels, deep) > 0) | (missing >= (1 if every_gap else 3**n))
