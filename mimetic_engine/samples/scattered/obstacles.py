@@ -66,7 +66,9 @@ def _by_flow(
     broken = wide or _misfit(simplices.points[near], values[near]) > _BROKEN
     # A solid's normals take a third of a uniform stream's energy, and a plane's take half.
     trust = np.repeat(simplices.radii[inner], corners.shape[1]) ** 2
-    tangent = np.sqrt(np.average(across**2, weights=trust)) < _TANGENT * speed * np.sqrt(2 / simplices.dimension)
+    tangent = np.sqrt(np.average(across**2, weights=trust)) < _TANGENT * speed * np.sqrt(
+        2 / simplices.dimension
+    )
     source = abs(across.mean()) > 0.7 * speed > 0.7 * farther
     offsets = simplices.points[rim] - probes.mean(axis=0)
     moment = np.einsum("pi,pj->ij", offsets @ np.linalg.inv(metric), flow) / len(rim)
