@@ -35,6 +35,9 @@ def fill_a_grid(cells: Cells, points: Array) -> bool:
     grid = find_grid(points) if np.isfinite(points).all() else None
     if grid is None or math.prod(grid.shape) != len(points):
         return False
+    for x, lines, site in zip(points.T, grid.axes, grid.sites.T, strict=True):
+        if np.abs(x - lines[site]).max() > 1e-3 * np.diff(lines).min(initial=np.inf):
+            return False
     extents = np.ptp(points, axis=0)
     if len(extents) > mesh.dimension:
         extents = np.delete(extents, flattest_axis(points))
