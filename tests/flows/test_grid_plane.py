@@ -182,6 +182,25 @@ def test_a_plane_stored_in_three_dimensions(layers):
     assert error(parts, "nondivergent", [-z, 0 * y, x]) < 1e-9
 
 
+def test_a_grid_that_closes_round_a_body():
+    angle, r = grid(np.linspace(0, 2 * pi, 61), np.linspace(1, 2, 20))
+    points = r * np.array([cos(angle), sin(angle)])
+    parts = decompose(points, -turned(points) / r**2)
+    assert [(loop["names"], loop["hole"]) for loop in parts.loops] == [
+        (["jmax"], False),
+        (["jmin"], True),
+    ]
+    assert [loop["circulation"] for loop in parts.loops] == pytest.approx([2 * pi] * 2)
+
+
+def test_very_uneven_lines():
+    points = grid(*np.sort(np.random.default_rng(0).random((2, 60))))
+    flow, psi = cubic(*points)
+    parts = decompose(points, flow)
+    assert error(parts, "nondivergent", flow) < 1e-3
+    assert error(parts, "streamfunction", psi) < 1e-3
+
+
 def test_scattered_points_are_no_grid():
     points = np.random.default_rng(0).random((2, 300))
     assert grid_domain(flow_data(points, [frame_of(points)], table=True), Options()) is None

@@ -187,9 +187,16 @@ class Boundary:
         area = -np.bincount(first, signs[0] * height, count)
         if grid.axes[1].period:
             area = self._turning(edges, signs, loop, count)
+        sense = np.sign(np.median(self._metric.jacobian))
+        if self._metric.points is not None:  # a periodic axis then closes in the plane itself
+            x, y = self._metric.points - self._metric.points[:, edges[0][:1]]
+            ends = np.concatenate([grid.following(a)[edges[a]] for a in (0, 1)])
+            starts = np.concatenate(edges)
+            swept = np.concatenate(signs) * (x[starts] * y[ends] - x[ends] * y[starts])
+            area, closed = sense * np.bincount(loop, swept), np.ones(count, bool)
         hole = closed & (area < 0)
         order = np.lexsort((np.arange(count), body, hole))
-        turn = np.where(hole, -1.0, 1.0)[loop] * np.sign(np.median(self._metric.jacobian))
+        turn = np.where(hole, -1.0, 1.0)[loop] * sense
         touched = [
             np.bincount(loop, np.append(*pair), count) > 0 for pair in zip(*named, strict=True)
         ]

@@ -105,6 +105,6 @@ def _curvilinear(lattice: Lattice, points: Array, coordinates: str, radius: floa
         np.linalg.det(matrices),
         flat[0] if coordinates == "axisymmetric" else None,
         rectilinear=False,
-        points=flat,
+        points=flat if frame is None else None,
         unusable=folded_over,
     )

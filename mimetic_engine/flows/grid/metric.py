@@ -31,7 +31,7 @@ class Metric:
         rectilinear: Whether `basis` is diagonal, and depends on no other axis.
         collapsed: The nodes of each line that is a pole or the axis of symmetry.
         longitudes: For a grid with poles, the angle of each of a pole's nodes, in radians.
-        points: `(coordinate, node)`, if they are not the product of the lines.
+        points: `(coordinate, node)`, for a curvilinear grid in a plane or in space.
         unusable: The nodes at which a curvilinear grid folds or collapses.
     """
 
