@@ -201,8 +201,9 @@ def test_very_uneven_lines():
     assert error(parts, "streamfunction", psi) < 1e-3
 
 
-def test_scattered_points_are_no_grid():
-    points = np.random.default_rng(0).random((2, 300))
+@pytest.mark.parametrize("spread", [0.015, 1.0])
+def test_jittered_or_scattered_points_are_no_grid(spread):
+    points = COARSE + spread * np.random.default_rng(0).random(COARSE.shape)
     assert grid_domain(flow_data(points, [frame_of(points)], table=True), Options()) is None
 
 

@@ -16,6 +16,8 @@ from mimetic_engine.samples.periodic import repeats_its_end
 
 _FLAT = 1e-4
 """Points are in a plane if they are this thin for their size; files often have five digits."""
+_JITTER = 0.02
+"""Points that lie further from their lines, in steps, are scattered rather than rounded."""
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,10 @@ def _tabulated(points: Array, placed: Mask) -> tuple[list[Array], Index] | None:
     lines, places = [], []
     for given, site, x in zip(grid.axes, grid.sites.T, points[placed].T, strict=True):
         whole, place = completed(given)
-        lines.append(evened(whole, float(np.abs(x - given[site]).max())))
+        jitter = float(np.abs(x - given[site]).max())
+        if jitter > _JITTER * np.median(np.diff(whole)):
+            return None
+        lines.append(evened(whole, jitter))
         places.append(place[site])
     cells = np.zeros(tuple(map(len, lines)), bool)
     cells[tuple(places)] = True
