@@ -9,6 +9,7 @@ import numpy as np
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.formula.derivative import derivative
 from mimetic_engine.formula.graph import OPERATIONS, Node, ordered
+from mimetic_engine.formula.intervals import Enclosure, enclose, may_be_sharp
 from mimetic_engine.formula.scope import SPACE, Scope
 
 _LARGEST_PRODUCT = 16
@@ -92,6 +93,30 @@ class FormulaField:
                 for a in spent:
                     values[a] = None
         return [values[a] for a in self._outputs]
+
+    @cached_property
+    def may_be_sharp(self) -> bool | None:
+        """Whether there can be a jump, a kink or a peak; None if `enclosure` would not tell where.
+
+        It would not for a derived formula, whose terms cancel.
+        """
+        if not may_be_sharp(self.components):
+            return False
+        return True if self._what == "the formula" else None
+
+    def enclosure(self, low: Any, high: Any) -> list[Any]:
+        """Bound the components on boxes whose corners are `(coordinate, box)`.
+
+        Returns the lower and the upper bounds, `(component, box)`, and on which boxes the field
+        may vary on a finer scale than theirs.
+        """
+        self.unchecked(*low[:, :1])  # Refuses a coordinate that the space lacks.
+        boxes = dict(zip(self.coordinates, map(Enclosure, low, high), strict=False))
+        lows, highs, sharp = (
+            np.array([np.broadcast_to(entry, low.shape[1]) for entry in column])
+            for column in zip(*enclose(self.components, boxes), strict=True)
+        )
+        return [lows, highs, sharp.any(axis=0)]
 
     def jacobian(self, *coordinates: Any) -> list[list[Any]]:
         """Evaluate the exact derivatives: `[i][j]` is that of component i along coordinate j."""

@@ -11,11 +11,11 @@ from mimetic_engine.condition_names import FLUX_NAMES, ConditionName, Kind, reso
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import Proxy
-from mimetic_engine.geometry.maps import Elements, Vector, as_components
+from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary, job_entries
 from mimetic_engine.solvers.mixed import BoundaryData
-from mimetic_engine.spaces import loads
+from mimetic_engine.spaces import boundary_loads, loads
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.loads import Values
 
@@ -65,6 +65,8 @@ class _Resolved(NamedTuple):
     derivative: Field | None = None
     codifferential: Field | None = None
     normal_flux: Field | None = None
+    sign: float = 1.0
+    """What `normal_flux` is multiplied by."""
 
 
 def _resolved(given: Any, k: int, mesh: Mesh) -> _Resolved:
@@ -84,11 +86,9 @@ def _resolved(given: Any, k: int, mesh: Mesh) -> _Resolved:
         return condition
     if condition.normal_flux is not None:
         raise InputError(f"`{given.kind}` takes its flux as `value` or as `normal_flux`, not both")
-    if given.kind == "neumann":
-        return _Resolved(
-            condition.kind, normal_flux=lambda *x: [-c for c in as_components(flux(*x))]
-        )
-    return _Resolved(condition.kind, normal_flux=flux)
+    return _Resolved(
+        condition.kind, normal_flux=flux, sign=-1.0 if given.kind == "neumann" else 1.0
+    )
 
 
 class BoundaryConditions:
@@ -118,7 +118,9 @@ class BoundaryConditions:
         if any(c.normal_flux and c.kind != takes_flux for c in named.values()):
             raise InputError("a given flux is absolute for 0-forms, or relative at top degree")
         self.data, self.natural = self._data(mixed), self._natural()
-        self.natural_load = loads.boundary_load(complex_, k, self.natural) if self.natural else None
+        self.natural_load = (
+            boundary_loads.boundary_load(complex_, k, self.natural) if self.natural else None
+        )
 
     def _of(self, kind: str) -> list[tuple[Index, _Resolved]]:
         return [share for share in self._shares if share[1].kind == kind]
@@ -136,23 +138,25 @@ class BoundaryConditions:
         def values(elements: Elements, axes: Sequence[Array]) -> Vector:
             return coefficient.times(elements, axes, plain(elements, axes))
 
-        return values, proxy
+        return loads.FieldValues(field, values), proxy
 
     def _outward(self, flux: Field, sign: float = 1.0) -> Values:
         size = loads.values_of(self._complex, flux, 1)
-        return loads.along_normal(self._complex, lambda *grid: [sign * size(*grid)[0]])
+        return boundary_loads.along_normal(self._complex, size, sign)
 
     def _natural(self) -> list[tuple[Index, Array]]:
         result: list[tuple[Index, Array]] = []
         for facets, condition in [] if self._top else self._of("absolute"):
             data: tuple[Values, Proxy]
             if condition.normal_flux is not None:
-                data = self._outward(condition.normal_flux, -1.0), "cartesian"
+                data = self._outward(condition.normal_flux, -condition.sign), "cartesian"
             elif condition.derivative is not None:
                 data = self._weighted(self._k + 1, condition.derivative)
             else:
                 continue
-            result.append((facets, loads.facet_loads(self._complex, self._k, facets, *data)))
+            result.append(
+                (facets, boundary_loads.facet_loads(self._complex, self._k, facets, *data))
+            )
         return result
 
     def _data(self, mixed: bool) -> BoundaryData:
@@ -161,24 +165,26 @@ class BoundaryConditions:
         for facets, condition in self._of("relative"):
             if condition.value is not None and not self._top:
                 value = self._values(k, condition.value)
-                traces.append((facets, loads.facet_integrals(complex_, k, facets, *value).values))
+                traces.append(
+                    (facets, boundary_loads.facet_integrals(complex_, k, facets, *value).values)
+                )
             if mixed and (flux := self._flux(condition)) is not None:
                 fluxes.append(
-                    (facets, loads.facet_integrals(complex_, k - 1, facets, *flux).values)
+                    (facets, boundary_loads.facet_integrals(complex_, k - 1, facets, *flux).values)
                 )
         for facets, condition in self._of("absolute"):
             if mixed and condition.value is not None:
                 value = self._values(k, condition.value)
-                outer.append((facets, loads.facet_loads(complex_, k - 1, facets, *value)))
+                outer.append((facets, boundary_loads.facet_loads(complex_, k - 1, facets, *value)))
         return BoundaryData(
-            loads.boundary_cochain(complex_, k, traces) if traces else None,
-            loads.boundary_cochain(complex_, k - 1, fluxes) if fluxes else None,
-            loads.boundary_load(complex_, k - 1, outer) if outer else None,
+            boundary_loads.boundary_cochain(complex_, k, traces) if traces else None,
+            boundary_loads.boundary_cochain(complex_, k - 1, fluxes) if fluxes else None,
+            boundary_loads.boundary_load(complex_, k - 1, outer) if outer else None,
         )
 
     def _flux(self, condition: _Resolved) -> tuple[Values, Proxy] | None:
         if condition.normal_flux is not None:
-            return self._outward(condition.normal_flux), "flux"
+            return self._outward(condition.normal_flux, condition.sign), "flux"
         if condition.codifferential is None:
             return None
         if self._top:

@@ -10,7 +10,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.polynomials import lobatto
-from mimetic_engine.spaces import loads
+from mimetic_engine.spaces import boundary_loads, loads
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.reduction import integrate_cells, largest
 from mimetic_engine.topology import cube
@@ -85,9 +85,9 @@ def balanced_fluxes(
     for facets, values in natural:
         result[np.searchsorted(boundary, facets)] = -values.sum(axis=1)
     if len(dirichlet):
-        own = loads.facet_loads(complex_, 0, dirichlet, flux_values(du, coefficient))
+        own = boundary_loads.facet_loads(complex_, 0, dirichlet, flux_values(du, coefficient))
         nodes = complex_.subdivision.on_facets(0, dirichlet).cells
-        gap = (residual - loads.boundary_load(complex_, 0, [(dirichlet, own)]))[nodes]
+        gap = (residual - boundary_loads.boundary_load(complex_, 0, [(dirichlet, own)]))[nodes]
         shares = own + gap / np.bincount(nodes.ravel())[nodes]
         result[np.searchsorted(boundary, dirichlet)] = shares.sum(axis=1)
     return result
@@ -97,5 +97,5 @@ def vector_fluxes(u: Form) -> Array:
     """Return the outward flux through each boundary facet of a 1-form's or (n−1)-form's vector."""
     complex_, boundary = u.complex, u.complex.mesh.complex.boundary_facets
     if u.degree == 1 and u.proxy == "cartesian":
-        return loads.facet_loads(complex_, 0, boundary, u.values).sum(axis=1)
-    return loads.facet_totals(complex_, u.cochain, boundary)
+        return boundary_loads.facet_loads(complex_, 0, boundary, u.values).sum(axis=1)
+    return boundary_loads.facet_totals(complex_, u.cochain, boundary)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, real
-from mimetic_engine.errors import InputError, warn
+from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex, reduction
 from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import form_in
@@ -28,7 +28,7 @@ from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
 from mimetic_engine.solvers.terms import Reaction
 from mimetic_engine.solvers.varying_reaction import VaryingReaction, reaction_range
-from mimetic_engine.spaces import loads
+from mimetic_engine.spaces import loads, rough
 from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
@@ -115,9 +115,14 @@ class HodgeLaplace:
         self._inverse = MixedLaplacian(hodge, k, constant, curl_curl=curl_curl)
         self._varying, self._currents = None, None
         if varying:
-            self._varying = VaryingReaction(self._inverse, self._term(reaction), least < 0, solves)
+            term = self._term(reaction)
+            self._varying = VaryingReaction(self._inverse, term, least < 0, solves)
         if self._material and k > 0 and not top and contrast > LEAST_CONTRAST:
             self._currents = CurrentProjection(complex_, k, hodge.facets, self._material, solves)
+        if self._material:
+            _warn_of_cuts("coefficient", masses[k - 1 if top else k + 1])
+        if self._varying or (callable(reaction) and k in masses and not top):
+            _warn_of_cuts("reaction", term.mass if self._varying else masses[k])
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
         # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
         self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
@@ -172,7 +177,11 @@ class HodgeLaplace:
         field = as_field(forcing, complex_.mesh)
         if k == complex_.mesh.dimension:
             return reduction(complex_, k, field, singular=True, cache=self._cache)
-        return loads.VolumeLoads(complex_, k, self._cache)(field)
+        quadrature = loads.VolumeLoads(complex_, k, self._cache)
+        load = quadrature(field)
+        if quadrature.unheld:
+            rough.warn_if_narrow("the forcing", quadrature.unheld)
+        return load
 
     def _load(self, forcing: Any, source: Form | Array, conditions: BoundaryConditions) -> Array:
         complex_, k, inverse = self.complex, self.degree, self._inverse
@@ -280,6 +289,16 @@ def _warn_of_contrast(contrast: float, k: int) -> None:
         warn(
             f"the coefficient varies by a factor of {contrast:.0e}. At degree {k}, rounding can "
             f"spoil the solution beyond {safe:.0e}; compare it with one at a smaller contrast"
+        )
+
+
+def _warn_of_cuts(what: str, mass: Mass) -> None:
+    if len(cut := mass.cut_elements):
+        more = f", and in {len(cut) - 1:,} more" if len(cut) > 1 else ""
+        warn(
+            f"the {what} jumps or peaks inside the element at "
+            f"{place(mass.complex.mesh.geometry.point(int(cut[0])))}{more}. The mesh cannot hold "
+            "that: a thin layer may be all but missed. Let the elements' sides follow it, or refine"
         )
 
 

@@ -9,7 +9,8 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.polynomials import gauss
-from mimetic_engine.spaces.loads import facet_integrals, facet_totals, outward_signs, values_of
+from mimetic_engine.spaces.boundary_loads import facet_integrals, facet_totals, outward_signs
+from mimetic_engine.spaces.loads import values_of
 
 
 @dataclass(frozen=True)

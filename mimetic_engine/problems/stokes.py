@@ -29,7 +29,8 @@ from mimetic_engine.problems.inputs import (
 from mimetic_engine.problems.walls import Wall as Wall
 from mimetic_engine.problems.walls import WallConditions, WallData, Walls
 from mimetic_engine.solvers.streamfunction import StokesSolver
-from mimetic_engine.spaces.loads import wedge_load
+from mimetic_engine.spaces import adaptive, rough
+from mimetic_engine.spaces.loads import VolumeLoads, wedge_load
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 
 
@@ -164,6 +165,13 @@ class Stokes:
             return 0.0
         if not isinstance(forcing, Form):
             field = as_field(forcing, complex_.mesh)
+            if not adaptive.is_gentle(field):
+                # The lines along which a field is reduced may pass a narrow one by.
+                quadrature = VolumeLoads(complex_, k, self._cache)
+                load = quadrature(field, "flux")
+                if quadrature.unheld and quadrature.unheld.share > 0.05:
+                    rough.warn_if_narrow("the forcing", quadrature.unheld)
+                    return load
             forcing = reduction(complex_, 1, field, singular=True, cache=self._cache)
         elif forcing.degree == k and (k > 1 or forcing.proxy == "flux"):
             return complex_.load(k, complex_.own_form(k, forcing, "the forcing"))

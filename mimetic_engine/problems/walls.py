@@ -13,7 +13,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary, job_entries
 from mimetic_engine.solvers.hodge import Hodge
-from mimetic_engine.spaces import loads
+from mimetic_engine.spaces import boundary_loads, loads
 from mimetic_engine.spaces.discretisation import joined_facets
 from mimetic_engine.spaces.reduction import Integrals
 
@@ -101,24 +101,28 @@ class WallConditions:
             if wall.velocity is not None:
                 u = values(wall.velocity, n - 1, "flux")
                 if wall.kind != "outflow":
-                    normal.append((facets, loads.facet_integrals(complex_, n - 1, facets, *u)))
+                    normal.append(
+                        (facets, boundary_loads.facet_integrals(complex_, n - 1, facets, *u))
+                    )
                 if wall.kind != "slip":
-                    tangential.append((facets, loads.facet_loads(complex_, n - 2, facets, *u)))
+                    tangential.append(
+                        (facets, boundary_loads.facet_loads(complex_, n - 2, facets, *u))
+                    )
             if wall.vorticity is not None and wall.kind == "slip":
                 omega = values(wall.vorticity, n - 2, "cartesian")
-                integrals = loads.facet_integrals(complex_, n - 2, facets, *omega)
+                integrals = boundary_loads.facet_integrals(complex_, n - 2, facets, *omega)
                 vorticity.append((facets, integrals.values))
             if wall.pressure is not None and wall.kind == "outflow":
                 p = values(wall.pressure, n, "density")
-                pressure.append((facets, loads.facet_loads(complex_, n - 1, facets, *p)))
-        pressure_load = loads.boundary_load(complex_, n - 1, pressure)
+                pressure.append((facets, boundary_loads.facet_loads(complex_, n - 1, facets, *p)))
+        pressure_load = boundary_loads.boundary_load(complex_, n - 1, pressure)
         level: Array | float = 0.0
         if pressure:
             pressure_load, level = hodge.without_level(pressure_load)
         return WallData(
             _normal_velocity(hodge, normal) if normal else None,
-            loads.boundary_cochain(complex_, n - 2, vorticity) if vorticity else None,
-            loads.boundary_load(complex_, n - 2, tangential),
+            boundary_loads.boundary_cochain(complex_, n - 2, vorticity) if vorticity else None,
+            boundary_loads.boundary_load(complex_, n - 2, tangential),
             -pressure_load,
             level,
         )
@@ -128,7 +132,7 @@ def _normal_velocity(hodge: Hodge, pieces: list[tuple[Index, Integrals]]) -> Arr
     """Return the fluxes through the walls. Where nothing can flow out, they must add up to zero."""
     complex_ = hodge.complex
     n = complex_.mesh.dimension
-    flux = loads.boundary_cochain(complex_, n - 1, [(f, own.values) for f, own in pieces])
+    flux = boundary_loads.boundary_cochain(complex_, n - 1, [(f, own.values) for f, own in pieces])
     quadrature_error = sum(float(own.scale @ (1e-10 + own.roughness)) for _, own in pieces) * 2 ** (
         n - 1
     )

@@ -142,7 +142,17 @@ class Stiffness:
         if self._floating:
             return self._low_order().scalar(upper, lower, self._floating)
         plain = len(self.terms) == 1 and self.terms[0].plain
-        return self._low_order().preconditioner(self.degree, upper, lower, plain=plain)
+        cycle = self._low_order().preconditioner(self.degree, upper, lower, plain=plain)
+        cut = np.concatenate([term.cut_elements for term in self.terms])
+        singular = self.degree > 0 and lower is None
+        if singular or not 0 < len(cut) < self.complex.mesh.element_count / 2:
+            return cycle
+        from mimetic_engine.solvers.preconditioners.cut_elements import band_inverse
+
+        numbering = self.complex.numbering(self.degree)
+        system = self.complex.system(numbering, self._fixed, self._element_terms)
+        band = band_inverse(system, cut, self.diagonal)
+        return lambda load: cycle(load) + band(load)
 
     def release(self) -> None:
         """Free the factors and the preconditioner. A further solve would build them again."""

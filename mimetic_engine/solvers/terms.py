@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.spaces.mass import Mass
@@ -21,6 +23,11 @@ class StiffnessTerm(ABC):
     def plain(self) -> bool:
         """Whether this is `(du, dv)`, whose multigrid hierarchy all degrees can share."""
         return False
+
+    @property
+    def cut_elements(self) -> Index:
+        """The elements in which a jump of the coefficient defeats `low_order_weights`."""
+        return np.zeros(0, dtype=int)
 
     @abstractmethod
     def __matmul__(self, cochain: Array) -> Array:
@@ -52,6 +59,10 @@ class Diffusion(StiffnessTerm):
     @property
     def plain(self) -> bool:
         return self.mass.plain
+
+    @property
+    def cut_elements(self) -> Index:
+        return self.mass.cut_elements
 
     def __matmul__(self, cochain: Array) -> Array:
         return self.mass.stiffness(cochain)

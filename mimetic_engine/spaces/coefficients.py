@@ -13,7 +13,9 @@ from mimetic_engine.geometry.maps import Elements, Matrix, Vector
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import dot
 from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.coefficient_means import Means, cell_means
 from mimetic_engine.spaces.fields import evaluate
 
 CoefficientLike = float | Field | Mapping[str, float | Field]
@@ -41,7 +43,9 @@ class Coefficient:
 
     def __call__(self, elements: Elements, axes: Sequence[Array]) -> tuple[Any, Matrix | None]:
         """Return a scalar and a tensor (None for the identity) whose product is the coefficient."""
-        values = self._by_region(elements, axes)
+        return self._split(self._by_region(elements, axes))
+
+    def _split(self, values: Vector) -> tuple[Any, Matrix | None]:
         if self._isotropic and len(values) > 1:
             values = [sum(values[:: self._size + 1]) / self._size]
         return (values[0], None) if len(values) == 1 else (1.0, self._rows(values))
@@ -53,6 +57,29 @@ class Coefficient:
         signed._definite = False
         scale, tensor = signed(elements, axes)
         return [scale * v for v in vector] if tensor is None else [dot(r, vector) for r in tensor]
+
+    @memo
+    def means(self, count: int, harmonic: bool = False) -> list[Means]:
+        """Return the values to use in the elements where `count` Gauss points miss a jump."""
+        found = [
+            cell_means(field, self._geometry, np.flatnonzero(self._region == i), count, harmonic)
+            for i, field in enumerate(self._fields)
+            if callable(field)
+        ]
+        return [each for each in found if each is not None]
+
+    def at_gauss_points(
+        self, elements: Elements, axes: Sequence[Array], harmonic: bool = False
+    ) -> tuple[Any, Matrix | None]:
+        """Return what a call does, but with the `means` in the elements that have them."""
+        values, numbers = self._by_region(elements, axes), np.arange(len(self._region))[elements]
+        for cut, means, _ in self.means(len(axes[0]), harmonic):
+            at = np.searchsorted(cut, numbers).clip(max=len(cut) - 1)
+            if (own := cut[at] == numbers).any():
+                if len(means) < len(values):
+                    means = np.multiply.outer(np.eye(self._size).ravel(), means[0])
+                values = [np.where(own, m[..., at], v) for m, v in zip(means, values, strict=True)]
+        return self._split(values)
 
     def isotropic(self) -> "Coefficient":
         """Return the scalar coefficient that is the mean of this one's diagonal."""

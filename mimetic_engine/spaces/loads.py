@@ -1,19 +1,21 @@
-"""Integrals of fields against the basis forms, over the domain and over its boundary."""
+"""Loads: the integrals of fields against the basis forms, over the domain."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.geometry.frames import Frame, Proxy, transposed
-from mimetic_engine.geometry.maps import Elements, Matrix, Vector
+from mimetic_engine.geometry.maps import Elements, Matrix, Vector, stacked
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import chunks
-from mimetic_engine.polynomials import gauss, lobatto
+from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces import adaptive, rough
 from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.fields import evaluate, refuse_poles
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
-from mimetic_engine.spaces.reduction import Integrals, integrate_cells, largest
+from mimetic_engine.spaces.reduction import largest
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
@@ -21,13 +23,24 @@ Values = Callable[[Elements, Sequence[Array]], Vector]
 """Physical components on a reference grid of some elements, as `Form.values` gives them."""
 
 
-def values_of(complex_: Discretisation, field: Field, count: int) -> Values:
+@dataclass(frozen=True)
+class FieldValues:
+    """`Values` that are as smooth as a user's `field`, to which a quadrature can then adapt."""
+
+    field: Field
+    values: Values
+
+    def __call__(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+        return self.values(elements, axes)
+
+
+def values_of(complex_: Discretisation, field: Field, count: int) -> FieldValues:
     """Return a field's `count` components as a function of elements and a reference grid."""
     geometry = complex_.mesh.geometry
-    return lambda elements, axes: evaluate(field, geometry.position(elements, axes), count)
+    return FieldValues(field, lambda *grid: evaluate(field, geometry.position(*grid), count))
 
 
-def _test_weights(frame: Frame, k: int, proxy: Proxy, weight: Array) -> Matrix:
+def load_weights(frame: Frame, k: int, proxy: Proxy, weight: Array) -> Matrix:
     """Return the W with `weight · (a, v) vol = Σ W[I][c] a[c] v[I]`, for reference components I."""
     weight = weight * frame.volume
     return [[dot([q], [weight]) for q in row] for row in transposed(frame.pushforward(k, proxy))]
@@ -40,6 +53,8 @@ class VolumeLoads:
         self._complex, self._k, self._cache, n = complex_, k, cache, complex_.mesh.dimension
         points, weights = gauss(complex_.fine_gauss_points)
         self._axes, self._weight = [points] * n, outer([weights] * n)
+        self.unheld: rough.Unheld | None = None
+        """What the mesh could not hold of the last field, if that needed a finer quadrature."""
 
     def of_values(self, source: Callable[[slice, Sequence[Array]], Vector], proxy: Proxy) -> Array:
         """Return the load of a k-form whose components in `proxy` are known on reference grids."""
@@ -49,7 +64,7 @@ class VolumeLoads:
         def work(part: slice) -> Array:
             def compute() -> Matrix:
                 frame = Frame(geometry.jacobian(part, axes))
-                return _test_weights(frame, self._k, proxy, self._weight)
+                return load_weights(frame, self._k, proxy, self._weight)
 
             values = source(part, axes)
             weights = self._cache.get(("test", self._k, proxy), part, axes, compute)
@@ -59,19 +74,60 @@ class VolumeLoads:
         return space.assemble(work, self._weight.size)
 
     def __call__(self, field: Field, proxy: Proxy | None = None) -> Array:
-        """Return the load of a field. It may have a pole that grows more slowly than 1/distance."""
-        complex_, geometry = self._complex, self._complex.mesh.geometry
+        """Return the load of a field. It may have a pole that grows more slowly than 1/distance.
+
+        Elements in which the field jumps or peaks are integrated adaptively.
+        """
+        complex_, geometry, n = self._complex, self._complex.mesh.geometry, len(self._axes)
         proxy = proxy or complex_.proxy_of(self._k, field)
-        count, peaks = complex_.components(self._k, proxy), np.empty(complex_.mesh.element_count)
+        count, elements = complex_.components(self._k, proxy), np.arange(geometry.element_count)
+        found, points = np.zeros((2, len(elements))), len(self._axes[0])
+        opaque = not (adaptive.is_gentle(field) or adaptive.can_hide(field))
 
         def source(part: slice, axes: Sequence[Array]) -> Vector:
             values = evaluate(field, self._cache.position(geometry, part, axes), count)
-            peaks[part] = largest(values)
+            if opaque:
+                grid = stacked(values, axes, len(elements[part])).reshape(count, *[points] * n, -1)
+                found[:, part] = rough.roughness(grid, range(n))
+            else:
+                found[1, part] = largest(values)
             return values
 
         load = self.of_values(source, proxy)
-        refuse_poles(field, geometry, np.argsort(-peaks)[:16], mild=True)
+        refuse_poles(field, geometry, np.argsort(-found[1])[:16], mild=True)
+        if opaque:
+            chosen = rough.too_rough(found, points)
+        else:
+            chosen = rough.suspects(field, geometry, rough.whole(elements, n), points)
+        self.unheld = None
+        if chosen.any():
+            self._correct(
+                load, values_of(complex_, field, count), proxy, elements[chosen], found[1, ~chosen]
+            )
         return load
+
+    def _correct(
+        self, load: Array, data: FieldValues, proxy: Proxy, elements: Index, others: Array
+    ) -> None:
+        """Replace the share of `elements` in a load by an adaptive one."""
+        complex_, k = self._complex, self._k
+        geometry, space, order = complex_.mesh.geometry, complex_.space(k), complex_.order
+
+        def add(own: Index, axes: Sequence[Array], weight: Array) -> None:
+            values = data(own, axes)
+            weights = load_weights(Frame(geometry.jacobian(own, axes)), k, proxy, weight)
+            weighted = [dot(row, values) for row in weights]
+            space.scatter(space.test(weighted, bases_at(order, axes), len(own)), own, load)
+
+        for part in chunks(len(elements), self._weight.size):
+            add(elements[part], self._axes, -self._weight)
+        count = rough.box_points(order)
+        boxes = adaptive.resolve(
+            data.field, geometry, rough.whole(elements, len(self._axes)), count
+        )
+        for own, axes, weight in boxes.rules(count):
+            add(own.elements, axes, weight)
+        self.unheld = rough.unheld(data.field, geometry, boxes, count, order, others)
 
 
 def volume_load(
@@ -94,114 +150,3 @@ def wedge_load(complex_: Discretisation, k: int, reference_values: Values) -> Ar
         return space.test(values[::-1], bases, part.stop - part.start)
 
     return space.assemble(work, weight.size)
-
-
-def _by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
-    """Yield for each side of the cube its axis, its end ±1, its facets and their elements."""
-    elements, sides = np.divmod(facets, 2 * complex_.mesh.dimension)
-    for side in np.unique(sides):
-        which = np.flatnonzero(sides == side)
-        yield int(side // 2), 2.0 * (side % 2) - 1, which, elements[which]
-
-
-def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
-    """Return the outward normal on a grid in a side of the cube, where one axis holds just ±1."""
-    axis = next(a for a, xi in enumerate(axes) if len(xi) == 1 and abs(xi[0]) == 1)
-    gradient = [row[axis] for row in frame.gradients]
-    scale = axes[axis][0] / np.sqrt(dot(gradient, gradient))
-    return [dot([g], [scale]) for g in gradient]
-
-
-def along_normal(complex_: Discretisation, size: Values) -> Values:
-    """Return the vector on the boundary that has a given outward component and no other."""
-
-    def values(elements: Elements, axes: Sequence[Array]) -> Vector:
-        normal = unit_normal(Frame(complex_.mesh.geometry.jacobian(elements, axes)), axes)
-        return [dot(size(elements, axes), [component]) for component in normal]
-
-    return values
-
-
-def facet_loads(
-    complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
-) -> Array:
-    """Return the load `v ↦ ∫ tr v ∧ tr ⋆data` on k-forms, as `(facet, cell of the facet)`."""
-    mesh, space, n = complex_.mesh, complex_.space(k), complex_.mesh.dimension
-    points, weights = gauss(complex_.fine_gauss_points)
-    on_side = cube.facet_cells(n, k, complex_.order)
-    result = np.empty((len(facets), on_side.shape[1]))
-    for axis, end, which, elements in _by_side(complex_, facets):
-        axes = [np.array([end]) if a == axis else points for a in range(n)]
-        weight = outer([np.array([end]) if a == axis else weights for a in range(n)])
-        bases, rows = bases_at(complex_.order, axes), on_side[2 * axis + (end > 0)]
-
-        for part in chunks(len(elements), weight.size):
-            own = elements[part]
-            frame = Frame(mesh.geometry.jacobian(own, axes))
-            given = data(own, axes)
-            upper = [dot(row, given) for row in _test_weights(frame, k + 1, proxy, weight)]
-            values = [
-                0.0
-                if axis in c
-                else cube.parity((axis, *c))
-                * upper[cube.components(n, k + 1).index(tuple(sorted((axis, *c))))]
-                for c in cube.components(n, k)
-            ]
-            result[which[part]] = space.test(values, bases, len(own))[rows].T
-    return result
-
-
-def boundary_load(complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]) -> Array:
-    """Add up `facet_loads`, each given with its facets, into one load on the k-cochains."""
-    total = np.zeros(complex_.cells[k])
-    for facets, values in pieces:
-        cells, signs = complex_.subdivision.on_facets(k, facets)
-        np.add.at(total, cells.ravel(), (values * signs).ravel())
-    return total
-
-
-def facet_integrals(
-    complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
-) -> Integrals:
-    """Reduce a k-form on each facet. The values are `(cell of the facet, facet)`."""
-    geometry, n, nodes = complex_.mesh.geometry, complex_.mesh.dimension, lobatto(complex_.order)
-
-    def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Array, Array]:
-        index = cube.components(n, k).index(component)
-        column = [row[index] for row in Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)]
-        values = data(elements, axes)
-        return dot(column, values), largest(column) * largest(values)
-
-    count = cube.cell_count(n - 1, k, complex_.order)
-    result = Integrals(np.empty((count, len(facets))), *np.empty((2, len(facets))))
-    for axis, end, which, elements in _by_side(complex_, facets):
-        points = [np.array([end]) if a == axis else nodes for a in range(n)]
-        tangential = [c for c in cube.components(n, k) if axis not in c]
-        for whole, part in zip(
-            result, integrate_cells(sample, elements, tangential, nodes, points), strict=True
-        ):
-            whole[..., which] = part
-    return result
-
-
-def boundary_cochain(
-    complex_: Discretisation, k: int, pieces: Sequence[tuple[Index, Array]]
-) -> Array:
-    """Return the cochain with these `facet_integrals`, averaged where they meet, else zero."""
-    cells = [complex_.subdivision.on_facets(k, facets).cells.ravel() for facets, _ in pieces]
-    count = np.bincount(np.concatenate(cells), minlength=complex_.cells[k])
-    return boundary_load(complex_, k, [(f, values.T) for f, values in pieces]) / np.maximum(
-        count, 1
-    )
-
-
-def outward_signs(complex_: Discretisation, facets: Index) -> Index:
-    """Return +1 for each facet whose own axes orient it as its element's boundary, else −1."""
-    signs = cube.facet_signs(complex_.mesh.dimension)
-    return signs[facets % len(signs)]
-
-
-def facet_totals(complex_: Discretisation, cochain: Array, facets: Index) -> Array:
-    """Integrate an (n−1)-cochain over each facet, oriented outward."""
-    cells, signs = complex_.subdivision.on_facets(complex_.mesh.dimension - 1, facets)
-    return (cochain[cells] * signs).sum(axis=1) * outward_signs(complex_, facets)

@@ -68,7 +68,9 @@ class Mass:
     def metric(self, elements: Elements, axes: Sequence[Array], scale: Array | float) -> Matrix:
         """Return `scale · W`, where the integrand is `Σ W[I][J] a[I] b[J]` on the cube."""
         frame, n = self.frame(elements, axes), self._n
-        factor, tensor = self._coefficient(elements, axes) if self._coefficient else (1.0, None)
+        factor, tensor = 1.0, None
+        if self._coefficient:
+            factor, tensor = self._coefficient.at_gauss_points(elements, axes, self._resist)
         k = n - self.degree if self._resist else self.degree
         proxy = self.complex.proxy(k) if tensor is None else "cartesian"
         if not self._resist:
@@ -82,8 +84,18 @@ class Mass:
         ]
 
     @cached_property
+    def cut_elements(self) -> Index:
+        """The elements in which the coefficient jumps or peaks, the most affected first."""
+        found = (
+            self._coefficient.means(len(self._axes[0]), self._resist) if self._coefficient else []
+        )
+        elements = np.concatenate([np.zeros(0, dtype=int), *(each.elements for each in found)])
+        return elements[np.argsort(-np.concatenate([[], *(each.severity for each in found)]))]
+
+    @cached_property
     def _weights(self) -> Weights:
         shape = (*self._quadrature.shape[:-1], self.space.element_count)
+        _ = self.cut_elements  # Found once, before the threads need them.
         return weights_for(shape, lambda part: self.metric(part, self._axes, self._quadrature))
 
     def _times(self, local: Array, weights: Matrix) -> Array:

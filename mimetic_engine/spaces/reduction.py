@@ -18,6 +18,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import contract, dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import composite_gauss, gauss, nodal
+from mimetic_engine.spaces import adaptive, rough
 from mimetic_engine.spaces.fields import evaluate, refuse_poles
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 from mimetic_engine.topology import cube
@@ -134,6 +135,34 @@ def integrate_cells(
     return Integrals(values, scale, last / floor)
 
 
+def integrate_adaptively(
+    sample: Sampler,
+    field: Field,
+    geometry: ElementMap,
+    elements: Index,
+    components: Sequence[cube.Axes],
+    breaks: Array,
+    points: Sequence[Array],
+) -> tuple[Array, Array]:
+    """Do what `integrate_cells` does, cutting each cell until `field` is smooth on its pieces.
+
+    Returns the integrals, and for each element the size of the integrand.
+    """
+    results, scale = [], np.zeros(len(elements))
+    for along in components:
+        lines = [breaks if a in along else own for a, own in enumerate(points)]
+        cells = adaptive.Boxes.cells(elements, along, lines)
+        total = np.zeros(len(cells))
+        for own, axes, weight in adaptive.resolve(field, geometry, cells, 5).rules(5):
+            values, size = sample(own.elements, axes, along)
+            total += np.bincount(
+                own.origins, (values * weight).reshape(-1, len(own)).sum(0), len(total)
+            )
+            np.maximum.at(scale, own.origins % len(elements), size)
+        results.append(total.reshape(-1, len(elements)))
+    return np.concatenate(results), scale
+
+
 def warn_of_jumps(mesh: Mesh, own: Array, averaged: Array) -> None:
     """Warn if the elements' `own` integrals differ from their means. Both are `(cell, element)`."""
     gaps = np.abs(own - averaged).max(axis=0)
@@ -168,10 +197,23 @@ def reduce_on_elements(
     suspects = np.union1d(np.argsort(-scale)[:16], np.argsort(-roughness)[:16])
     if n:
         refuse_poles(field, geometry, suspects, mild=singular)
+    chosen = roughness > 1e-9
+    if adaptive.can_hide(field):
+        chosen = rough.suspects(field, geometry, rough.whole(elements, n), len(breaks))
+    if k and chosen.any():
+        plain = pulled_back(geometry, k, proxy, field, NO_CACHE)
+        cells = elements[chosen], cube.components(n, k), breaks, [points] * n
+        exact = integrate_adaptively(plain, field, geometry, *cells)[0]
+        missed = np.abs(exact - values[:, chosen]).max(axis=0)
+        missed /= max(np.abs(values).max(), np.abs(exact).max()) or 1
+        # Where the two agree the first is the better: it is a rule of much higher degree.
+        differs = (missed > 1e-8) & ((roughness[chosen] > 1e-9) | (missed > 1e-4))
+        values[:, elements[chosen][differs]] = exact[:, differs]
+        roughness[chosen] = np.maximum(roughness[chosen], missed * (missed > 1e-4))
     if roughness.max() > 1e-6:
         centre = geometry.point(int(roughness.argmax()))
         warn(
             f"the field is not smooth in the element at {place(centre)}, "
-            "so its integrals there are approximate; refine, or let the mesh follow the feature"
+            "so the mesh holds it only roughly there; refine, or let the mesh follow the feature"
         )
     return values

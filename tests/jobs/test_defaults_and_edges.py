@@ -129,3 +129,12 @@ def test_a_hanging_node_off_its_facet_is_named(n):
         corners = np.hstack([corners, corners + len(vertices)])
         vertices = [[*vertex, z] for z in (0, 1) for vertex in vertices]
     assert said(run("topology", cells(vertices, corners), 1), "sliver of a gap at (1, 0.5")
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+def test_a_box_is_cut_where_a_material_jumps(degree):
+    ends = {"xmin": {"type": "value", "value": 1}, "xmax": "value", "*": "flux"}
+    result = run(degree=degree, boundary=ends, coefficient="where(abs(x - 0.4) < 0.02, 1e-3, 1)")
+    assert said(result, "cut there: at x = 0.38, 0.42")
+    assert result["summary"]["boundary_flux"]["xmax"] == pytest.approx(1 / 40.96, rel=1e-9)
+    assert run(degree=degree, boundary=ends, coefficient="where(x < 0.5, 9, 1)")["warnings"] == []

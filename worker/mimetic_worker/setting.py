@@ -21,13 +21,14 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
+from mimetic_worker.cutting import following
 from mimetic_worker.meshing import build_mesh, domain_of
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.checker import Checker, located
 from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
 from mimetic_worker.specs.job import MeshJob
 from mimetic_worker.specs.limits import Limits
-from mimetic_worker.specs.meshes import SamplesMesh
+from mimetic_worker.specs.meshes import Box, SamplesMesh
 from mimetic_worker.specs.walk import find
 
 if TYPE_CHECKING:
@@ -58,6 +59,11 @@ class Setting:
         self.samples: dict[str, Loaded] = {}
         """The files of samples that have been read, by the pointer of their form."""
         with blaming("/mesh"):
+            if isinstance(job.mesh, Box) and not _has_cochain(job):
+                materials = [self.scope.parse(formula) for formula in job.materials()]
+                self.job = job = job.model_copy(
+                    update={"mesh": following(job.mesh, materials, self.scope)}
+                )
             mesh = self._coarse_mesh()
             self.job = job = _at_convergent_order(job, mesh)
             checker = Checker(limits)
@@ -128,11 +134,16 @@ class Setting:
         return self.samples[at]
 
 
+def _has_cochain(job: MeshJob) -> bool:
+    """Tell whether a form is given on the cells, which ties the job to its mesh and order."""
+    return any(form.cochain is not None for _, form in find(job, ImpliedForm))
+
+
 def _at_convergent_order(job: MeshJob, mesh: Mesh) -> MeshJob:
     """Return the job at order 2, where order 1 would not converge and nothing ties it to that."""
     if job.order > 1 or not job.needs_fluxes or not defeats_lowest_order(mesh):
         return job
-    if any(form.cochain is not None for _, form in find(job, ImpliedForm)):
+    if _has_cochain(job):
         return job
     warn(f"{NOT_CONVERGENT}, so order 2 was used")
     return job.model_copy(update={"order": 2})

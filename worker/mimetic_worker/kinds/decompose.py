@@ -7,7 +7,7 @@ from mimetic_engine.errors import warn
 from mimetic_engine.forms.form import Form
 from mimetic_engine.problems.decomposition import decompose, decompose_five
 from mimetic_engine.problems.loops import boundary_loops
-from mimetic_engine.spaces.loads import facet_integrals
+from mimetic_engine.spaces.boundary_loads import facet_integrals
 from mimetic_worker.blame import blaming
 from mimetic_worker.conditions import words
 from mimetic_worker.outcome import Outcome

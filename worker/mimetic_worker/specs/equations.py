@@ -62,6 +62,12 @@ class Solve(MeshJob):
     def needs_fluxes(self) -> bool:
         return self.degree > 0
 
+    def materials(self) -> list[str | float]:
+        given = self.coefficient
+        values = [*given.values()] if isinstance(given, Mapping) else [given or 1]
+        tensors = [value if isinstance(value, list) else [[value]] for value in values]
+        return [self.reaction, *(entry for rows in tensors for row in rows for entry in row)]
+
     def weight(self, dimension: int) -> float:
         return 1.0 if self.degree == 0 else float(dimension)
 

@@ -54,6 +54,10 @@ class MeshJob(Spec):
         """Whether the result rests on 2-forms in 3D, which need order 2 on split tetrahedra."""
         return False
 
+    def materials(self) -> list[str | float]:
+        """The formulas whose jumps the mesh should follow."""
+        return []
+
     def check_fields(self, checker: Checker, at: str) -> None:
         """Check the kind's own fields against `checker.domain`."""
 
