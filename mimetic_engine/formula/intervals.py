@@ -195,4 +195,11 @@ def _apply(node: Node, a: Enclosure, b: Enclosure | None = None) -> Enclosure:
         case _ if operation in _DOMAINS:
             sharp = _nears_zero(a) if operation in ("log", "sqrt") else wide
             return _hull(*(function(np.clip(x, *_DOMAINS[operation])) for x in a[:2]), sharp=sharp)
+        case "tan":
+            pole = np.floor(a.high / np.pi + 0.5) > np.floor(a.low / np.pi + 0.5)
+            low, high = (
+                np.where(pole, -np.inf, np.tan(a.low)),
+                np.where(pole, np.inf, np.tan(a.high)),
+            )
+            return Enclosure(low, high, high - low > _WIDE)
     return Enclosure(-np.inf, np.inf)

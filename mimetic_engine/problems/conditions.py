@@ -80,7 +80,7 @@ def _resolved(given: Any, k: int, mesh: Mesh) -> _Resolved:
             'for a value, write Condition("dirichlet", value)'
         )
     data = given.value, given.derivative, given.codifferential, given.normal_flux
-    fields = [None if datum is None else as_field(datum, mesh) for datum in data]
+    fields: list[Any] = [None if datum is None else as_field(datum, mesh) for datum in data]
     condition = _Resolved(resolve(given.kind, k, mesh.dimension), *fields)
     if given.kind not in FLUX_NAMES or (flux := condition.value) is None:
         return condition

@@ -16,7 +16,7 @@ from mimetic_engine.arrays import Array, Field, Index, Mask
 from mimetic_engine.geometry.maps import ElementMap, as_components, stacked
 from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.linalg.threads import chunks, map_chunks
-from mimetic_engine.polynomials import gauss
+from mimetic_engine.polynomials import gauss, nodal
 
 TOLERANCE = 1e-10
 BUDGET = {1: 1e5, 2: 5e5, 3: 3e6}
@@ -161,6 +161,19 @@ def values_on(field: Field, geometry: ElementMap, elements: Index, axes: Sequenc
     return np.where(np.isfinite(values), values, 0).reshape(-1, *map(len, axes), len(elements))
 
 
+def _edge_misfit(field: Field, geometry: ElementMap, boxes: Boxes, count: int) -> Array:
+    """Return how far a field, just inside each box's corners, is from its interpolant."""
+    ends, gaps = np.array([-1, 1]) * (1 - 1e-6), []
+    outward = [
+        nodal(gauss(count)[0], ends) if a in boxes.along else None for a in range(len(boxes.low))
+    ]
+    for own, axes, _ in boxes.rules(count):
+        inner = contract(values_on(field, geometry, own.elements, axes), [None, *outward])
+        gap = inner - values_on(field, geometry, own.elements, own.grid(ends))
+        gaps.append(np.abs(gap).reshape(-1, len(own)).max(axis=0))
+    return np.concatenate(gaps)
+
+
 def _judge(field: Field, geometry: ElementMap, boxes: Boxes, count: int) -> tuple[Array, ...]:
     """Return each box's `∫|field|`, a bound on its error, and the axes along which to cut it."""
     sizes, last = [], []
@@ -180,6 +193,11 @@ def _judge(field: Field, geometry: ElementMap, boxes: Boxes, count: int) -> tupl
         spread = np.where(np.isfinite(spread), spread, 10 * np.maximum(size / volumes, typical))
         across |= seen < 1e-3 * spread
         error = np.maximum(error, spread * volumes)
+    else:
+        # A jump can hide between a box's side and its outermost points.
+        spread = _edge_misfit(field, geometry, boxes, count)
+        across |= seen < 1e-3 * spread
+        error = np.where(spread > 30 * seen, np.maximum(error, 0.05 * spread * volumes), error)
     across &= boxes.high - boxes.low > _SMALLEST
     return size, error * across.any(axis=0), across
 

@@ -47,7 +47,8 @@ def following(spec: Box, materials: list[Node], scope: Scope) -> Box:
     if spec.map is not None or spec.remove is not None or not may_be_sharp(materials):
         return spec
     bounds = zip(box_bounds(spec, scope), spec.elements or (), strict=False)
-    lines = [np.array(x) for x in spec.breaks or [np.linspace(*ends, n + 1) for ends, n in bounds]]
+    lines = [np.array(x) for x in spec.breaks or ()]
+    lines = lines or [np.linspace(low, high, count + 1) for (low, high), count in bounds]
     # What refinement will cut anyway needs no cut.
     fine = [
         np.interp(np.arange(0, len(x) - 0.999, 0.5**spec.refine), range(len(x)), x) for x in lines

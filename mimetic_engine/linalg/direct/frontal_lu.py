@@ -43,7 +43,8 @@ class FrontalLU:
         self._positions, self._weights = symbolic.position[self._held], weights[self._held]
         self._fronts: list[_Front] = []
         slots = np.empty(len(self._held), dtype=np.intp)
-        leaves, stack = _element_matrices(system, symbolic, weights), []
+        leaves = _element_matrices(system, symbolic, weights)
+        stack: list[tuple[Index, Array]] = []
         starts = symbolic.pivot_starts[::2].tolist()
         for node, left in enumerate(symbolic.left):
             pivots = slice(starts[node], starts[node + 1])
