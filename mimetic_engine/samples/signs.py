@@ -6,7 +6,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 
-SMALLER = {2: 0.6, 3: 0.35}
+SMALLER = {2: 0.6, 3: 0.2}
 """Turning a sign must cut the divergence's rms to this share of itself and of the vorticity's.
 
 It depends on the dimension, since a plane cut through a solid flow has some divergence anyway.

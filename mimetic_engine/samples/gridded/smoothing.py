@@ -7,7 +7,7 @@ So a vortex core or a wall keeps its small scales, while the calm flow round it 
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,17 +66,12 @@ class Smoother:
 
         def noise_field() -> Array:
             # What the filter takes from the fit once more estimates what it took from the flow.
-            fit = scaled - removed
-            sample = self._keep(self._low_noise, model, count, ladder[0])
-            lows = (
-                self._keep(self._low_noise, model, count, cutoffs) + self._lowpass(fit, cutoffs)
-                for cutoffs in ladder[1:]
-            )
-            field = sample.copy()
-            for loss, (fine, coarse) in zip(
-                losses, pairwise(chain([sample + fit], lows)), strict=False
-            ):
-                field -= loss * (fine - coarse)
+            field = self._keep(self._unit_noise, model, count).copy()
+            again = finer = field + scaled - removed
+            for loss, cutoffs in zip(losses, ladder[1:], strict=False):
+                coarser = self._lowpass(again, cutoffs)
+                field -= loss * (finer - coarser)
+                finer = coarser
             return field * level
 
         return Smoothed(values - removed * level, noise_field)
@@ -111,9 +106,8 @@ class Smoother:
         """Return the reciprocal of the energy that unit noise has in a band."""
         return 1 / (count * self._lowpass.band_variance(model, fine, coarse))
 
-    def _low_noise(self, model: Correlation, count: int, cutoffs: Cutoffs) -> Array:
-        noise = (unit_noise(model, self.lattice, count) * self.domain).astype(np.float32)
-        return noise if np.isinf(cutoffs[0]) else self._lowpass(noise, cutoffs)
+    def _unit_noise(self, model: Correlation, count: int) -> Array:
+        return unit_noise(model, self.lattice, count) * self.domain
 
     def _cover(self, cutoffs: Cutoffs) -> Array:
         return np.maximum(self._blur(self.domain.astype(np.float32), cutoffs), 1e-6)

@@ -119,6 +119,9 @@ def match_noise(patches: Array, aligned: bool, white: bool) -> Noise | None:
         logs = np.log(energy[: len(sides)] + 1e-9 * power).mean(axis=1)
         swirl = ((logs - logs.mean(axis=0)) * spectra.across).sum(axis=0)
     allowed = _SWIRL + 2 / np.sqrt(count * len(power))
+    beyond = close[best] & ~close[0]
+    if seen[0] and swirl @ beyond > allowed * beyond.sum():
+        best = 0  # what white noise leaves unexplained is turbulence
     if best or not seen[0]:
         if swirl @ spectra.fine > allowed * spectra.fine.sum():
             return Noise(np.zeros(components))
