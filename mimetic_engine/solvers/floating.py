@@ -29,8 +29,8 @@ class FloatingNodes:
         members, places = np.unique(np.concatenate(nodes), return_inverse=True)
         labels = classes(len(nodes) + len(members), owners, len(nodes) + places)
         grounded = labels[1 : len(nodes)] == labels[0]
-        self.fixed = joined_facets([fixed, *(groups[i] for i in np.flatnonzero(grounded))])
-        self.groups = [groups[i] for i in np.flatnonzero(~grounded)]
+        self.fixed = joined_facets([fixed, *(groups[i] for i in np.flatnonzero(grounded).tolist())])
+        self.groups = [groups[i] for i in np.flatnonzero(~grounded).tolist()]
         first, own = np.full(len(labels), count), labels[len(nodes) :]
         np.minimum.at(first, own, members)
         follows = (own != labels[0]) & (first[own] != members)

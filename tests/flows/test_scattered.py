@@ -47,7 +47,7 @@ def test_a_clean_vortex(shape):
 
 
 def test_a_body_is_a_hole_unless_gaps_says_otherwise():
-    points = random(2000)
+    points = random(3000)  # about seven samples to the radius
     points = points[np.hypot(*points.T) > 0.25]
     z = points @ [1, 1j]
     conjugate = 1 - 0.25**2 / z**2 - 0.1j / z

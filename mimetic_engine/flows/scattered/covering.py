@@ -160,12 +160,14 @@ class Covering:
         points = self._space.points[rows]
         near = KDTree(points, balanced_tree=False).query(points[far], 9)[1]
         shared = far[near[:, 1:]].sum(axis=1) >= 6
-        said = [
-            f"The fit rests on {len(self._fitted):,} of the samples, and misses others by up to "
-            f"{miss[far][shared].max():.3g}, as at {place(self._where(points[far][shared][0]).values())}. "
-            "To resolve the flow there, give a file with its cells, or a smaller window."
-            for _ in range(int(shared.sum() >= 5))
-        ]
+        said = []
+        if shared.sum() >= 5:
+            worst = np.flatnonzero(far)[shared][miss[far][shared].argmax()]
+            said.append(
+                f"The fit rests on {len(self._fitted):,} of the samples, and misses others by up "
+                f"to {miss[worst]:.3g}, at {place(self._where(points[worst]).values())}. To "
+                "resolve the flow there, give a file with its cells, or a smaller window."
+            )
         return rows[far][~shared], said
 
     def _where(self, point: Array) -> dict[str, float]:

@@ -33,7 +33,7 @@ class Laplacians:
         self._quadrature, self._boundary, self._walls = quadrature, boundary, walls
         self._complex, self._solves = quadrature.complex, solves
         self.hodge = Hodge(self._complex, NO_FACETS, solves=solves)
-        self._operators: dict[tuple[int | bytes, ...], Stiffness] = {}
+        self._operators: dict[tuple[object, ...], Stiffness] = {}
         self._fixed: dict[Stiffness, Index] = {}
 
     @memo
@@ -58,7 +58,7 @@ class Laplacians:
 
     @cached_property
     def potential(self) -> Stiffness:
-        """That of χ, which is zero on the outer boundary, floats on the holes, and is free on walls.
+        """That of χ, which is zero on the outer boundary, floats on holes, and is free on walls.
 
         An inlet and an outlet that a wall connects share their constant, so the flow from one to
         the other is not divergent.

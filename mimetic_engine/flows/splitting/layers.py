@@ -19,7 +19,7 @@ REACH = 1.6
 """A node this many of a facet's radii from its centre, or nearer, needs the fine rule."""
 
 # The power of the unit of length in each kernel.
-_POWERS = {
+_POWERS: dict[kernels.Kernel, int] = {
     kernels.logarithm: 0,
     kernels.newton: -1,
     kernels.ring_source: -1,

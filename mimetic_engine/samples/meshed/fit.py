@@ -45,6 +45,9 @@ class MeshFit:
         targets = cells.node_points()
         self._owners = _nearest(sites, self._means, targets)
         self.stencils = Stencils(sites, degree, targets, self._owners)
+        scattered = not sites.at_vertices and sites.placed.cells is None
+        self._beyond = np.flatnonzero(self.stencils.unsafe & scattered)
+        self._steps_beyond = sites.offsets(self._owners[self._beyond], targets[self._beyond])
 
     def __call__(self, values: Array, known: Mask, *, drop: bool) -> Fitted:
         """Fit the `known` values, `(site, component)`; with `drop`, less the spurious ones."""
@@ -93,6 +96,12 @@ class MeshFit:
         share = np.maximum(fitted.roughness[self._owners], self.stencils.unsafe)
         if share.any():
             result += share[:, None] * (self._means @ fitted.values - result)
+        if len(self._beyond):  # Far from the samples, the nearest one's slope is still safe.
+            owners = self._owners[self._beyond]
+            pairs = zip(self.stencils.plain_slopes, self._steps_beyond.T, strict=True)
+            change = sum(step[:, None] * (slope[owners] @ fitted.values) for slope, step in pairs)
+            smooth = 1 - fitted.roughness[owners, None]
+            result[self._beyond] += smooth * (fitted.values[owners] + change - result[self._beyond])
         return result
 
     def gradient(self, values: Array, roughness: Array) -> Array:

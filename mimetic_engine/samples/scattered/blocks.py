@@ -78,12 +78,19 @@ def carved(
         return ~keep[tuple(np.searchsorted(b, x) - 1 for b, x in zip(breaks, centre, strict=True))]
 
     mesh = box(breaks=[b.tolist() for b in breaks], periodic=periodic, remove=remove)
-    corners = inflated(simplices, kept)[simplices.rim(kept)[2]] @ np.linalg.inv(metric)
-    return _drawn_onto(mesh, corners, breaks, periodic)
+    points = inflated(simplices, kept) @ np.linalg.inv(metric)
+    corners = points[simplices.corners[kept]]
+    volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / math.factorial(n)
+    return _drawn_onto(mesh, points[simplices.rim(kept)[2]], volume, breaks, periodic)
 
 
-def _drawn_onto(mesh: Mesh, facets: Array, breaks: list[Array], periodic: tuple[bool, ...]) -> Mesh:
-    """Move the boundary's vertices to the nearest of `facets`, as far as the elements allow."""
+def _drawn_onto(
+    mesh: Mesh, facets: Array, volume: float, breaks: list[Array], periodic: tuple[bool, ...]
+) -> Mesh:
+    """Move the boundary's vertices to the nearest of `facets`, as far as the elements allow.
+
+    Flat sides cut off what bulges between the vertices, so these go on until the mesh has `volume`.
+    """
     n, cells = mesh.dimension, Subdivision(mesh.complex, 1)
     table, ends = cells.numbering(0).cells, [np.array([-1.0, 1.0])] * n
     corners = mesh.points(ends[0])
@@ -97,6 +104,17 @@ def _drawn_onto(mesh: Mesh, facets: Array, breaks: list[Array], periodic: tuple[
         (np.ones(table.size), table.ravel(), np.arange(len(table) + 1) * 2**n)
     )
     weights = shared.T @ shared.sum(axis=1)
+
+    def measure(shifts: Array) -> float:
+        return replace(
+            mesh, geometry=NodalMap((corners + shifts[table]).reshape(-1, *[2] * n, n))
+        ).measure
+
+    if not any(periodic):
+        outward = (vertices - shared.T @ (shared @ vertices) / weights[:, None]) * on_rim[:, None]
+        before = measure(moves)
+        rate = (measure(moves + 0.05 * outward) - before) / 0.05
+        moves += np.clip((volume - before) / rate, -0.4, 0.4) * outward
     for _ in range(4):  # The vertices within follow part of the way.
         moves[~on_rim] = (shared.T @ (shared @ moves) / weights[:, None])[~on_rim]
     if breaks[0][0] == 0:  # The axis of a meridian stays where it is.
@@ -120,7 +138,7 @@ def _drawn_onto(mesh: Mesh, facets: Array, breaks: list[Array], periodic: tuple[
 
 
 def _steps_to(facets: Array, points: Array) -> Array:
-    """Return about the shortest step from each point to the facets, `(facet, corner, coordinate)`."""
+    """Return about the shortest step from each point to `(facet, corner, coordinate)`."""
     n = points.shape[1]
     sizes = np.linalg.norm(facets - facets.mean(axis=1, keepdims=True), axis=2).max(axis=1)
     counts = np.clip(30 * sizes ** (n - 1), 3, 3000).astype(int)

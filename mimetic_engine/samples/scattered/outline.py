@@ -25,7 +25,7 @@ _MARKED = 1.15
 
 
 def _deepest(simplices: Simplices, rows: Index) -> tuple[Array, Array]:
-    """Return about the place in each of some simplices that is furthest from all points, and how far."""
+    """Return about the place in each simplex that is furthest from the points, and how far."""
     middles = simplices.centres(rows, within=True)[:, None]
     corners = simplices.points[simplices.corners[rows]]
     probes = np.concatenate([middles, middles + 0.7 * (corners - middles)], axis=1)
@@ -97,7 +97,7 @@ class Outline:
         return ~np.append(voids, False)[self.voids]
 
     def filling(self, void: int) -> Array:
-        """Return a lattice of points in a void of a plane or a solid, as dense as those round it."""
+        """Return a lattice in a void of a plane or a solid, as dense as the points round it."""
         simplices, own = self.simplices, self.voids == void
         if simplices.chart is not None:
             return simplices.points[:0]

@@ -26,7 +26,7 @@ def periodic_ends(x: Array, values: Array) -> tuple[float, float]:
 
 
 def with_images(points: Array, bounds: Array, periodic: tuple[bool, ...]) -> tuple[Array, Index]:
-    """Add the periodic images that lie near `bounds`. Return the points, and whose image each is."""
+    """Add the periodic images near `bounds`. Return the points, and whose image each is."""
     sources = np.arange(len(points))
     margin = min(10 * len(points) ** (-1 / points.shape[1]), 0.3)
     for a in np.flatnonzero(periodic):
@@ -39,7 +39,7 @@ def with_images(points: Array, bounds: Array, periodic: tuple[bool, ...]) -> tup
 
 
 def with_axis(points: Array) -> tuple[Array, Index]:
-    """Add points on the axis where those of a meridian stop short of it by less than their spacing.
+    """Add points on the axis where a meridian's stop short of it by less than their spacing.
 
     Returns:
         The points, and the sample that stands for each.
