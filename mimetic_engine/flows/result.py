@@ -54,7 +54,10 @@ class Helmholtz:
         if name == "streamfunction":
             raise AttributeError("a flow in 3D has no `streamfunction`; see `vector_potential`")
         if name == "vector_potential":
-            raise AttributeError("a flow in 2D has no `vector_potential`; see `streamfunction`")
+            raise AttributeError(
+                "this flow has no `vector_potential`: in 2D see `streamfunction`, and for a very "
+                'large mesh `summary["samples"]`'
+            )
         raise AttributeError(f"'Helmholtz' object has no attribute {name!r}", name=name, obj=self)
 
     def __repr__(self) -> str:

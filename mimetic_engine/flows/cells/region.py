@@ -23,6 +23,9 @@ _MISSED, _MISSED_LOCALLY = 0.02, 0.1
 _LARGE = 50_000
 """The nodes of a solid from which its solves take most of the time."""
 
+_VECTOR_POTENTIAL = 500_000
+"""The most nodes for which it is solved for: it has three times their unknowns."""
+
 _LOOSELY = 1e4
 """As a `Splitter`'s `negligible`, this stops iterating at 1e-7 of the field."""
 
@@ -50,7 +53,7 @@ class Region:
             wall_facets(self._complex, options.walls),
             axisymmetric,
             options.frames + 1,
-            options.potentials,
+            options.potentials and self._complex.cells[0] <= _VECTOR_POTENTIAL,
             _LOOSELY if self._large else 1e-5,
         )
         self._fit = MeshFit(sites, self._complex)
@@ -156,7 +159,7 @@ class Region:
             normals = recovery.normals[:, sites.of_samples[heard]]
             data = data - normals * (data * normals).sum(axis=0)
         miss, size = np.linalg.norm(fields["field"][:, heard] - data), np.linalg.norm(data)
-        fit = {
+        fit: dict[str, object] = {
             "order": self._complex.order,
             "elements": sites.mesh.element_count,
             "outliers": int(wild.sum()),
@@ -164,6 +167,9 @@ class Region:
             "misfit": float(miss / size) if size else 0.0,
             "misfit_rms": float(miss / heard.sum() ** 0.5),
         }
+        solid = sites.mesh.dimension == 3
+        if solid and self._options.potentials and split.vector_potential is None:
+            fit["vector_potential"] = f"left out: the mesh has over {_VECTOR_POTENTIAL:,} nodes"
         splitter = self._splitter
         return FrameParts(
             fields,

@@ -17,6 +17,9 @@ from mimetic_engine.polynomials import gauss
 from mimetic_engine.samples.cloud import Cloud
 from mimetic_engine.samples.fit import on_mesh
 
+_MANY = 500_000
+"""From this many cells, a centroid close to its cell's middle is not located more exactly."""
+
 _NEAR = 0.05
 """A sample outside an element by less than this share of its width is on its side."""
 
@@ -89,7 +92,8 @@ def in_own_cells(cells: Cells, points: Array) -> Placed:
         elements[cells.samples[farthest_first]] = farthest_first
         middles = mesh.points(np.zeros(1))[elements, 0]
         sizes = measures[elements] ** (1 / n)
-        loose = np.flatnonzero(np.linalg.norm(points - middles, axis=1) > 1e-7 * sizes)
+        slack = 1e-7 if count < _MANY else 1e-3
+        loose = np.flatnonzero(np.linalg.norm(points - middles, axis=1) > slack * sizes)
     else:
         element, corner = np.nonzero(cells.samples >= 0)
         entry = np.full(count, -1)
