@@ -120,7 +120,7 @@ def match_noise(patches: Array, aligned: bool, white: bool) -> Noise | None:
         swirl = ((logs - logs.mean(axis=0)) * spectra.across).sum(axis=0)
     allowed = _SWIRL + 2 / np.sqrt(count * len(power))
     beyond = close[best] & ~close[0]
-    if seen[0] and swirl @ beyond > allowed * beyond.sum():
+    if seen[0] and swirl @ beyond > 0.5 * allowed * beyond.sum():
         best = 0  # what white noise leaves unexplained is turbulence
     if best or not seen[0]:
         if swirl @ spectra.fine > allowed * spectra.fine.sum():
