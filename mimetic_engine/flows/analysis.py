@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
 from mimetic_engine.io.meshes import read_mesh
+from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.io.meshes.sampled import SPLIT
 
 Progress = Callable[[int, int], None]
@@ -82,7 +84,8 @@ class Analysis:
         frames = range(self.frames) if frames is None else frames
         size = int(np.clip(BLOCK_SAMPLES // max(len(self.data.points), 1), 1, _MOST_IN_BLOCK))
         for start in range(0, len(frames), size):
-            with collected() as general:
+            # On small frames, BLAS's threads spend longer waiting for each other than working.
+            with collected() as general, blas_threads() if size > 1 else nullcontext():
                 block = self._block(frames[start : start + size])
             block[0] = replace(block[0], general=self._general + general)
             while block:
@@ -120,7 +123,9 @@ class Analysis:
             domain = self._domain  # An error here is not that of a frame.
             try:
                 for index, parts in zip(shared, domain.decompose([*shared.values()]), strict=True):
-                    results[index] = frame_result(index, shared[index], parts, self._options.edges)
+                    results[index] = frame_result(
+                        index, shared[index], parts, self._options.edges, self.data.reading
+                    )
             except _FRAME_ERRORS as error:
                 if len(shared) == 1:
                     results |= {i: self._failure(i, error, f) for i, f in shared.items()}
@@ -135,7 +140,9 @@ class Analysis:
 
     def _alone(self, index: int, frame: Frame) -> FrameResult:
         try:
-            return frame_result(index, frame, self._decomposed(index, frame), self._options.edges)
+            return frame_result(
+                index, frame, self._decomposed(index, frame), self._options.edges, self.data.reading
+            )
         except _FRAME_ERRORS as error:
             return self._failure(index, error, frame)
 

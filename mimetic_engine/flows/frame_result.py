@@ -47,8 +47,10 @@ class FrameResult:
     forms: Mapping[str, Form] = field(default_factory=dict)
 
 
-def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> FrameResult:
-    """Join a frame and its decomposition.
+def frame_result(
+    index: int, frame: Frame, parts: FrameParts, edges: str, reading: Mapping[str, Any]
+) -> FrameResult:
+    """Join a frame and its decomposition. `reading` is `FlowData.reading` once it has been read.
 
     Raises:
         InputError: The decomposition has no area, or is not finite.
@@ -72,7 +74,7 @@ def frame_result(index: int, frame: Frame, parts: FrameParts, edges: str) -> Fra
         "measure": parts.measure,
         "betti": parts.betti,
         "loops": parts.loops,
-        "samples": counts | dict(parts.fit),
+        "samples": {**counts, **parts.fit, **reading},
         "edges": edges,
         "dimension": 2 if "streamfunction" in parts.fields else 3,
     }

@@ -35,7 +35,7 @@ def checked_options(given: Mapping[str, Any]) -> tuple[ReadOptions, Options]:
     for name in given:
         if name not in known:
             raise InputError(f"there is no option `{name}`{_suggestion(name, known)}")
-    values = {
+    values: dict[str, Any] = {
         name: _choice(name, value) if name in _CHOICES else _CHECKS[name](name, value)
         for name, value in given.items()
         if value is not None

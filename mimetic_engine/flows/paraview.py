@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.flows.frame_result import FrameResult
 from mimetic_engine.geometry.rectilinear import find_grid, flattest_axis
 from mimetic_engine.io.fields.flow_data import FlowData
@@ -21,7 +21,7 @@ def write_frame(path: Path, data: FlowData, result: FrameResult) -> None:
         return
     points = result.samples.get("points", data.points.T).T
     fields = {name: values.T for name, values in result.fields.items()}
-    valid = np.isfinite(fields["field"]).all(axis=1) & np.isfinite(points).all(axis=1)
+    valid: Mask = np.asarray(np.isfinite(np.hstack([fields["field"], points])).all(axis=1))
     flat = None
     if points.shape[1] > fields["field"].shape[1]:
         flat = flattest_axis(points)

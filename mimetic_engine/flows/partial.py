@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,7 +30,9 @@ def write_partial(
     """
     with Path(path).open("wb") as file:
         for result in results:
-            groups = {group: getattr(result, group) if arrays else {} for group in _ARRAYS}
+            groups: dict[str, Any] = {
+                group: getattr(result, group) if arrays else {} for group in _ARRAYS
+            }
             record = {name: getattr(result, name) for name in _RECORD}
             for group, named in groups.items():
                 record[group] = {name: (own.dtype.str, own.shape) for name, own in named.items()}

@@ -74,7 +74,7 @@ class Tally:
             "energy": _shares(rms, orthogonal=first["edges"] == "open"),
             "noise": self._over_frames(self._noise),
             **{name: first[name] for name in ("betti", "measure", "loops")},
-            "samples": {**first["samples"], **data.reading, "units": own},
+            "samples": {**first["samples"], "units": own},
             "frames": count,
             "series": {
                 "time": list(data.times),

@@ -70,7 +70,7 @@ def test_a_band_is_a_surface():
 def test_a_long_channel_is_one_piece(name, area):
     flow = flow_of(f"{name}.csv")
     assert (flow.summary["betti"], flow.summary["measure"]) == ([1, 0, 0], approx(area, rel=0.06))
-    assert flow.harmonic.T == approx(np.tile([0, 1], (len(flow.vorticity), 1)), abs=1e-4)
+    assert approx(np.tile([0, 1], (len(flow.vorticity), 1)), abs=1e-4) == flow.harmonic.T
 
 
 def test_a_periodic_box():

@@ -70,7 +70,8 @@ class _Polar(_Map):
         axes.plot(*_azimuthal(circle, self.pole * (90 - reach), self.pole), **line)
         for latitude in self.pole * _round_degrees(90 - 0.9 * reach, 90 - 0.1 * reach, 3):
             axes.plot(*_azimuthal(circle, latitude, self.pole), **line)
-            axes.text(*_azimuthal(25.0, latitude, self.pole), _degrees(latitude, "SN"), **text)
+            x, y = _azimuthal(25.0, latitude, self.pole)
+            axes.text(float(x), float(y), _degrees(latitude, "SN"), **text)
         for longitude in (45.0, 135.0, 225.0, 315.0):
             ends = self.pole * (90 - reach * np.array([0, 1, 1.17]))
             x, y = _azimuthal(longitude, ends, self.pole)

@@ -170,7 +170,7 @@ def _paint(axes: Axes, sheet: Sheet, panel: _Panel, values: Array, solid: bool) 
 
 
 def _draw_bar(figure: Figure, axes: Axes, panel: _Panel, unit: str | None) -> None:
-    _, low, right, high = axes.bbox.extents / DPI
+    _, low, right, high = np.array(axes.bbox.extents) / DPI
     height = float(np.clip(high - low, 0.7, 2.6))
     bar = place(figure, right + 0.1, (low + high - height) / 2, (0.1, height))
     panel.scale.bar(bar, _LABELS.get(panel.name, "speed"), unit)

@@ -108,7 +108,9 @@ def scattered(camera: Camera, points: Array, samples: Index, *, holes: bool = Tr
     near = np.flatnonzero((np.abs(at) < 3 * max(camera.shape)).all(axis=0))
     kept = near[stencils.thinned(at[:, near], 2.0)]
     triangles = stencils.plane_triangles(at[:, kept], holes=holes)
-    pixels, corners, weights = stencils.on_triangles(triangles, *at[:, kept], camera.shape)
+    pixels, corners, weights = stencils.on_triangles(
+        triangles, at[0, kept], at[1, kept], camera.shape
+    )
     return Stencil(pixels, samples[kept][corners], weights)
 
 
@@ -168,9 +170,10 @@ def _filling(stencil: Stencil, inside: Mask) -> Stencil:
 
 
 def _surface(snapshot: Snapshot) -> Sheet:
-    points, samples = snapshot.points, np.flatnonzero(snapshot.valid)
+    points = snapshot.points
+    samples: Index = np.flatnonzero(snapshot.valid)
     camera = oblique(points[:, samples])
-    samples = samples[stencils.thinned(points[:, samples], 4 * camera.pitch[0])]
+    samples = samples.take(stencils.thinned(points[:, samples], 4 * camera.pitch[0]))
     normals = np.zeros(points.shape)
     triangles, normals[:, samples] = stencils.surface_triangles(points[:, samples])
     across, up, depth = camera.project(points[:, samples])
