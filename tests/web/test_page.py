@@ -256,6 +256,9 @@ def test_every_kind_is_put_in_words_and_every_job_has_a_link(visit, service):
         ids = [client.submit({**job, "outputs": []}).id for job in [TOPOLOGY, *jobs]]
     page = visit(f"{service.url}/#/jobs/{ids[1]}")
     expect(control(page, "/mesh/type")).to_have_value("torus")
+    expect(page.locator("#jobs a")).to_have_count(10)
+    page.click("#older")
+    expect(page.locator(f'#jobs a[href="#/jobs/{ids[-11]}"]')).to_be_focused()
     for id_, (kind, (_, phrases)) in zip(ids[1:], SAYS.items(), strict=True):
         page.click(f'#jobs a[href="#/jobs/{id_}"]')
         expect(page.locator("#result-title")).to_have_text(f"Result: {kind}")
@@ -265,10 +268,6 @@ def test_every_kind_is_put_in_words_and_every_job_has_a_link(visit, service):
     page.go_back()
     expect(page.locator("#result-title")).to_have_text("Result: stokes")
 
-    oldest = page.locator(f'#jobs a[href="#/jobs/{ids[0]}"]')
-    expect(oldest).to_have_count(0)
-    page.click("#older")
-    expect(oldest).to_be_focused()
     page.goto(f"{service.url}/#/jobs/gone")
     expect(page.locator("#outcome")).to_contain_text("there is no job")
 
