@@ -22,8 +22,8 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
 from mimetic_engine.io.meshes import read_mesh
-from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.io.meshes.sampled import SPLIT
+from mimetic_engine.linalg.threads import blas_threads
 
 Progress = Callable[[int, int], None]
 """It is told how many frames are done, and of how many."""
