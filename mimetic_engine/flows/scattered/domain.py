@@ -14,6 +14,8 @@ from mimetic_engine.topology.complex import classes
 
 _KEPT_COVERINGS = 2
 _NEIGHBOURS = 6
+_FEW = 0.2
+"""A frame that has lost more than this share of its samples gets a mesh of its own."""
 _THRONG = 5
 """An invalid sample belongs to a patch if it has this many invalid ones among its neighbours."""
 
@@ -57,7 +59,11 @@ class ScatteredDomain:
     def _region(self, valid: Mask) -> Mask:
         """Return the samples that mark out the domain: the valid ones, and those lost singly."""
         lost, rows = np.flatnonzero(self._placed & ~valid), np.flatnonzero(self._placed)
-        if not len(lost) or self._options.gaps == "holes" or len(rows) <= _NEIGHBOURS:
+        if (
+            not 0 < len(lost) < _FEW * len(rows)
+            or self._options.gaps == "holes"
+            or len(rows) <= _NEIGHBOURS
+        ):
             return valid
         points = self._space.points
         near = rows[KDTree(points[rows]).query(points[lost], _NEIGHBOURS + 1)[1]]

@@ -98,7 +98,7 @@ class MeshFit:
             result += share[:, None] * (self._means @ fitted.values - result)
         if len(self._beyond):  # Far from the samples, the nearest one's slope is still safe.
             owners = self._owners[self._beyond]
-            pairs = zip(self.stencils.plain_slopes, self._steps_beyond.T, strict=True)
+            pairs = zip(self.stencils.slopes, self._steps_beyond.T, strict=True)
             change = sum(step[:, None] * (slope[owners] @ fitted.values) for slope, step in pairs)
             smooth = 1 - fitted.roughness[owners, None]
             result[self._beyond] += smooth * (fitted.values[owners] + change - result[self._beyond])

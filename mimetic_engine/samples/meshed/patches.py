@@ -101,7 +101,10 @@ def chart(sites: Sites, rows: Index, near: Index, x: Array, ring: Index, degree:
     if mesh.dimension < mesh.space_dimension:
         tangents = jacobians(mesh, sites.elements[rows], 0.9 * sites.reference[rows])
         x = np.linalg.qr(tangents)[0].mT @ x
-    x, spreads = _whitened(x, ring == 1)
+    # Among scattered samples the first ring is too small to tell the shape of the spacing.
+    reach = 1 if sites.at_vertices or sites.placed.cells is not None else 2
+    first = (ring > 0) & (ring <= reach)
+    x, spreads = _whitened(x, first, reach)
     bent, heard = np.zeros(len(x), bool), ring > 0
     thin = np.flatnonzero((16 * spreads[:, 0] < spreads[:, -1]) & (spreads[:, 0] > 0))
     if len(thin):
@@ -118,7 +121,7 @@ def chart(sites: Sites, rows: Index, near: Index, x: Array, ring: Index, degree:
         curved = (left < 0.5 * whole) & (left > 1e-12 * whole)
         thin = thin[curved]
         x[thin, :1] -= arc[curved, :, 1:] @ along[curved, 1:]
-        x[thin], bent[thin] = _whitened(x[thin], ring[thin] == 1)[0], True
+        x[thin], bent[thin] = _whitened(x[thin], first[thin], reach)[0], True
         heard[thin] &= real[curved, 0]
     distances = np.sqrt(np.einsum("pak,pak->pk", x[..., :count], x[..., :count]))
     # A site that is many rings away but close by lies round the end of a thin wall.
@@ -127,10 +130,10 @@ def chart(sites: Sites, rows: Index, near: Index, x: Array, ring: Index, degree:
     return Chart(x, np.where(heard, np.maximum(distances, 0.7 * ring), np.inf), bent)
 
 
-def _whitened(x: Array, first: Mask) -> tuple[Array, Array]:
+def _whitened(x: Array, first: Mask, reach: int) -> tuple[Array, Array]:
     """Scale along the principal axes of the `first` points, thinnest first; add the variances."""
     near = x[..., : first.shape[1]] * first[:, None]
     spreads, axes = np.linalg.eigh(near @ near.mT / np.maximum(first.sum(axis=1), 1)[:, None, None])
     spreads = np.where(spreads > 1e-14 * spreads[:, -1:], spreads, 0.0)
-    scales = np.sqrt(0.75 / np.where(spreads > 0, spreads, np.inf))
+    scales = np.sqrt(0.75 * reach**1.5 / np.where(spreads > 0, spreads, np.inf))
     return (axes.mT * scales[..., None]) @ x, spreads

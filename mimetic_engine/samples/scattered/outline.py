@@ -61,7 +61,9 @@ class Outline:
         (usual, irregularity), radii = simplices.spacing, simplices.radii
         marks = self._count(invalid)
         large = radii > usual * np.interp(irregularity, (0, 1), _LARGE[n])
-        large |= (marks > 0) & (every_gap | (radii > _MARKED * usual))
+        # Invalid samples that are strewn among the valid ones mark no solid.
+        strewn = not every_gap and np.mean(marks[~large] > 0) > 0.1
+        large |= (marks > 0) & (not strewn) & (every_gap | (radii > _MARKED * usual))
         if simplices.irregularity < IRREGULAR:  # This follows a body into a thin trailing edge.
             large |= radii > 1.6 * simplices.least[simplices.corners].max(axis=1)
         if bare is not None:
@@ -72,7 +74,9 @@ class Outline:
         depths /= usual[rows]
         deep = depths > np.interp(irregularity[rows], (0, 1), _DEEP[n])
         missing = np.bincount(labels, marks[rows])
-        real = (np.bincount(labels, deep) > 0) | (missing >= (1 if every_gap else 3**n))
+        real = (np.bincount(labels, deep) > 0) | (
+            (missing >= (1 if every_gap else 3**n)) & (not strewn)
+        )
         self.voids = np.full(len(radii), -1)
         self.voids[rows] = np.where(real, np.cumsum(real) - 1, -1)[labels]
         deepest = np.lexsort((depths, labels))[np.bincount(labels).cumsum() - 1][real]
@@ -159,11 +163,14 @@ def inflated(simplices: Simplices, kept: Mask) -> Array:
 
     The region that random points are drawn from exceeds their hull by one point's share for each
     vertex of the hull (Efron, 1965). Regular points, and those that line a wall, do not move.
+    Nor do those round a hole, where the flow changes too quickly to be extrapolated.
     """
     points, n = simplices.points, simplices.dimension
-    own, side, facets = simplices.rim(kept)
     if simplices.chart is not None or simplices.irregularity < 0.8:
         return points
+    labels = simplices.pieces(~kept)
+    open_ = np.bincount(labels, (simplices.neighbours < 0).any(axis=1))[labels] > 0
+    own, side, facets = simplices.rim(kept | ~open_)
     sides = points[facets[:, 1:]] - points[facets[:, :1]]
     normals = sides[:, 0, ::-1] * [1, -1] if n == 2 else np.cross(sides[:, 0], sides[:, 1]) / 2
     inward = points[simplices.corners[own, side]] - points[facets[:, 0]]
@@ -179,7 +186,7 @@ def inflated(simplices: Simplices, kept: Mask) -> Array:
     if np.median(np.linalg.norm(directions, axis=1)) > 0.9995:
         return points
     inner = simplices.incidence.T @ kept > 0
-    inner[rim] = False
+    inner[simplices.rim(kept)[2]] = False
     volumes = simplices.incidence.T @ (simplices.measures * kept) / (n + 1)
     owed = simplices.nearby_mean(volumes * inner, inner)[rim]
     depths = owed ** (1 / n)
