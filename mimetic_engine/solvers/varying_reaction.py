@@ -56,7 +56,7 @@ class VaryingReaction:
         self._system = IndefiniteSystem(laplacian, reaction)
         complex_ = laplacian.hodge.complex
         # Each step is a whole solve: substitutions in 2D, and an inner iteration in 3D.
-        flops = 60_000 if complex_.mesh.dimension == 3 else 1000
+        flops = (100_000 if complex_.mesh.dimension == 3 else 6000) * (1 + 3 * laplacian.mixed)
         cost = IterationCost(flops, 30, 2, LARGEST_FACTORISED, pivoting=True)
         size = complex_.cells[laplacian.degree]
         self._strategy = Strategy(lambda: self._system.direct, size, solves, cost)
