@@ -65,7 +65,7 @@ def main() -> None:
     if given.run:
         print(json.dumps(run(given.run)))
         return
-    print("| frames | input, MB | output, MB | seconds | of those, writing | peak memory, MB |")
+    print("| frames | input, MiB | output, MiB | seconds | of those, writing | peak memory, MiB |")
     print("|---|---|---|---|---|---|")
     for frames in given.frames:
         with tempfile.TemporaryDirectory() as folder:
