@@ -153,6 +153,7 @@ def test_sources_are_found_wherever_they_stand():
 
 def test_examples_cover_every_kind_fit_the_schema_and_round_trip():
     assert {job["kind"] for job in examples().values()} == set(KINDS)
+    assert all(job.get("description") for job in examples().values())
     validator = jsonschema.Draft202012Validator(job_schema())
     for data in examples().values():
         validator.validate(data)

@@ -38,11 +38,8 @@ def main(args: argparse.Namespace) -> int:
     elif names:
         print("".join(texts.values()), end="")
     else:
-        rows = [
-            [name, job["kind"], job.get("job", job).get("mesh", {"type": "samples"})["type"]]
-            for name, job in shipped.items()
-        ]
-        print(table([["name", "kind", "mesh"], *rows]))
+        rows = [[name, job["kind"], job.get("description", "")] for name, job in shipped.items()]
+        print(table([["name", "kind", "description"], *rows]))
     return 0
 
 

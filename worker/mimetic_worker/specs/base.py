@@ -8,6 +8,7 @@ from operator import or_
 from typing import Annotated, Any, NoReturn, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -213,6 +214,11 @@ Formulas = Annotated[
     either(lambda value: "list" if shape(value) == "list" else "one", one=Formula, list=Vector),
 ]
 
+Description = Annotated[
+    str,
+    Field(strict=True, max_length=2000, description="What the job is. It changes no result."),
+    AfterValidator(printable),
+]
 
 SourceName = Annotated[str, Field(strict=True, min_length=1, max_length=4096)]
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mimetic_worker.specs.base import (
     Count,
+    Description,
     Flag,
     Formula,
     SourceName,
@@ -49,6 +50,7 @@ class Helmholtz(Spec):
     """The Helmholtz decomposition of a measured or computed flow, at its own points."""
 
     kind: Literal["helmholtz"]
+    description: Description = ""
     samples: FlowSource
     mesh: MeshSpec | None = Field(
         None, description="By default the file's own cells, or a mesh laid over the samples."

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from mimetic_worker.specs.base import Count, Formula, Point, Spec, pointer, suggesting
+from mimetic_worker.specs.base import Count, Description, Formula, Point, Spec, pointer, suggesting
 from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.forms import ImpliedForm
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
@@ -36,6 +36,7 @@ class MeshJob(Spec):
     model_config = ConfigDict(json_schema_extra=_order_is_optional)
 
     kind: str
+    description: Description = ""
     mesh: MeshSpec
     order: Count = Field(
         description="Cells along each axis of an element. Required, unless a study gives `orders`."

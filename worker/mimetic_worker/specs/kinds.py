@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from mimetic_worker.specs.base import (
     Count,
+    Description,
     Formula,
     Halvings,
     Spec,
@@ -33,6 +34,7 @@ class Converge(Spec):
     """A job's error over orders and refinements of its mesh, with the observed rates."""
 
     kind: Literal["converge"]
+    description: Description = ""
     job: Annotated[SingleJob, either(named_by("kind", "kind to study", _SINGLE), **_SINGLE)]
     orders: Annotated[list[Count], Field(min_length=1, fail_fast=True)] | None = Field(
         None, description="By default the job's own."
