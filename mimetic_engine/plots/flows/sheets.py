@@ -161,7 +161,7 @@ def _crowded(points: Array, whole: Array) -> Array | None:
 
 def _filling(stencil: Stencil, inside: Mask) -> Stencil:
     """Cover exactly the pixels `inside`. Those that the stencil misses copy the nearest."""
-    entry = np.full(inside.size, -1)
+    entry: Index = np.full(inside.size, -1)
     entry[stencil.pixels] = np.arange(len(stencil.pixels))
     entry = entry.reshape(inside.shape)
     nearest = ndimage.distance_transform_edt(entry < 0, return_distances=False, return_indices=True)
