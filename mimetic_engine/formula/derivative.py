@@ -1,8 +1,10 @@
 """Symbolic partial derivatives."""
 
+import math
 from collections.abc import Callable, Sequence
 
-from mimetic_engine.formula.graph import ZERO, Node, apply, constant, ordered
+from mimetic_engine.formula.graph import ZERO, Node, apply, constant, ordered, tabulated
+from mimetic_engine.formula.special import BESSEL
 
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "neg": lambda a, f: constant(-1),
@@ -22,11 +24,16 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "log": lambda a, f: 1 / a,
     "sqrt": lambda a, f: 0.5 / f,
     "abs": lambda a, f: apply(">", a, 0) - apply("<", a, 0),
+    "erf": lambda a, f: 2 / math.sqrt(math.pi) * apply("exp", -(a**2)),
+    "erfc": lambda a, f: -2 / math.sqrt(math.pi) * apply("exp", -(a**2)),
+    "interp": lambda a, f: tabulated("slope", f.value, a),
 }
 """f′(a) for each function f of one argument, from the nodes of a and of f(a)."""
 
 _ROOTS = ("hypot", "sqrt", "abs")
-_STEPS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+_STEPS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "floor", "slope")
+_NEIGHBOURS = dict(zip(BESSEL, [(1, -1), (1, -1), (1, 1), (-1, -1)], strict=True))
+"""Twice a Bessel function's derivative is these multiples of the orders ν − 1 and ν + 1."""
 
 
 def derivative(root: Node, name: str) -> Node:
@@ -81,6 +88,8 @@ def without_round_off(root: Node, *, always: bool = False) -> Node:
 def _may_have_a_pole(node: Node) -> bool:
     if node.operation == "/":
         return bool(node.arguments[1].variables)
+    if node.operation in BESSEL:
+        return node.operation in ("bessely", "besselk") or not node.arguments[0].value.is_integer()
     return node.operation == "^" and (node.arguments[1].number or 0) < 0
 
 
@@ -105,6 +114,11 @@ def _chain_rule(f: Node, slopes: Sequence[Node]) -> Node:
             return apply("where", apply(">=", a, b), da, db)
         case "where":
             return apply("where", a, slopes[1], db)
+        case name if name in BESSEL:
+            below, above = _NEIGHBOURS[name]
+            if a is ZERO:
+                return above * apply(name, 1, b) * db
+            return (below * apply(name, a - 1, b) + above * apply(name, a + 1, b)) / 2 * db
     return _SLOPES[f.operation](a, f) * da
 
 

@@ -178,6 +178,8 @@ def _function(node: Node, compiled: bool) -> Callable[..., Any]:
         from mimetic_engine.linalg.jit.trigonometry import COMPILED
 
         return COMPILED[node.operation]
+    if node.operation not in OPERATIONS:
+        return partial(node.value.evaluate, node.operation)
     exponent = node.arguments[1].number if node.operation == "^" else None
     if exponent is not None and exponent.is_integer() and abs(exponent) <= _LARGEST_PRODUCT:
         return partial(_integer_power, int(exponent))

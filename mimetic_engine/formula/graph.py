@@ -9,6 +9,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from mimetic_engine.formula.special import SPECIAL, Table
+
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     """Make a test return the numbers 0 and 1, which add and multiply as any others do."""
@@ -52,6 +54,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "hypot": np.hypot,
     "min": np.minimum,
     "max": np.maximum,
+    "floor": np.floor,
+    **SPECIAL,
 }
 
 
@@ -147,6 +151,13 @@ def apply(operation: str, *arguments: Node | float) -> Node:
     if operation in ("+", "*") and nodes[0].serial > nodes[1].serial:
         nodes = nodes[::-1]
     return _intern(operation, nodes)
+
+
+def tabulated(operation: str, table: Table, argument: Node) -> Node:
+    """Return the node of a table's `interp` or `slope`. The node's `value` is the table."""
+    if argument.number is not None:
+        return constant(table.evaluate(operation, argument.number))
+    return _intern(operation, (argument,), table)
 
 
 def _simplify(operation: str, nodes: tuple[Node, ...]) -> Node | None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimetic_engine.formula.graph import OPERATIONS, Node, ordered
+from mimetic_engine.formula.special import BESSEL, bessel_bounds
 
 
 class Enclosure(NamedTuple):
@@ -22,7 +23,7 @@ class Enclosure(NamedTuple):
 
 
 _DOMAINS = {
-    **dict.fromkeys(("exp", "sinh", "tanh", "atan", "asinh"), (-np.inf, np.inf)),
+    **dict.fromkeys(("exp", "sinh", "tanh", "atan", "asinh", "erf", "erfc"), (-np.inf, np.inf)),
     **dict.fromkeys(("log", "sqrt"), (0, np.inf)),
     **dict.fromkeys(("asin", "acos", "atanh"), (-1, 1)),
     "acosh": (1, np.inf),
@@ -43,6 +44,8 @@ def _is_gentle(node: Node) -> bool:
         return not node.arguments[1].variables
     if node.operation == "^":
         return node.arguments[1].number in range(_LOW_POWER)
+    if node.operation == "besselj":
+        return node.arguments[0].value.is_integer()
     return node.operation in _GENTLE
 
 
@@ -147,6 +150,8 @@ def _wave(a: Enclosure, crest: float) -> Enclosure:
 
 
 def _apply(node: Node, a: Enclosure, b: Enclosure | None = None) -> Enclosure:
+    if node.operation not in OPERATIONS:
+        return Enclosure(*node.value.bounds(node.operation, a.low, a.high))
     operation, function, b = node.operation, OPERATIONS[node.operation], b or a
     wide = a.high - a.low > _WIDE
     match operation:
@@ -190,6 +195,13 @@ def _apply(node: Node, a: Enclosure, b: Enclosure | None = None) -> Enclosure:
             )
         case "sin" | "cos":
             return _wave(a, np.pi / 2 if operation == "sin" else 0)
+        case "floor":
+            return Enclosure(np.floor(a.low), np.floor(a.high), np.floor(a.low) < np.floor(a.high))
+        case _ if operation in BESSEL:
+            order, letter = node.arguments[0].value, operation[-1]
+            singular = letter in "yk" or not order.is_integer()
+            sharp = (singular & _nears_zero(b)) | ((letter in "ik") & (b.high - b.low > _WIDE))
+            return Enclosure(*bessel_bounds(letter, order, b.low, b.high), sharp)
         case "cosh":
             return _hull(*map(np.cosh, _size(a)[:2]), sharp=wide)
         case _ if operation in _DOMAINS:

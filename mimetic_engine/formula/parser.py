@@ -1,19 +1,31 @@
 """From the text of a formula to its graph."""
 
 import difflib
+import math
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.formula.grammar import Grammar, Level, Token
-from mimetic_engine.formula.graph import Node, apply, constant
+from mimetic_engine.formula.graph import Node, apply, constant, tabulated
+from mimetic_engine.formula.special import BESSEL, Table
 
 MAX_DEPTH = 100
 MAX_LENGTH = 100_000
 
 _UNARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt abs"
+_FIXED_ORDER = {f"{name[-1]}{order}": (name, order) for name in BESSEL for order in (0, 1)}
+_ANY_ORDER = {
+    **{name: name for name in BESSEL},
+    **{f"{name[-1]}v": name for name in BESSEL},
+    **{f"{letter}n": f"bessel{letter}" for letter in "jyk"},
+}
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(_UNARY.split(), 1),
+    **dict.fromkeys(("erf", "erfc", "sign", "floor", "ceil", *_FIXED_ORDER), 1),
+    **dict.fromkeys(_ANY_ORDER, 2),
+    "interp": 3,
     "atan2": 2,
     "where": 3,
     **dict.fromkeys(("hypot", "min", "max")),
@@ -32,6 +44,9 @@ _SPELLINGS = {
     "×": "*",
     "·": "*",
     "ln": "log",
+    "sgn": "sign",
+    "mod": "a - b*floor(a/b)",
+    "table": "interp(x, [x0, x1], [y0, y1])",
     "pow": "a^b",
     "if": "where(c, a, b)",
     "e": "exp(1)",
@@ -94,7 +109,8 @@ class _Formula(Grammar[Node]):
         if token.text in self.names:
             return self.names[token.text]
         if token.text in FUNCTIONS:
-            raise self.error(f"'{token.text}' is a function", token, f"write {token.text}(...)")
+            remedy = f"write {token.text}(...), or give it a value in `define`"
+            raise self.error(f"'{token.text}' is a function", token, remedy)
         remedy = _nearest(token.text, self.names) or "give it a value in `define`"
         raise self.error(f"unknown name '{token.text[:40]}'", token, remedy)
 
@@ -105,7 +121,13 @@ class _Formula(Grammar[Node]):
             if name in self.names:
                 remedy = f"to multiply, write {name[:40]}*(...)"
             raise self.error(f"unknown function '{name[:40]}'", token, remedy)
+        if name in _FIXED_ORDER and name in self.names:
+            function, order = _FIXED_ORDER[name]
+            remedy = f"to multiply, write {name}*(...); for the function, {function}({order}, ...)"
+            raise self.error(f"'{name}' is both defined and a function", token, remedy)
         arguments = [self.expression()]
+        if name == "interp":
+            return tabulated(name, self._table(token), arguments[0])
         while self.accept(","):
             arguments.append(self.expression())
         self.expect(")")
@@ -115,7 +137,49 @@ class _Formula(Grammar[Node]):
         if len(arguments) != wanted:
             problem = f"{name} is given {len(arguments)} argument(s)"
             raise self.error(problem, token, f"it takes {wanted or '2 or more'}")
-        return apply(name, *arguments)
+        return self._applied(token, arguments)
+
+    def _applied(self, token: Token, arguments: list[Node]) -> Node:
+        name, a = token.text, arguments[0]
+        if name == "sign":
+            return apply(">", a, 0) - apply("<", a, 0)
+        if name == "ceil":
+            return -apply("floor", -a)
+        if name in _FIXED_ORDER:
+            return apply(*_FIXED_ORDER[name], a)
+        if name in _ANY_ORDER and (a.number is None or not math.isfinite(a.number)):
+            remedy = f"it comes first, as in {name}(2, x)"
+            raise self.error(f"the order of {name} must be a finite constant", token, remedy)
+        return apply(_ANY_ORDER.get(name, name), *arguments)
+
+    def _table(self, token: Token) -> Table:
+        """Read the two lists of `interp`, and its closing parenthesis."""
+        knots, values = self._list(), self._list()
+        self.expect(")")
+        if len(knots) != len(values) or len(knots) < 2:
+            problem = f"the table has {len(knots)} point(s) and {len(values)} value(s)"
+            raise self.error(problem, token, "give as many of each, and at least 2")
+        if knots[0] > knots[-1]:
+            knots, values = knots[::-1], values[::-1]
+        for a, b in pairwise(knots):
+            if not a < b:
+                problem = f"the table's points {a:g} and {b:g} are equal or out of order"
+                raise self.error(problem, token, "sort them; for a jump, use where(c, a, b)")
+        return Table(knots, values)
+
+    def _list(self) -> tuple[float, ...]:
+        """Read a comma, and then a list of constants in square brackets."""
+        usage, entries = "write interp(x, [x0, x1, ...], [y0, y1, ...])", []
+        if not (self.accept(",") and self.accept("[")):
+            raise self.error("a list is missing", self.next, usage)
+        while not self.accept("]"):
+            start, number = self.next, self.expression().number
+            if number is None or not math.isfinite(number):
+                raise self.error("an entry of a table must be a finite constant", start, usage)
+            entries.append(number)
+            if self.next.text != "]":
+                self.expect(",")
+        return tuple(entries)
 
     def mismatch(self, token: Token, wanted: str | None) -> InputError:
         if wanted is None:

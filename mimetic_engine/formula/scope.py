@@ -1,7 +1,8 @@
 """The names that formulas may use: coordinates, `pi` and the user's definitions."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
@@ -46,11 +47,18 @@ class Scope:
         self._limits = max_depth, max_length
         self._names = dict(_BUILT_IN)
         define = define or {}
+        self.defined = frozenset(define)
         for name in _in_order_of_use(define):
             try:
                 self._names[name] = self.parse(define[name], SPACE + BOX)
             except InputError as error:
                 raise DefinitionError(str(error), name) from None
+
+    def with_variables(self, names: Iterable[str]) -> "Scope":
+        """Return this scope with further variables, which a formula may have as coordinates."""
+        wider = copy(self)
+        wider._names = self._names | {name: variable(name) for name in names}
+        return wider
 
     def parse(self, formula: str | float, coordinates: Sequence[str] = SPACE) -> Node:
         """Parse a formula or a number into its graph, which may depend on `coordinates` alone."""

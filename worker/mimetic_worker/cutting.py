@@ -13,14 +13,14 @@ from mimetic_worker.meshing import box_bounds
 from mimetic_worker.specs.meshes import Box
 
 MOST_CUTS = 64
-_COMPARISONS = ("<", "<=", ">", ">=")
+_SWITCHES = ("<", "<=", ">", ">=", "floor")
 
 
 def jumps(materials: Iterable[Node], axis: int, breaks: Array) -> list[float]:
-    """Return the places between `breaks` where a comparison in one coordinate alone switches."""
+    """Return the places between `breaks` where a step in one coordinate alone switches."""
     name, size, found = SPACE[axis], np.ptp(breaks), [np.zeros(0)]
     for node in ordered(materials):
-        if node.operation not in _COMPARISONS or node.variables != {name}:
+        if node.operation not in _SWITCHES or node.variables != {name}:
             continue
         low, high = breaks[:-1], breaks[1:]
         while 0 < len(low) <= 100 * MOST_CUTS + len(breaks) and (high - low).max() > 1e-14 * size:

@@ -9,7 +9,7 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.calculus import Potential
 
-_PIECEWISE = {"abs", "min", "max", "where", "<", "<=", ">", ">="}
+_PIECEWISE = {"abs", "min", "max", "where", "<", "<=", ">", ">=", "floor", "interp"}
 _PIECEWISE_TOLERANCE = 1e-3
 
 
