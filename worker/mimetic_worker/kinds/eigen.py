@@ -5,7 +5,7 @@ from mimetic_worker.conditions import words
 from mimetic_worker.defaults import boundary_defaults, defaults
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
-from mimetic_worker.specs.equations import Eigen
+from mimetic_worker.specs.eigen import Eigen
 
 
 def run(job: Eigen, setting: Setting) -> Outcome:

@@ -17,8 +17,8 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.conditions import Condition, as_spec, by_name
-from mimetic_worker.specs.equations import Solve
 from mimetic_worker.specs.forms import FormLike
+from mimetic_worker.specs.solve import Solve
 
 
 def run(job: Solve, setting: Setting) -> Outcome:

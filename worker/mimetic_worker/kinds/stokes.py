@@ -19,7 +19,7 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.conditions import Wall, as_spec, by_name
-from mimetic_worker.specs.equations import Flow, Stokes
+from mimetic_worker.specs.stokes import Flow, Stokes
 
 
 def run(job: Stokes, setting: Setting) -> Outcome:

@@ -22,8 +22,10 @@ from mimetic_worker.specs.base import (
 from mimetic_worker.specs.calculus import Apply, Potential, Project
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
-from mimetic_worker.specs.equations import Eigen, Solve, Stokes
+from mimetic_worker.specs.eigen import Eigen
 from mimetic_worker.specs.helmholtz import Helmholtz
+from mimetic_worker.specs.solve import Solve
+from mimetic_worker.specs.stokes import Stokes
 
 SingleJob = Topology | Project | Apply | Decompose | Harmonic | Potential | Solve | Eigen | Stokes
 

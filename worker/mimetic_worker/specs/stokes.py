@@ -1,0 +1,94 @@
+"""The kind `stokes`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mimetic_worker.specs.base import (
+    Formula,
+    Spec,
+    Vector,
+    pointer,
+)
+from mimetic_worker.specs.checker import Checker, Domain
+from mimetic_worker.specs.conditions import (
+    Walls,
+    check_walls,
+)
+from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
+from mimetic_worker.specs.job import MeshJob
+
+
+def check_flow_domain(checker: Checker, at: str) -> None:
+    if checker.domain.dimension == 1:
+        checker.fail(pointer(at, "mesh"), "Stokes flow needs a mesh of two or three dimensions")
+
+
+def flow_solver(job: MeshJob, domain: Domain | None, most: int) -> int:
+    """Bytes of the solver of Stokes flow in 3D: its factors, or the vectors of its iteration.
+
+    The factors grow faster than the mesh. Before they take `most` bytes, the engine iterates.
+    """
+    domain = domain or job.mesh.domain()
+    edges = 3 * (domain.elements or 1) * (2**job.mesh.refine * job.order) ** 3
+    if domain.dimension != 3:
+        return 0
+    return max(int(min(600 * edges ** (4 / 3), most)), 2300 * edges)
+
+
+def check_vector_degree(checker: Checker, at: str, degree: int | None) -> None:
+    dimension = checker.domain.dimension
+    if degree is not None and not 0 < degree < (dimension or 3):
+        checker.fail(at, f"a {degree}-form is not a vector field here; use degree 1")
+
+
+class Flow(Spec):
+    """A known Stokes flow."""
+
+    velocity: Vector
+    pressure: Formula | None = Field(None, description="Zero, where a forcing is derived.")
+
+
+class Stokes(MeshJob):
+    """Stokes flow, with a velocity that is divergence-free at every point."""
+
+    kind: Literal["stokes"]
+    viscosity: Formula = Field(1, description="A positive constant.")
+    forcing: FormLike | None = Field(None, description="Zero, or derived from the reference.")
+    boundary: Walls = "no_slip"
+    reference: Flow | None = None
+
+    @property
+    def reports_error(self) -> bool:
+        return self.reference is not None
+
+    @property
+    def needs_fluxes(self) -> bool:
+        return True
+
+    def weight(self, dimension: int) -> float:
+        return 4.0
+
+    def memory(self, domain: Domain | None = None) -> int:
+        return super().memory(domain) + flow_solver(self, domain, 2**29)
+
+    def check_fields(self, checker: Checker, at: str) -> None:
+        check_flow_domain(checker, at)
+        viscosity = checker.constant(pointer(at, "viscosity"), self.viscosity)
+        if viscosity is not None and viscosity <= 0:
+            checker.fail(pointer(at, "viscosity"), f"must be positive, but is {viscosity:g}")
+        counts = None if checker.domain.space is None else (checker.domain.space,)
+        if self.forcing is not None:
+            if isinstance(self.forcing, ImpliedForm):
+                check_vector_degree(checker, pointer(at, "forcing", "degree"), self.forcing.degree)
+            here, formulas = components(pointer(at, "forcing"), self.forcing)
+            if formulas is not None:
+                checker.formulas(here, formulas, counts, "a force")
+        if self.reference is not None:
+            here = pointer(at, "reference")
+            checker.formulas(
+                pointer(here, "velocity"), self.reference.velocity, counts, "a velocity"
+            )
+            checker.formula(pointer(here, "pressure"), self.reference.pressure or 0)
+        derived = self.reference is not None and self.forcing is None
+        check_walls(checker, pointer(at, "boundary"), self.boundary, derived=derived)
