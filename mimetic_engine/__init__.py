@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from mimetic_engine.problems.decomposition import decompose as decompose
     from mimetic_engine.problems.decomposition import decompose_five as decompose_five
     from mimetic_engine.problems.harmonic import harmonic_forms as harmonic_forms
+    from mimetic_engine.problems.integrals import integrate as integrate
     from mimetic_engine.problems.laplace import HodgeLaplace as HodgeLaplace
     from mimetic_engine.problems.laplace import solve as solve
     from mimetic_engine.problems.loops import boundary_loops as boundary_loops
@@ -73,6 +74,7 @@ _NAMES = {
     "problems.conditions": ["Condition"],
     "problems.decomposition": ["Decomposer", "decompose", "decompose_five"],
     "problems.harmonic": ["harmonic_forms"],
+    "problems.integrals": ["integrate"],
     "problems.laplace": ["HodgeLaplace", "solve"],
     "problems.loops": ["boundary_loops"],
     "problems.potential": ["potential"],

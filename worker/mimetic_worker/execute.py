@@ -123,6 +123,7 @@ def _run_single(
 ) -> dict[str, Any]:
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
+    from mimetic_worker.outputs.integrals import integrals
     from mimetic_worker.outputs.probes import probe
     from mimetic_worker.setting import Setting
 
@@ -145,6 +146,8 @@ def _run_single(
             "measure": setting.mesh.measure,
             **outcome.summary,
         }
+        if job.integrals:
+            summary["integrals"] = integrals(outcome, setting)
         for loaded in list(setting.samples.values())[:1]:
             summary["samples"] = loaded.summary()
         computed = working_time()

@@ -6,6 +6,7 @@ from math import comb, isfinite
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.formula.graph import Node
+from mimetic_engine.formula.integrand import parse_integrand
 from mimetic_engine.formula.scope import SPACE, DefinitionError, Scope
 from mimetic_worker.specs.base import MOST_ERRORS, SpecError, pointer, unknown
 from mimetic_worker.specs.limits import Limits
@@ -77,6 +78,16 @@ class Checker:
         except InputError as error:
             self.fail(at, str(error))
             return None
+
+    def integrand(
+        self, at: str, formula: str | float, components: Collection[str], *, normal: bool
+    ) -> None:
+        """Check a formula that may use the result's `components` and, if `normal`, the normal."""
+        self._count(at, str(formula))
+        try:
+            parse_integrand(self.scope, formula, components, self.domain.space or 3, normal=normal)
+        except InputError as error:
+            self.fail(at, str(error))
 
     def constant(self, at: str, formula: str | float) -> float | None:
         node = self.formula(at, formula, ())

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 from mimetic_worker.specs.base import Count, Description, Formula, Point, Spec, pointer, suggesting
 from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.forms import ImpliedForm
+from mimetic_worker.specs.integrals import Integral, check_integrals
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
 from mimetic_worker.specs.walk import find
 
@@ -43,6 +44,7 @@ class MeshJob(Spec):
     )
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas.")
     probes: list[Point] = Field([], fail_fast=True, description="Points to evaluate the result at.")
+    integrals: dict[str, Integral] = Field({}, description="Numbers for the summary, by name.")
     outputs: list[Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
 
     @property
@@ -75,6 +77,7 @@ class MeshJob(Spec):
             checker.fail(pointer(at, "mesh", "type"), "this mesh needs a form given by `samples`")
         self._check_probes(checker, pointer(at, "probes"))
         self.check_fields(checker, at)
+        check_integrals(checker, pointer(at, "integrals"), self.integrals, self)
         self.check_size(checker, pointer(at, "order"), pointer(at, "mesh"))
 
     def check_size(self, checker: Checker, at_order: str, at_mesh: str) -> None:
