@@ -43,7 +43,12 @@ def lagrange_order(dimension: int, degree: int) -> Index:
     return np.ravel_multi_index(tuple(np.array(nodes).T), (degree + 1,) * dimension)
 
 
-def write_vtu(path: Path | str, complex_: DeRhamComplex, forms: Mapping[str, Form]) -> None:
+def write_vtu(
+    path: Path | str,
+    complex_: DeRhamComplex,
+    forms: Mapping[str, Form],
+    by_element: Mapping[str, Array] | None = None,
+) -> None:
     """Write forms to a VTU file of Lagrange cells, which ParaView reads.
 
     Each element is one cell with nodes of its own, since most forms jump between elements. The
@@ -54,6 +59,7 @@ def write_vtu(path: Path | str, complex_: DeRhamComplex, forms: Mapping[str, For
         path: The file to write. One that exists is replaced.
         complex_: The complex that the forms belong to.
         forms: The forms, by the name of their point array. Vectors get three components.
+        by_element: One number for each element, by the name of their cell array.
     """
     mesh = complex_.mesh
     n, count = mesh.dimension, mesh.element_count
@@ -62,7 +68,9 @@ def write_vtu(path: Path | str, complex_: DeRhamComplex, forms: Mapping[str, For
     total = count * len(order)
     cells = np.arange(count)[:, None] * len(order) + order
     values = ((name, form.sample(nodes).reshape(total, -1)) for name, form in forms.items())
-    write_cells(path, mesh.points(nodes).reshape(total, -1), cells, _CELL_TYPES[n], values)
+    write_cells(
+        path, mesh.points(nodes).reshape(total, -1), cells, _CELL_TYPES[n], values, by_element
+    )
 
 
 def write_cells(
@@ -71,6 +79,7 @@ def write_cells(
     cells: Index,
     cell_type: int,
     arrays: Iterable[tuple[str, Array]],
+    by_cell: Mapping[str, Array] | None = None,
 ) -> None:
     """Write cells `(cell, node)` of one of VTK's types, with named arrays `(point, component)`."""
     # Version 2.2 says that hexahedra have the node order of VTK 9; readers convert older ones.
@@ -90,7 +99,13 @@ def write_cells(
         file.write(b"</Cells>\n<PointData>\n")
         for name, values in arrays:
             _write_array(file, name, values[:, 0] if values.shape[1] == 1 else _in_space(values))
-        file.write(b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+        file.write(b"</PointData>\n")
+        if by_cell:
+            file.write(b"<CellData>\n")
+            for name, values in by_cell.items():
+                _write_array(file, name, np.asarray(values, dtype="<f8"))
+            file.write(b"</CellData>\n")
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
 def _degree_of_shape(mesh: Mesh) -> int:

@@ -119,10 +119,11 @@ class HodgeLaplace:
             self._varying = VaryingReaction(self._inverse, term, least < 0, solves)
         if self._material and k > 0 and not top and contrast > LEAST_CONTRAST:
             self._currents = CurrentProjection(complex_, k, hodge.facets, self._material, solves)
+        self._cut = False
         if self._material:
-            _warn_of_cuts("coefficient", masses[k - 1 if top else k + 1])
+            self._cut = _warn_of_cuts("coefficient", masses[k - 1 if top else k + 1])
         if self._varying or (callable(reaction) and k in masses and not top):
-            _warn_of_cuts("reaction", term.mass if self._varying else masses[k])
+            self._cut |= _warn_of_cuts("reaction", term.mass if self._varying else masses[k])
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
         # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
         self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
@@ -221,6 +222,7 @@ class HodgeLaplace:
         if self._single:
             inverse.hodge.release()
         iterations, solutions = inverse.hodge.iterations - before, []
+        gain = self._varying.amplification if self._varying else 1.0
         for source, load, answer in zip(sources, rights, answers, strict=True):
             image = inverse.image(answer.u)
             residual = inverse.residual(load, image, conditions.data, answer)
@@ -231,7 +233,17 @@ class HodgeLaplace:
             _warn_of_kernel(inverse, answer.dropped, load, conditions.data)
             reactions = None if self.degree else load - image
             solutions.append(
-                Solution(u, residual, iterations, answer.sigma, reactions, inverse, conditions)
+                Solution(
+                    u,
+                    residual,
+                    iterations,
+                    answer.sigma,
+                    reactions,
+                    inverse,
+                    conditions,
+                    gain,
+                    self._cut,
+                )
             )
         return solutions
 
@@ -292,7 +304,7 @@ def _warn_of_contrast(contrast: float, k: int) -> None:
         )
 
 
-def _warn_of_cuts(what: str, mass: Mass) -> None:
+def _warn_of_cuts(what: str, mass: Mass) -> bool:
     if len(cut := mass.cut_elements):
         more = f", and in {len(cut) - 1:,} more" if len(cut) > 1 else ""
         warn(
@@ -300,6 +312,7 @@ def _warn_of_cuts(what: str, mass: Mass) -> None:
             f"{place(mass.complex.mesh.geometry.point(int(cut[0])))}{more}. The mesh cannot hold "
             "that: a thin layer may be all but missed. Let the elements' sides follow it, or refine"
         )
+    return len(cut) > 0
 
 
 def _warn_of_kernel(

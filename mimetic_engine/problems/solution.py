@@ -10,6 +10,7 @@ from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.problems import fluxes
 from mimetic_engine.problems.conditions import BoundaryConditions, totals_by_name
 from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.scalar_mass import ScalarMass
 
 
@@ -31,6 +32,15 @@ class Solution:
     """At degree 0, what each node's equation leaves over."""
     _operator: MixedLaplacian = field(repr=False)
     _conditions: BoundaryConditions = field(repr=False)
+    amplification: float = field(default=1.0, repr=False)
+    """With a negative reaction, its size over its distance from a resonance, where that is known."""
+    has_cut_coefficient: bool = field(default=False, repr=False)
+    """Whether the coefficient or the reaction jumps or peaks inside an element."""
+
+    @property
+    def coefficient(self) -> Coefficient | None:
+        """K, unless it is 1."""
+        return self._conditions.coefficient
 
     @property
     def _top(self) -> bool:

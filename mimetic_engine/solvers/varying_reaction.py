@@ -53,6 +53,8 @@ class VaryingReaction:
     ) -> None:
         self._laplacian, self._reaction, self._unchecked = laplacian, reaction, indefinite
         self._mass = laplacian.hodge.mass(laplacian.degree)
+        self.amplification = 1.0
+        """The reaction's size over its distance from a resonance, once that has been found."""
         self._system = IndefiniteSystem(laplacian, reaction)
         complex_ = laplacian.hodge.complex
         # Each step is a whole solve: substitutions in 2D, and an inner iteration in 3D.
@@ -125,6 +127,7 @@ class VaryingReaction:
         if not len(values):
             return
         distance = 1 / (values.max() * self._laplacian.reaction)
+        self.amplification = float(1 / distance)
         if distance < 1e-11:
             raise _singular()
         self._unchecked, values = False, np.sort(values)[::-1][:5]

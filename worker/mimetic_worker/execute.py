@@ -123,6 +123,7 @@ def _run_single(
 ) -> dict[str, Any]:
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
+    from mimetic_worker.estimating import estimate_of, with_estimate
     from mimetic_worker.outputs.integrals import integrals
     from mimetic_worker.outputs.probes import probe
     from mimetic_worker.setting import Setting
@@ -140,6 +141,8 @@ def _run_single(
         meshed = working_time()
         progress(0.1, job.kind)
         outcome = handler.run(job, setting)
+        if job.estimate and job.kind != "topology":
+            outcome = with_estimate(outcome, estimate_of(outcome), setting.mesh)
         summary = {
             "cells": setting.complex.cells,
             "betti": setting.complex.betti(),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_engine.arrays import Array
+from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.jit.clock import LOADING
 
@@ -37,6 +38,12 @@ class Outcome:
 
     files: Callable[[Path], list[str]] = lambda out: []
     """Writes the kind's own artifacts into a folder, unless `outputs` is empty, and names them."""
+
+    estimate: Callable[[], Estimate | None] = lambda: None
+    """Estimates the error. Call it through `estimating.estimate_of`, which cannot fail."""
+
+    by_element: Mapping[str, Array] = field(default_factory=dict)
+    """Numbers for each element of the job's mesh, by name, for `fields.vtu`."""
 
     @cached_property
     def all_forms(self) -> dict[str, Form]:

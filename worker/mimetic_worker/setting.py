@@ -1,6 +1,7 @@
 """What every handler starts from: the job's mesh and complex, and its formulas and forms."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -73,6 +74,18 @@ class Setting:
             self.complex = DeRhamComplex(self.mesh, job.order)
         self.coordinates = SPACE[: self.mesh.space_dimension]
         self.large = self.complex.cells[0] >= LARGE_NODES
+
+    def at_order(self, order: int) -> "Setting":
+        """Return the setting on the same mesh at another order. It reports no progress."""
+        twin = copy(self)
+        twin.job = self.job.model_copy(update={"order": order})
+        twin.complex, twin.progress = DeRhamComplex(self.mesh, order), lambda *_: None
+        return twin
+
+    @property
+    def tied_to_order(self) -> bool:
+        """Whether a form is a cochain or a fit, which would be another form at another order."""
+        return bool(self.samples) or _has_cochain(self.job)
 
     def formulas(self, at: str, formulas: str | float | list[str | float]) -> FormulaField:
         """The field with these components."""

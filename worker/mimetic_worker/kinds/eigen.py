@@ -1,8 +1,12 @@
 """The kind `eigen`."""
 
-from mimetic_engine.problems.spectrum import eigenmodes
+from mimetic_engine.estimates.comparison import compared_eigenvalues
+from mimetic_engine.estimates.equations import spectrum_estimate
+from mimetic_engine.estimates.estimate import Estimate, round_off
+from mimetic_engine.problems.spectrum import Spectrum, eigenmodes
 from mimetic_worker.conditions import words
 from mimetic_worker.defaults import boundary_defaults, defaults
+from mimetic_worker.estimating import checked
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.eigen import Eigen
@@ -14,9 +18,21 @@ def run(job: Eigen, setting: Setting) -> Outcome:
     else:
         degree, default = job.degree or 0, "absolute"
     boundary = words(job.boundary or default, default)
-    spectrum = eigenmodes(
-        setting.complex, degree, job.count, boundary=boundary, operator=job.operator
-    )
+
+    def solve(own: Setting) -> Spectrum:
+        return eigenmodes(own.complex, degree, job.count, boundary=boundary, operator=job.operator)
+
+    spectrum = solve(setting)
+
+    def estimate() -> Estimate:
+        first = spectrum_estimate(spectrum)
+
+        def compare(finer: Setting) -> Estimate:
+            better, floor = solve(finer).eigenvalues, 2 * round_off(setting.complex)
+            return compared_eigenvalues(first, spectrum.eigenvalues, better, floor)
+
+        return checked(setting, first, compare)
+
     left_out = boundary_defaults(job, setting.mesh, None if job.operator == "stokes" else degree)
     return Outcome(
         {
@@ -25,4 +41,5 @@ def run(job: Eigen, setting: Setting) -> Outcome:
             **defaults(boundary=left_out),
         },
         {f"mode_{index}": mode for index, mode in enumerate(spectrum.modes)},
+        estimate=estimate,
     )

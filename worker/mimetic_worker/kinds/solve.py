@@ -7,12 +7,17 @@ from typing import Any
 from mimetic_engine.arrays import Field
 from mimetic_engine.condition_names import Kind, resolve
 from mimetic_engine.errors import InputError
+from mimetic_engine.estimates.comparison import compared_forms
+from mimetic_engine.estimates.equations import solution_estimate
+from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.formula.graph import ONE
 from mimetic_engine.problems import conditions, laplace
+from mimetic_engine.problems.solution import Solution
 from mimetic_worker.defaults import boundary_defaults, coefficient_defaults, defaults
 from mimetic_worker.derived import Deriver, by_element, of_points
+from mimetic_worker.estimating import checked
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
@@ -22,23 +27,10 @@ from mimetic_worker.specs.solve import Solve
 
 
 def run(job: Solve, setting: Setting) -> Outcome:
-    coefficient = _coefficient(job, setting)
-    reaction = setting.formulas("/reaction", job.reaction)
-    constant = reaction.components[0].number
-    result = laplace.solve(
-        setting.complex,
-        job.degree,
-        _forcing(job, setting, coefficient, reaction),
-        boundary={
-            name: _condition(job, setting, at, as_spec(Condition, condition))
-            for name, (at, condition) in by_name("/boundary", job.boundary, "absolute").items()
-        },
-        coefficient=coefficient,
-        reaction=constant if constant is not None and math.isfinite(constant) else reaction,
-        operator=job.operator,
-    )
+    result, forcing, reaction = _solve(job, setting)
+    norm = result.solution.norm()
     summary = {
-        "norm": result.solution.norm(),
+        "norm": norm,
         "unknowns": setting.complex.cells[job.degree],
         "residual": result.residual,
         "iterations": result.iterations,
@@ -50,11 +42,44 @@ def run(job: Solve, setting: Setting) -> Outcome:
     }
     if job.reference is not None:
         summary["error"] = result.error(*_reference(job, setting, job.reference))
+
+    def estimate() -> Estimate:
+        first = solution_estimate(result, forcing, reaction, norm)
+
+        def compare(finer: Setting) -> Estimate:
+            better = _solve(job, finer)[0].solution
+            return compared_forms(first, [result.solution], [better], min(norm, better.norm()))
+
+        return checked(setting, first, compare)
+
     return Outcome(
         summary,
         {"solution": result.solution},
         lambda: {"derivative": result.derivative, "flux": result.flux},
+        estimate=estimate,
     )
+
+
+def _solve(job: Solve, setting: Setting) -> tuple[Solution, Field | Form | None, float | Field]:
+    """Return the solution, with the forcing and the reaction that it was found for."""
+    coefficient = _coefficient(job, setting)
+    formula = setting.formulas("/reaction", job.reaction)
+    constant = formula.components[0].number
+    reaction = constant if constant is not None and math.isfinite(constant) else formula
+    forcing = _forcing(job, setting, coefficient, formula)
+    result = laplace.solve(
+        setting.complex,
+        job.degree,
+        forcing,
+        boundary={
+            name: _condition(job, setting, at, as_spec(Condition, condition))
+            for name, (at, condition) in by_name("/boundary", job.boundary, "absolute").items()
+        },
+        coefficient=coefficient,
+        reaction=reaction,
+        operator=job.operator,
+    )
+    return result, forcing, reaction
 
 
 def _coefficient(job: Solve, setting: Setting) -> FormulaField | dict[str, FormulaField] | None:

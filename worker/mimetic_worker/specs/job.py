@@ -46,6 +46,7 @@ class MeshJob(Spec):
     probes: list[Point] = Field([], fail_fast=True, description="Points to evaluate the result at.")
     integrals: dict[str, Integral] = Field({}, description="Numbers for the summary, by name.")
     outputs: list[Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
+    estimate: bool = Field(True, description="Whether to estimate the result's error.")
 
     @property
     def reports_error(self) -> bool:

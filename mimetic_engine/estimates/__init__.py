@@ -1,0 +1,1 @@
+"""Estimates of a result's error, made without knowledge of the true answer."""

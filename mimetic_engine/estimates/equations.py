@@ -1,0 +1,153 @@
+"""Estimates for the solutions of equations, and for eigenvalues."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Field
+from mimetic_engine.estimates.data import unseen_response
+from mimetic_engine.estimates.estimate import LARGEST, Estimate, relative_shares, round_off
+from mimetic_engine.estimates.local import Indicators, Lacking, Local
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.form import Form
+from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.problems.solution import Solution
+from mimetic_engine.problems.spectrum import Spectrum
+from mimetic_engine.problems.stokes import Flow
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.loads import Values, values_of
+
+SAFETY = 2.5
+"""What the likeliest error is multiplied by, since too small an estimate is the worse mistake."""
+_MOST_MODES = 6
+
+
+def solution_estimate(
+    result: Solution, forcing: Field | Form | None, reaction: float | Field, norm: float
+) -> Estimate:
+    """Estimate the relative L² error of a Hodge–Laplace solution, whose norm is `norm`."""
+    u, complex_ = result.solution, result.solution.complex
+    mesh, top = complex_.mesh, result.derivative is None
+    material = [] if result.coefficient is None else [_scalar(result.coefficient)]
+    rate = [values_of(complex_, reaction, 1)] if callable(reaction) else []
+    diffusion = _at_centres(complex_, material[0] if material else 1.0)
+    rates = _at_centres(complex_, rate[0] if callable(reaction) else reaction)
+    indicators = Indicators(complex_, material + rate)
+    unseen = _unseen(indicators, complex_, forcing, diffusion, np.maximum(rates, 0))
+
+    slope = result.flux if top else result.derivative
+    weights = 1 / diffusion if top else diffusion
+    lacking = None
+    if slope is not None and slope.degree:
+        level = norm / mesh.diameter * (diffusion.max() if top else 1)
+        lacking = indicators.lacking(slope, level)
+    own = indicators.lacking(u, norm) if u.degree else None
+    local = unseen if own is None else unseen.plus(own.summed())
+    if lacking is not None and not top:
+        local = local.plus(indicators.integrated(lacking))
+
+    # An error in the energy moves the eigenvalues by its square, and so the whole solution: by
+    # little unless a corner makes it large, or a wave or a resonance amplifies it.
+    wave = np.sqrt(np.maximum(-rates / diffusion, 0).max())
+    gain = max(1.0, wave * mesh.diameter / 2, result.amplification) if wave else 1.0
+    spread = Local(*np.zeros((2, mesh.element_count)))
+    if lacking is not None:
+        spread = _pollution(lacking, weights, gain, norm, mesh.diameter / (1 if top else np.pi))
+    if wave and own is not None:
+        spread = spread.plus(_pollution(own, 1.0, gain, norm, np.inf))
+    waves = wave > 0 and spread.squares.sum() > local.squares.sum()
+    contrast = np.sqrt(diffusion.max() / diffusion.min()) if u.degree else 1.0
+    floor = round_off(complex_) * gain * contrast
+    doubtful = wave > 0 or result.has_cut_coefficient
+    return _finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
+
+
+def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:
+    """Estimate the relative L² error of a Stokes flow's velocity, whose norm is `norm`."""
+    u, complex_ = flow.velocity, flow.velocity.complex
+    indicators, ones = Indicators(complex_), np.ones(complex_.mesh.element_count)
+    unseen = _unseen(indicators, complex_, forcing, viscosity * ones, 0 * ones)
+    local = indicators.lacking(u, norm).summed()
+    # A forcing that is a gradient moves the pressure alone, so only a second solve can tell.
+    doubtful = unseen.squares.sum() > local.squares.sum()
+    if norm and local.squares.sum() > (1e-3 * norm) ** 2:
+        local = local.plus(unseen)
+    return _finished(local, norm, 10 * round_off(complex_), doubtful)
+
+
+def spectrum_estimate(spectrum: Spectrum) -> Estimate:
+    """Estimate the largest relative error among eigenvalues.
+
+    That of each is the square of its mode's error, in L² and in energy (Babuška and Osborn, 1991).
+    Of many modes, the lowest, which corners affect most, and the highest are looked at.
+    """
+    complex_ = spectrum.modes[0].complex
+    indicators, found = Indicators(complex_), []
+    pairs = list(zip(spectrum.eigenvalues, spectrum.modes, strict=True))
+    if len(pairs) > _MOST_MODES:
+        pairs = pairs[:2] + pairs[2 - _MOST_MODES :]
+    for value, mode in pairs:
+        local = Local(*np.zeros((2, complex_.mesh.element_count)))
+        if mode.degree:
+            local = local.plus(indicators.lacking(mode).summed())
+        if mode.degree < complex_.mesh.dimension:
+            local = local.plus(indicators.lacking(mode.d(), value**0.5).summed(1 / value))
+        found.append(local)
+    worst = max(found, key=lambda local: local.squares.sum())
+    # Each element answers for the mode that is worst in it.
+    shares, later = (np.max([local[i] for local in found], axis=0) for i in (0, 1))
+    value = min(SAFETY * float(worst.squares.sum()), LARGEST) + 2 * round_off(complex_)
+    decay = Local(shares, later).decay ** 2
+    shares = shares + 1e-300
+    return Estimate(value, shares / shares.sum() * value, decay, worst.blind)
+
+
+def _finished(
+    local: Local, norm: float, floor: float, doubtful: bool, cause: str = "mesh"
+) -> Estimate:
+    value, shares = relative_shares(SAFETY**2 * local.squares, norm, floor)
+    return Estimate(value, shares, local.decay, bool(doubtful or local.blind), cause)
+
+
+def _unseen(
+    indicators: Indicators,
+    complex_: DeRhamComplex,
+    forcing: Field | Form | None,
+    diffusion: Array,
+    reaction: Array,
+) -> Local:
+    """Return the error from unresolved forcing, and tell `indicators` whether there is any."""
+    squares, indicators.polynomial = np.zeros(len(diffusion)), True
+    if forcing is not None and not isinstance(forcing, Form):
+        squares, indicators.polynomial = unseen_response(
+            complex_, forcing, indicators.shapes, diffusion, reaction
+        )
+    return Local(squares, 0.5 * squares)
+
+
+def _pollution(
+    lacking: Lacking, weights: Array | float, gain: float, norm: float, reach: float
+) -> Local:
+    """Return the error that spreads from each element, by the argument of Aubin and Nitsche.
+
+    `reach` times the measured form's norm bounds the part of the solution that can be affected.
+    """
+    local, energy = lacking.summed(weights), float(np.sum(lacking.held * weights))
+    if not energy:
+        return local.times(0.0)
+    varying = min(norm, reach * float(np.sqrt(lacking.held.sum())))
+    return local.times((gain * varying / energy) ** 2 * local.squares.sum())
+
+
+def _scalar(coefficient: Coefficient) -> Values:
+    def values(elements: Elements, axes: Sequence[Array]) -> Vector:
+        return [coefficient.isotropic()(elements, axes)[0]]
+
+    return values
+
+
+def _at_centres(complex_: DeRhamComplex, values: Values | float) -> Array:
+    """Return a scalar in each element, from a point beside the centre, which may be singular."""
+    axes, count = [np.array([0.113])] * complex_.mesh.dimension, complex_.mesh.element_count
+    own = values(slice(None), axes) if callable(values) else [values]
+    return stacked(own, axes, count)[0, 0]

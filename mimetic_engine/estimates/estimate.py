@@ -1,0 +1,49 @@
+"""What an error estimate holds, and how it is made from each element's share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.spaces.discretisation import Discretisation
+
+LARGEST = 3.0
+"""Beyond this relative error a result says nothing of the truth, not even how far away it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimate of a result's relative error, and of where that error arises.
+
+    Attributes:
+        value: The relative error: in L² for a form, or the largest among eigenvalues.
+        by_element: Each element's share. For a form the squares add up to `value²`, and for
+            eigenvalues the shares themselves add up to `value`.
+        decay: For each element, the factor by which one more order should cut its share. It is
+            small where the result is smooth, and near 1 at a singularity or where unresolved.
+        doubtful: Whether there are signs of an error that the result alone cannot show.
+        cause: `mesh`, or what else most of the error comes from: `waves` or `samples`.
+    """
+
+    value: float
+    by_element: Array
+    decay: Array
+    doubtful: bool = False
+    cause: str = "mesh"
+
+
+def round_off(complex_: Discretisation) -> float:
+    """Return the relative error that rounding leaves in a well-conditioned result."""
+    across = complex_.order * complex_.mesh.element_count ** (1 / max(complex_.mesh.dimension, 1))
+    return 1e-15 * (1 + across / 4)
+
+
+def relative_shares(squares: Array, scale: float, floor: float) -> tuple[float, Array]:
+    """Return a relative error and its shares, from each element's squared absolute error.
+
+    `floor` is a relative error that is spread over all elements.
+    """
+    total = float(np.sqrt(squares.sum()))
+    scale = max(scale, total / LARGEST)
+    shares = (squares / scale**2 if scale else squares) + floor**2 / len(squares)
+    return float(np.sqrt(shares.sum())), np.sqrt(shares)

@@ -1,0 +1,110 @@
+"""The error that a form shows in each element, from its modes and its jumps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.estimates.jumps import mean_square_jumps, smooth_joins
+from mimetic_engine.estimates.modes import SLOWEST, Shapes, extrapolated, ratio, spectra
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.form import Form
+from mimetic_engine.spaces.loads import Values
+
+_NO_JUMP = 1e-11
+
+
+class Local(NamedTuple):
+    """Squared absolute errors by element, and what one more order would leave of them."""
+
+    squares: Array
+    next_squares: Array
+    blind: bool = False
+    """Whether the modes are too few to judge by, with no jumps to make up for that."""
+
+    def plus(self, other: "Local") -> "Local":
+        """Return the errors of both."""
+        return Local(self[0] + other[0], self[1] + other[1], self.blind or other.blind)
+
+    def times(self, factor: Array | float) -> "Local":
+        """Multiply the squares by a factor."""
+        return Local(self.squares * factor, self.next_squares * factor, self.blind)
+
+    @property
+    def decay(self) -> Array:
+        """The factor by which one more order should cut each element's error."""
+        return np.sqrt(ratio(self.next_squares, self.squares))
+
+
+class Lacking(NamedTuple):
+    """The modes that a form lacks: their squared size and decay, as `(axis, element)`."""
+
+    squares: Array
+    rates: Array
+    held: Array
+    """About the form's own squared norm in each element."""
+    blind: bool
+
+    def summed(self, weights: Array | float = 1.0) -> Local:
+        """Add up the axes, with weights."""
+        squares = self.squares * weights
+        return Local(squares.sum(axis=0), (squares * self.rates**2).sum(axis=0), self.blind)
+
+
+class Indicators:
+    """Measures the forms of one complex.
+
+    Args:
+        complex_: The complex.
+        data: Coefficients and the like. Where one jumps, a form may rightly jump too.
+        polynomial: Whether the data allows an exact answer. Then a form that has no jumps is
+            taken to be exact, and not merely symmetric.
+    """
+
+    def __init__(
+        self, complex_: DeRhamComplex, data: Sequence[Values] = (), *, polynomial: bool = False
+    ) -> None:
+        self.shapes, self.polynomial = Shapes(complex_.mesh), polynomial
+        self._order, self._smooth = complex_.order, smooth_joins(complex_.mesh, data)
+
+    def lacking(self, form: Form, scale: float = 0.0) -> Lacking:
+        """Estimate the first modes that a form of degree 1 or more lacks along its own axes.
+
+        At odd orders such a mode shows as a jump. At even orders the jumps of like elements cancel
+        and show the mode after it, so it lies between them and the last mode that is held.
+        `scale` is a norm against which the form may be mere rounding.
+        """
+        p, sizes = self._order, spectra(form, self.shapes)
+        guess, rates = extrapolated(sizes)
+        squares, known = mean_square_jumps(form, self._smooth)
+        jumps = np.sqrt(squares * self.shapes.volumes / (8 * p + 4))
+        held = np.square(sizes).sum(axis=(0, 1)) / form.degree
+        if p > 2:
+            jumps = np.minimum(jumps, np.hypot(*sizes[-2:]))
+        between = np.sqrt(jumps * sizes[-1]) if p > 1 else jumps
+        seen, bound, guessed = (
+            np.linalg.norm(x * known, axis=1, keepdims=True)
+            for x in (jumps, np.maximum(jumps, between), guess)
+        )
+        silent = seen <= _NO_JUMP * max(np.sqrt(held.sum()), scale)
+        exact = self.polynomial and silent.all() and known.any()
+        guess *= 0.0 if exact else np.where(silent, 1.0, ratio(2 * bound, guessed))
+        if p == 2 and not exact:
+            guess = np.maximum(guess, 0.3 * between)
+        if p <= 3:
+            rates = np.maximum(rates, np.minimum(ratio(jumps, sizes[-1]), SLOWEST))
+        blind = p <= 4 and bool((silent & ~known.any(axis=1, keepdims=True)).any() or silent.all())
+        return Lacking(np.maximum(guess, jumps) ** 2, rates, held, blind)
+
+    def integrated(self, derivative: Lacking) -> Local:
+        """Return the error of a form that comes with what its exterior derivative lacks."""
+        return derivative.summed(0.5 * (self.shapes.lengths / (2 * self._order + 1)) ** 2)
+
+    def error(self, form: Form, scale: float = 0.0) -> Local:
+        """Estimate the error of a primal form of any degree, from the form alone."""
+        k, n = form.degree, form.complex.mesh.dimension
+        if k == n:
+            return self.lacking(form, scale).summed()
+        across = self.integrated(self.lacking(form.d(), scale / self.shapes.lengths.max()))
+        return across.plus(self.lacking(form, scale).summed()) if k else across

@@ -1,0 +1,92 @@
+"""A job's error estimate: when a second solve checks it, and the warning that it may give."""
+
+import logging
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mimetic_engine.errors import MimeticError, place, warn
+from mimetic_engine.estimates.comparison import STEP
+from mimetic_engine.estimates.estimate import Estimate
+from mimetic_engine.geometry.mesh import Mesh
+from mimetic_worker.outcome import Outcome
+from mimetic_worker.setting import Setting
+
+WARNING_LEVEL = 1e-2
+_NEAR_WARNING = WARNING_LEVEL / 3
+_SMALL = 6000
+"""The most nodes, times the kind's weight, of a second solve."""
+_SLOW_DECAY = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+def estimate_of(outcome: Outcome) -> Estimate | None:
+    """Return an outcome's estimate, or None if it has none or that cannot be made."""
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            found = outcome.estimate()
+    except Exception:  # The result stands without its estimate, whatever went wrong.
+        _log.debug("the error could not be estimated", exc_info=True)
+        return None
+    return found if found is not None and math.isfinite(found.value) else None
+
+
+def with_estimate(outcome: Outcome, estimate: Estimate | None, mesh: Mesh) -> Outcome:
+    """Return the outcome with its estimate in the summary and by element. Warn if it is large."""
+    if estimate is None:
+        return replace(outcome, summary={"estimate": None, **outcome.summary})
+    _warn_if_large(estimate, mesh)
+    summary = {"estimate": estimate.value, **outcome.summary}
+    return replace(outcome, summary=summary, by_element={"estimate": estimate.by_element})
+
+
+def checked(setting: Setting, first: Estimate, compare: Callable[[Setting], Estimate]) -> Estimate:
+    """Return `first`, or what `compare` makes of a higher order if that is needed and cheap."""
+    if not (needs_check(first) and affordable(setting)):
+        return first
+    try:
+        return compare(setting.at_order(setting.complex.order + STEP))
+    except MimeticError:
+        return first
+
+
+def needs_check(first: Estimate) -> bool:
+    """Tell whether an estimate is in doubt, or so large that it may lead to a warning."""
+    return first.doubtful or not first.value <= _NEAR_WARNING
+
+
+def affordable(setting: Setting) -> bool:
+    """Tell whether the job can be solved again at a higher order, in a moment."""
+    n = setting.mesh.dimension
+    nodes = setting.mesh.element_count * (setting.complex.order + STEP) ** n
+    return nodes * setting.job.weight(n) <= _SMALL and not setting.tied_to_order
+
+
+def _warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
+    """Warn of an estimate above `WARNING_LEVEL`, with where the error sits and what to change."""
+    if estimate.value <= WARNING_LEVEL:
+        return
+    shares = estimate.by_element**2
+    order = np.argsort(-shares)
+    most = int(np.searchsorted(np.cumsum(shares[order]), 0.8 * shares.sum())) + 1
+    worst = place(mesh.geometry.point(int(order[0])))
+    confined = most <= mesh.element_count / 4
+    if confined:
+        others = f" and {most - 1:,} more" if most > 1 else ""
+        where = f"Most of it arises in the element at {worst}{others}"
+    else:
+        where = f"It is spread over the mesh, and largest in the element at {worst}"
+    if estimate.cause == "samples":
+        where, remedy = "Most of it comes from the samples", "use denser or less noisy ones"
+    elif estimate.cause == "waves":
+        remedy = "waves, above all near a resonance, need a higher `order`"
+    elif confined and estimate.decay[order[0]] > _SLOW_DECAY:
+        remedy = "refine or grade the mesh toward that place, where a higher order gains little"
+    else:
+        remedy = "raise `order`, or refine the mesh"
+    size = f"{estimate.value:.2g}" if estimate.value < 1 else "1 or more, so no digit is reliable"
+    warn(f"the estimated relative error is {size}. {where}; {remedy}")
