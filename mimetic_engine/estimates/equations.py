@@ -62,6 +62,12 @@ def solution_estimate(
     return _finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
 
 
+def form_estimate(form: Form, norm: float) -> Estimate:
+    """Estimate the relative L² error of a primal form, whose norm is `norm`, from it alone."""
+    local = Indicators(form.complex).error(form, norm)
+    return _finished(local, norm, 10 * round_off(form.complex), False)
+
+
 def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:
     """Estimate the relative L² error of a Stokes flow's velocity, whose norm is `norm`."""
     u, complex_ = flow.velocity, flow.velocity.complex

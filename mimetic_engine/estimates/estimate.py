@@ -1,6 +1,7 @@
 """What an error estimate holds, and how it is made from each element's share."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Estimate:
         decay: For each element, the factor by which one more order should cut its share. It is
             small where the result is smooth, and near 1 at a singularity or where unresolved.
         doubtful: Whether there are signs of an error that the result alone cannot show.
-        cause: `mesh`, or what else most of the error comes from: `waves` or `samples`.
+        cause: `mesh`, or what else most of the error comes from: `waves`, `steps` or `samples`.
     """
 
     value: float
@@ -30,6 +31,14 @@ class Estimate:
     decay: Array
     doubtful: bool = False
     cause: str = "mesh"
+
+    def plus(self, error: float, cause: str) -> "Estimate":
+        """Add a relative error of another cause, which is spread evenly over the elements."""
+        if not error:
+            return self
+        shares = np.sqrt(self.by_element**2 + error**2 / len(self.by_element))
+        cause = cause if error > self.value else self.cause
+        return replace(self, value=math.hypot(self.value, error), by_element=shares, cause=cause)
 
 
 def round_off(complex_: Discretisation) -> float:

@@ -33,7 +33,7 @@ class Solution:
     _operator: MixedLaplacian = field(repr=False)
     _conditions: BoundaryConditions = field(repr=False)
     amplification: float = field(default=1.0, repr=False)
-    """With a negative reaction, its size over its distance from a resonance, where that is known."""
+    """With a negative reaction, its size over its distance from a resonance, if known."""
     has_cut_coefficient: bool = field(default=False, repr=False)
     """Whether the coefficient or the reaction jumps or peaks inside an element."""
 

@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from mimetic_engine.errors import MimeticError, place, warn
-from mimetic_engine.estimates.comparison import STEP
+from mimetic_engine.estimates.comparison import STEP, compared_forms
+from mimetic_engine.estimates.equations import form_estimate
 from mimetic_engine.estimates.estimate import Estimate
+from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
@@ -54,6 +56,29 @@ def checked(setting: Setting, first: Estimate, compare: Callable[[Setting], Esti
         return first
 
 
+def of_form(
+    setting: Setting,
+    form: Form,
+    again: Callable[[Setting], Form] | None = None,
+    extra: float = 0.0,
+) -> Estimate:
+    """Estimate the error of the solution of any equation.
+
+    Args:
+        setting: The job's setting.
+        form: The solution, a primal form.
+        again: Solves the same job in another setting, to check an estimate that is in doubt.
+        extra: The relative error of the time steps, which the form cannot show.
+    """
+    norm = form.norm()
+    found = first = form_estimate(form, norm)
+    if again is not None:
+        found = checked(
+            setting, first, lambda finer: compared_forms(first, [form], [again(finer)], norm)
+        )
+    return found.plus(extra, "steps")
+
+
 def needs_check(first: Estimate) -> bool:
     """Tell whether an estimate is in doubt, or so large that it may lead to a warning."""
     return first.doubtful or not first.value <= _NEAR_WARNING
@@ -82,6 +107,8 @@ def _warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
         where = f"It is spread over the mesh, and largest in the element at {worst}"
     if estimate.cause == "samples":
         where, remedy = "Most of it comes from the samples", "use denser or less noisy ones"
+    elif estimate.cause == "steps":
+        where, remedy = "Most of it comes from the time steps", "take shorter ones"
     elif estimate.cause == "waves":
         remedy = "waves, above all near a resonance, need a higher `order`"
     elif confined and estimate.decay[order[0]] > _SLOW_DECAY:
