@@ -192,7 +192,7 @@ def holed_cells(n, random=None):
 
 
 def flattened(value, path=""):
-    if isinstance(value, str):
+    if isinstance(value, str | None):
         return {f"{path}={value}": 0}
     if not isinstance(value, dict | list):
         return {path: float(value)}
