@@ -291,6 +291,16 @@ class Mesh:
         return _share_out(self.regions, np.arange(self.element_count), values, default, "region")
 
 
+def without_synonyms(groups: Mapping[str, Index]) -> dict[str, Index]:
+    """Return the groups without each numbered one that has the same members as a named one."""
+    named = {own.tobytes() for name, own in groups.items() if not name.isdecimal()}
+    return {
+        name: own
+        for name, own in groups.items()
+        if not (name.isdecimal() and own.tobytes() in named)
+    }
+
+
 def _share_out(
     groups: Mapping[str, Index], members: Index, values: Mapping[str, T], default: T, noun: str
 ) -> list[tuple[Index, T]]:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.maps import ElementMap
-from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.mesh import Mesh, without_synonyms
 from mimetic_engine.plots import lines
 from mimetic_engine.plots.cameras import Camera, facing, looking_at
 from mimetic_engine.plots.cycles import cycle_lines, generators
@@ -153,7 +153,7 @@ def _draw_ground(axes: Axes, view: View, sides: str, colours: Array | None = Non
 
 def _draw_elements(axes: Axes, view: View, complex_: DeRhamComplex, facets: Index | None) -> Legend:
     mesh = complex_.mesh
-    groups = [(name, own) for name, own in mesh.boundaries.items() if len(own)]
+    groups = [(name, own) for name, own in without_synonyms(mesh.boundaries).items() if len(own)]
     legend: Legend = [
         (name, {"color": colour, "linewidth": 2})
         for (name, _), colour in zip(groups, COLOURS, strict=False)

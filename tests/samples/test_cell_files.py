@@ -9,7 +9,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
-from mimetic_engine import read_mesh, read_samples
+from mimetic_engine import helmholtz, read_mesh, read_samples
 from mimetic_engine.errors import InputError, MeshError
 from mimetic_engine.io.fields import native
 from mimetic_engine.io.fields.flow_data import ReadOptions
@@ -148,6 +148,18 @@ MARKER_TAG= inlet
 MARKER_ELEMS= 1
 3 3 0
 """
+
+
+def test_su2_s_markers_are_known_by_their_numbers_too(tmp_path):
+    (tmp_path / "a.su2").write_text(SU2)
+    mesh = read_mesh(tmp_path / "a.su2")
+    for number, name in (("1", "wall"), ("2", "inlet")):
+        np.testing.assert_array_equal(mesh.boundaries[number], mesh.boundaries[name])
+    x, y = np.meshgrid(np.linspace(0, 2, 15), np.linspace(0, 1, 9))
+    flow = helmholtz({"x": x, "y": y, "u": 1 + y, "v": 0 * x}, mesh=mesh, walls=["1"])
+    assert flow.summary["loops"][0]["names"] == ["boundary", "inlet", "wall"]
+    (tmp_path / "a.su2").write_text(SU2.replace("wall", "7"))
+    assert set(read_mesh(tmp_path / "a.su2").boundaries) == {"7", "8", "inlet", "boundary"}
 
 
 def test_su2_s_markers_name_the_boundaries(tmp_path):

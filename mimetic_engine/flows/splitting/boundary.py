@@ -12,6 +12,7 @@ from mimetic_engine.flows.splitting.parts import Velocity
 from mimetic_engine.flows.splitting.points import Points
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.maps import Vector
+from mimetic_engine.geometry.mesh import without_synonyms
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.topology import cube
@@ -151,7 +152,7 @@ class Boundary:
         else:
             holes = ~self.pieces(self._all)[1]
         names: list[list[str]] = [[] for _ in holes]
-        for name in sorted(mesh.boundaries):
+        for name in sorted(without_synonyms(mesh.boundaries)):
             for loop in np.unique(labels[np.isin(self._all, mesh.boundaries[name])]):
                 names[loop].append(name)
         return labels, holes, np.lexsort((*middles[::-1], holes)), names

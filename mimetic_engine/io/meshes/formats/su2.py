@@ -64,19 +64,22 @@ def read(data: bytes) -> RawMesh:
             f"only {len(markers)} of {counts['NMARK']} markers are there; the file is truncated"
         )
     points = np.pad(sections["NPOIN"].columns(0, n), ((0, 0), (0, 3 - n)))
-    blocks = _blocks(sections["NELEM"], len(points), None)
+    blocks = _blocks(sections["NELEM"], len(points), ())
+    serial = 0
     for name, lines in markers:
-        blocks += _blocks(lines, len(points), name)
+        # A marker is also known by a number: its own, or else one more than the last marker's.
+        serial = int(name) if re.fullmatch(r"[-+]?[0-9]{1,18}", name) else serial + 1
+        blocks += _blocks(lines, len(points), (str(serial), name))
     return RawMesh("SU2", points, blocks)
 
 
-def _blocks(lines: Lines, points: int, marker: str | None) -> list[Block]:
+def _blocks(lines: Lines, points: int, names: tuple[str, ...]) -> list[Block]:
     codes, blocks = lines.integers(0, 1)[:, 0], []
     lines.require(np.isin(codes, list(_SHAPES)), "should begin with a type of cell")
     for code, rows in grouped(codes):
         shape, own = _SHAPES[code], lines[rows]
         corners = own.integers(1, len(shape.vertices))
         own.require(((corners >= 0) & (corners < points)).all(axis=1), "names a missing point")
-        groups = {} if marker is None else {marker: np.arange(len(rows))}
+        groups = dict.fromkeys(names, np.arange(len(rows)))
         blocks.append(block(reference.LINEAR[shape], corners, rows, groups))
     return blocks
