@@ -305,3 +305,16 @@ def test_a_long_file_is_read_exactly_and_a_short_row_in_it_is_refused(opened, se
     np.testing.assert_array_equal(opened(text).frame(0).values, data[:, 2:])
     with pytest.raises(InputError, match="line 8002 has 3 values"):
         opened(text + lines([1.5], [2], [3], separator=separator))
+
+
+def test_a_dash_for_a_unit_does_not_hide_a_coordinate(opened):
+    flow = opened("% Length unit,mm\n% x,y,u,v\n%,-,-,-\n" + lines(X, Y, U, V))
+    check(flow)
+    assert flow.length_unit == "mm"
+
+
+def test_a_row_of_totals_is_no_frame(opened):
+    rows = [f"2020-01-0{day},{k % 4},{k // 4},{k},{day}\n" for day in (1, 2) for k in range(12)]
+    with pytest.warns(MimeticWarning, match="'Total', is no sample"):
+        flow = opened("date,x,y,u,v\n" + "".join(rows) + "Total,36,24,132,36\n")
+    assert (list(flow.times), len(flow.points)) == (["2020-01-01", "2020-01-02"], 12)

@@ -4,7 +4,7 @@ import re
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.delimited import Rows
-from mimetic_engine.io.fields.names import split_unit
+from mimetic_engine.io.fields.names import with_unit
 from mimetic_engine.io.fields.table import Contents, Label, Table, as_label
 
 _SETTING = r'^"?%\s*{}\b[:,;\s"]*([^\s,;"]+)'
@@ -29,9 +29,7 @@ def read_comsol(rows: Rows) -> Contents:
     for j, heading in enumerate(rows.names or ()):
         name, _, case = (part.strip() for part in heading.partition("@"))
         placed = j < int(dimension) if dimension in ("1", "2", "3") else name.lower() in "xyzr"
-        names.append(
-            f"{name} [{length}]" if placed and length and not split_unit(name)[1] else name
-        )
+        names.append(with_unit(name, length) if placed else name)
         groups.setdefault(case, []).append(j)
     shared = groups.pop("", [])
     frames = [shared + columns for columns in groups.values()] or [shared]

@@ -32,6 +32,7 @@ _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 # A number with separators, brackets or a trailing sign: a fault to report, not a label or a date.
 _DRESSED = re.compile(r"(?!\d+\.\d+\.\d{4}$)\(?[-+]?\d[\d.,' \u202f]*+[-)%]?")
 _AS_REPLACED = {"nan": "", "True": "1", "False": "0"}
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)
 _COMMENT = ("#", "%", "//", "!")
 
 
@@ -81,7 +82,11 @@ def read_rows(text: str, separators: Sequence[str | None] = SEPARATORS) -> Rows:
     for indexed in (0, 1):  # pandas numbers the columns that have no names, and the rows too
         if separator and header == [""] * indexed + [str(j) for j in range(width - indexed)]:
             return Rows(text[:start], None, data[1:, indexed:])
-    blank = np.isnan(data).all(axis=1)
+    blank = np.asarray(np.isnan(data).all(axis=1))
+    for word in (column[-1] for column in texts.values() if (column == column[-1]).sum() == 1):
+        if _TOTAL.fullmatch(word):
+            warn(f"the last row, {quoted(word)}, is no sample; it was left out")
+            blank[-1] = True
     if blank.any():
         data, texts = data[~blank], {j: column[~blank] for j, column in texts.items()}
     if not len(data):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.conventions import standard_headings
-from mimetic_engine.io.fields.names import families, position_family, split_unit
+from mimetic_engine.io.fields.names import families, position_family, with_unit
 
 SEPARATORS = (";", "\t", "|", ",", None)
 """None stands for any run of white space."""
@@ -37,10 +37,7 @@ def find_headings(
         for cells in fitting:
             if position_family(families(standard_headings(cells))):
                 units = [unit.strip("[]() ") for unit in below or ()] + [""] * len(cells)
-                return tuple(
-                    f"{name} [{unit}]" if unit and not split_unit(name)[1] else name
-                    for name, unit in zip(cells, units, strict=False)
-                )
+                return tuple(map(with_unit, cells, units))
         for cells in splits:
             found = families(cells[:most])
             short = max(map(len, cells)) < 24 and len(cells) > 2 and len(found) > 1

@@ -36,6 +36,12 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
+def with_unit(heading: str, unit: str | None) -> str:
+    """Return the heading with this unit, unless it states one of its own."""
+    name, own = split_unit(heading)
+    return f"{name} [{unit}]" if unit and not own else heading
+
+
 @lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """A heading without its unit, case, spaces and punctuation."""

@@ -233,7 +233,7 @@ def _split(reading: Reading, samples: Samples) -> tuple[dict[str, list[Label]], 
         apart = count_distinct(np.column_stack([points, joint[placed]])) if repeated else distinct
         known = _OTHER.fullmatch(key(names[j]))
         if timed or (apart > 1.3 * distinct and (known or apart == len(points))):
-            if timed and not all(isinstance(each, str) or each == each for each in labels):
+            if timed and not all(isinstance(each, str) or np.isfinite(each) for each in labels):
                 raise InputError(f"some rows have no {quoted(names[j])}; fill it in on every row")
             found[split_unit(names[j])[0]], frames, distinct = (labels, codes), joint, apart
     if not frames.any() and repeated and (blocks := _blocks(samples.points)) > 1:
