@@ -107,6 +107,7 @@ def _entries(source: Mapping[Any, Any]) -> dict[str, NDArray[Any]]:
         variables[str(name)] = {
             "dims": list(map(str, value.dims)),
             "attrs": links | value.attrs | attrs,
+            "encoding": {key: value.encoding[key] for key in _PACKING if key in value.encoding},
         }
     if variables:
         labels = {
@@ -120,6 +121,8 @@ def _entries(source: Mapping[Any, Any]) -> dict[str, NDArray[Any]]:
 
 _LINKS = ("coordinates", "grid_mapping", "bounds")
 """CF's attributes that name other variables, which xarray moves into `encoding`."""
+_PACKING = ("scale_factor", "add_offset")
+"""xarray unpacks the values but not their `valid_range`, so the reader needs these too."""
 
 
 def _dated(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from mimetic_client.labelled import as_file
 from mimetic_engine.errors import InputError, MimeticWarning
 from mimetic_engine.io.inspection import describe_file
 from tests.samples.labelled import check, netcdf, opened, winds
@@ -164,7 +165,7 @@ def test_what_is_missing_for_turning_is_named():
             .drop_vars(["rlon", "rlat"])
             .stack(n=["rlat", "rlon"], create_index=False)
         )
-    with pytest.warns(MimeticWarning, match="east or along the grid"):
+    with pytest.warns(MimeticWarning, match="east or along them"):
         opened(rotated([{}, {}], False)[0].assign(pole=((), 0, POLE)))
 
 
@@ -176,3 +177,78 @@ def test_projected_coordinates_are_a_plane_in_one_unit():
     flow = opened(data)
     check(flow, range(6))
     assert (flow.coordinates, flow.length_unit) == ("cartesian", "km")
+
+
+def test_era5_s_final_and_preliminary_data_are_one_record(tmp_path):
+    data = winds()
+    mixed = xr.concat([data.where(data.time < 2), data.where(data.time > 0) * 1], "expver")
+    mixed.u[1, 1] += 7  # Where both have values, the final ones count.
+    mixed = mixed.assign_coords(expver=np.int32([1, 5])).transpose("time", "expver", ...)
+    packing = {"dtype": "i2", "scale_factor": 0.01, "add_offset": 150.0, "_FillValue": -32767}
+    path = netcdf(tmp_path, mixed, format="NETCDF3_64BIT", encoding=dict.fromkeys("uv", packing))
+    check(opened(path), range(6), 0.00501)
+    assert not opened(path, select={"expver": 5}).frame(0).valid.any()
+
+
+def test_era5_as_the_data_store_writes_it_now(tmp_path):
+    data = winds(["u10", "v10"]).rename(time="valid_time", level="pressure_level")
+    data = data.assign_coords(number=0, expver=("valid_time", ["0001", "0001", "0005"]))
+    for name in data:
+        data[name].attrs = {"standard_name": "unknown", "units": "m s**-1"}
+    paths = [netcdf(tmp_path, data[[name]], f"{name}.nc") for name in data]
+    flow = opened(paths, select={"level": 500})
+    check(flow, [1, 3, 5])
+    assert (flow.times[1], flow.standard_name) == ("2000-01-02T00:00:00", "eastward_wind")
+
+
+def test_bytes_are_unsigned_where_their_valid_range_says_so():
+    stored = winds().astype("i1") * 0 - 56
+    for attrs in ({"valid_range": np.int16([0, 250])}, {"_Unsigned": "true"}):
+        stored.u.attrs = attrs | {"scale_factor": 0.5}
+        frame = opened(stored).frame(0)
+        assert frame.valid.all() and frame.values[0].tolist() == [100, -56]
+
+
+def test_a_quality_flag_with_the_wind_s_standard_name_is_no_wind():
+    data = winds()
+    for name, toward in (("u", "eastward"), ("v", "northward")):
+        data[f"qc_{name}"] = (0 * data[name]).assign_attrs(
+            standard_name=f"{toward}_wind status_flag"
+        )
+    check(opened(data), range(6))
+
+
+@pytest.mark.parametrize("degrees", [0, 90, 20])
+def test_plain_components_on_a_slanted_grid_are_a_guess(degrees, recwarn):
+    j, i = np.mgrid[:9, :11]
+    place = (i + 1j * j) * np.exp(1j * np.radians(degrees))
+    grid = {"lon": (place.real + 355) % 360, "lat": place.imag}
+    frame = opened(grid | {"u": 1.0 + 0 * i, "v": 0.5 + 0 * i}).frame(0)
+    assert (frame.values == [1, 0.5]).all()
+    assert sum("east was taken" in str(each.message) for each in recwarn) == (degrees == 20)
+    recwarn.clear()
+    opened(grid | {"u_east": 1.0 + 0 * i, "v_north": 0.5 + 0 * i})
+    along = opened(grid | {"u_grid": 1.0 + 0 * i, "v_grid": 0.0 * i}).frame(0).values[0]
+    assert np.degrees(np.arctan2(along[1], along[0])) == pytest.approx(degrees, abs=0.1)
+    assert not recwarn
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap"])
+def test_what_the_sdk_sends_is_read_as_the_dataset_is(calendar, tmp_path):
+    data = winds(["a", "b"]).transpose("lon", "time", "lat", "level")
+    data.time.attrs["calendar"] = calendar
+    data.coords["crs"] = ((), 0, {"grid_mapping_name": "latitude_longitude", "earth_radius": 3e6})
+    data.a.attrs["standard_name"] = "eastward_wind"
+    data.b.attrs["standard_name"] = "northward_wind"
+    packing = {"dtype": "i2", "scale_factor": 0.01, "add_offset": 150.0, "_FillValue": -32767}
+    data.a.attrs["valid_range"] = np.int16([-20000, 30000])
+    data.b.attrs["valid_range"] = np.int16([-20000, -10500])
+    path = netcdf(tmp_path, data, encoding=dict.fromkeys("ab", packing))
+    with xr.open_dataset(path) as decoded:
+        for source in (decoded, {"u": decoded.a, "v": decoded.b}):
+            name, content = as_file(source)
+            (tmp_path / name).write_bytes(content)
+            flow = opened(tmp_path / name)
+            check(flow, range(6), 0.00501)
+            assert (flow.layout.dims, flow.value_unit, flow.radius) == (data.a.dims, "m s-1", 3e6)
+            assert flow.times[3] == "2000-01-02T00:00:00"

@@ -11,7 +11,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.datasets.frames import NoSuchValueError
-from mimetic_engine.io.fields.datasets.layout import frame_shape, time_coordinate
+from mimetic_engine.io.fields.datasets.layout import frame_shape, frame_times, time_coordinate
 from mimetic_engine.io.fields.datasets.stored import MAX_FRAMES
 from mimetic_engine.io.fields.datasets.units import same_unit
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout, Variable
@@ -29,7 +29,11 @@ class _Header(NamedTuple):
     times: Sequence[Label]
 
 
-def file_series(open_one: Callable[[int], FlowData], names: Sequence[str]) -> FlowData:
+def file_series(
+    open_one: Callable[[int], FlowData],
+    outline: Callable[[int], Layout | FlowData],
+    names: Sequence[str],
+) -> FlowData:
     """Join the flows of several files, in order.
 
     If the first holds one frame and no time, the others are opened only when they are read.
@@ -37,6 +41,7 @@ def file_series(open_one: Callable[[int], FlowData], names: Sequence[str]) -> Fl
 
     Args:
         open_one: Opens the file with this index.
+        outline: Gives only its layout, where that is quicker than to open it.
         names: What a message calls each file.
     """
     opened = lru_cache(maxsize=1)(open_one)
@@ -46,7 +51,7 @@ def file_series(open_one: Callable[[int], FlowData], names: Sequence[str]) -> Fl
     headers: list[_Header | None] = [None] * len(names)
     for index in range(start, len(names)) if timed or own.frame_dims else [start]:
         try:
-            headers[index] = _header(opened(index))
+            headers[index] = _header(first if index == start else outline(index))
         except InputError:
             continue
     layout, axis, counts = _joined(own, headers, timed)
@@ -119,10 +124,11 @@ def _framed(flow: FlowData) -> Layout:
     return Layout(("time", "row"), (len(flow.times), len(flow.points)), ("time",), times, True)
 
 
-def _header(flow: FlowData) -> _Header:
-    layout = _framed(flow)
+def _header(found: Layout | FlowData) -> _Header:
+    layout = found if isinstance(found, Layout) else _framed(found)
+    times = frame_times(found) if isinstance(found, Layout) else found.times
     along = {n: c for n, c in layout.coordinates.items() if set(c.dims) <= set(layout.frame_dims)}
-    return _Header(frame_shape(layout), along, flow.times)
+    return _Header(frame_shape(layout), along, times)
 
 
 def _joined(

@@ -6,10 +6,10 @@ from typing import Any
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.component_files import component_sets, table_of_components
-from mimetic_engine.io.fields.datasets.flow import dataset_flow
+from mimetic_engine.io.fields.datasets.flow import dataset_flow, dataset_layout
 from mimetic_engine.io.fields.datasets.stored import Dataset
 from mimetic_engine.io.fields.file_series import file_series, only_match
-from mimetic_engine.io.fields.flow_data import FlowData, Frame, ReadOptions
+from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout, ReadOptions
 from mimetic_engine.io.fields.interpretation import check_options
 from mimetic_engine.io.fields.sources import Source, is_path, resolved
 from mimetic_engine.io.fields.table_flow import about, table_flow
@@ -62,16 +62,24 @@ def _several(items: Sequence[Any], depth: int, options: ReadOptions, scalar: boo
         for k, group in enumerate(groups)
     ]
 
-    def open_one(index: int) -> FlowData:
+    def source(index: int) -> Source:
         if sets is None:
-            return open_resolved(resolved(items[index], depth), options, scalar)
-        merged = Source(sets.merged(index), NamedPath("", names[index]))
-        return open_resolved(merged, options, scalar)
+            return resolved(items[index], depth)
+        return Source(sets.merged(index), NamedPath("", names[index]))
+
+    def open_one(index: int) -> FlowData:
+        return open_resolved(source(index), options, scalar)
+
+    def outline(index: int) -> Layout | FlowData:
+        found = source(index)
+        if isinstance(found.content, Dataset):
+            return dataset_layout(found.content, options, scalar)
+        return open_resolved(found, options, scalar)
 
     try:
         if options.select and (alone := only_match(open_one, len(groups))) is not None:
             return alone
-        return open_one(0) if len(groups) == 1 else file_series(open_one, names)
+        return open_one(0) if len(groups) == 1 else file_series(open_one, outline, names)
     except InputError:
         if sets is not None or (table := table_of_components(items, depth)) is None:
             raise

@@ -12,7 +12,7 @@ import numpy as np
 from mimetic_engine.errors import InputError, warn
 from mimetic_engine.geometry.rectilinear import count_distinct, find_grid
 from mimetic_engine.io.fields.columns import Columns, fields
-from mimetic_engine.io.fields.conventions import DirectionError
+from mimetic_engine.io.fields.conventions import DirectionError, system_of
 from mimetic_engine.io.fields.datasets.flow import list_fields
 from mimetic_engine.io.fields.datasets.stored import Dataset
 from mimetic_engine.io.fields.flow_data import Coordinates, ReadOptions
@@ -71,17 +71,36 @@ def read_samples(
         columns, field, zeros, coordinates, radius, periodic, select, missing, flip
     )
     samples = one_field(path, options, scalar)
-    if coordinates is None and not scalar and samples.coordinates in NOT_A_PLANE:
-        warn(
-            f"{NOT_A_PLANE[samples.coordinates]}, which a fit to a plane mesh ignores; "
-            "`helmholtz` allows for it"
-        )
+    if coordinates is None and not scalar:
+        _warn_of_plane(samples.coordinates)
     return samples
 
 
 def one_field(path: Any, options: ReadOptions, scalar: bool) -> Samples:
     """Read the one frame that the options leave."""
     source = resolved(path)
+    content, columns = source.content, options.columns
+    if isinstance(content, Dataset) and content.format in ("NPY", "NPZ") and not options.select:
+        plain = not any(any(each.dims) for each in content.variables)
+        source = replace(source, content=replace(content, steady=plain))
+    placed = columns and ("x" in columns if isinstance(columns, Mapping) else len(columns) > 2)
+    if options.coordinates or options.radius or not placed:
+        return _only_field(source, options, scalar)
+    # Columns that the user calls x and y are a plane's, whatever their headings say.
+    samples = _only_field(source, replace(options, coordinates="cartesian"), scalar)
+    if not scalar:
+        _warn_of_plane(system_of(samples.coordinate_names, samples.component_names))
+    return samples
+
+
+def _warn_of_plane(system: Coordinates) -> None:
+    if system in NOT_A_PLANE:
+        warn(
+            f"{NOT_A_PLANE[system]}, which a fit to a plane mesh ignores; `helmholtz` allows for it"
+        )
+
+
+def _only_field(source: Source, options: ReadOptions, scalar: bool) -> Samples:
     if isinstance(source.content, Dataset | list):
         flow = open_resolved(source, options, scalar)
         with about(source.name):

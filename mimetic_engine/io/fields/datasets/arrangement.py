@@ -9,12 +9,7 @@ from mimetic_engine.errors import InputError, warn
 from mimetic_engine.io.fields import columns
 from mimetic_engine.io.fields.datasets import components, unnamed
 from mimetic_engine.io.fields.datasets.placement import chosen, nearest
-from mimetic_engine.io.fields.datasets.roles import (
-    Roles,
-    find_roles,
-    role_of,
-    split,
-)
+from mimetic_engine.io.fields.datasets.roles import Roles, find_roles, is_time, role_of, split
 from mimetic_engine.io.fields.datasets.stored import Dataset, Stored, listed
 from mimetic_engine.io.fields.flow_data import ReadOptions
 from mimetic_engine.io.fields.table import Table
@@ -55,6 +50,8 @@ def arrange(dataset: Dataset, options: ReadOptions, scalar: bool) -> Arrangement
     roles = [(role, each) for role, each in roles if each not in parts.values()]
     first = parts[min(parts)]
     plain = not all(first.dims)
+    if dataset.steady and not options.coordinates and {"x", "y"} <= dict(roles).keys():
+        roles = [(role, each) for role, each in roles if role in ("x", "y", "z")]  # as in a table
     places = chosen(nearest(roles, first), options.coordinates)[1]
     if len(parts) == 3 and len(parts[2].shape) != len(first.shape):
         del parts[2]
@@ -83,7 +80,8 @@ def shapes(parts: Mapping[int, Stored]) -> str:
 def _columns(dataset: Dataset, roles: Roles) -> list[Stored]:
     """The variables that `columns` may name, with each array of vectors as its components."""
     whole = {each for _, each in roles}
-    whole |= {p for v in components.find_vectors(dataset, roles) for p in v.parts.values()}
+    vectors = [each for each in components.find_vectors(dataset, roles) if each.stem != "arr"]
+    whole |= {part for each in vectors for part in each.parts.values()}
     arrays = [each for each in dataset.variables if each.numeric and each.size > 1]
     parts = [part for e in arrays for part in ([e] if e in whole else split(e) or [e])]
     return parts + [each for each in arrays if each not in parts]
@@ -122,6 +120,10 @@ def _indexed(dataset: Dataset, field: Stored, solid: bool) -> Stored:
             f"nothing is known as the coordinates of {field.name}; give them as x and y, or name "
             'them in `columns`, as in {"x": "X", "y": "Y"}'
         )
+    if dataset.steady and not any(
+        is_time(each) and each.shape == field.shape[:1] for each in dataset.variables
+    ):
+        solid = True
     matlab, dims = dataset.frames_last, list(field.dims)
     order = [free[1], free[0], *free[2:]] if matlab else free[::-1]
     for axis, name in zip(order, "xyz" if solid else "xy", strict=False):

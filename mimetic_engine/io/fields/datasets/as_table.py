@@ -8,7 +8,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.datasets.frames import labels
 from mimetic_engine.io.fields.datasets.roles import is_time, split, unit_of
 from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Stored
-from mimetic_engine.io.fields.names import split_unit
+from mimetic_engine.io.fields.names import with_unit
 from mimetic_engine.io.fields.table import Table, check_size
 
 
@@ -46,7 +46,7 @@ def simplified(dataset: Dataset) -> Dataset | Table:
 
 def _heading(column: Stored) -> str:
     unit = None if " since " in column.text("units") else unit_of(column)
-    return f"{column.base} [{unit}]" if unit and not split_unit(column.base)[1] else column.base
+    return with_unit(column.base, unit)
 
 
 def _lone(dataset: Dataset, array: Stored) -> Dataset | Table:

@@ -27,7 +27,7 @@ _USUAL = re.compile(
 )
 """Likewise for the short names of winds and currents."""
 _VELOCITY = re.compile(
-    r"(?!.*(?:stress|shear|flux|tendency|derivative|error))(?:.*wind|.*velocity)"
+    r"(?!.*(?:stress|shear|flux|tendency|derivative|error| ))(?:.*wind|.*velocity)"
 )
 _WORDS = {
     word: axis
@@ -45,7 +45,9 @@ _IRREGULAR = {
     for axis, name in enumerate(names.split())
 }  # fmt: skip
 _MERIDIAN = re.compile(r"(?:[uv]|vel|velocity)(r|radial|z|x|axial)|(radial|axial)(?:vel|velocity)")
-_NOT_FIELDS = re.compile(r"mask|mapfac|^e[123][uvtfw]|bnds|bounds|vertices|^d[xy]", re.IGNORECASE)
+_NOT_FIELDS = re.compile(r"mask|mapfac|^e[123][uvtfw]|bnds|bounds|vertices", re.IGNORECASE)
+_METRICS = re.compile(r"d[xy]", re.IGNORECASE)
+"""On named dimensions these are the sizes of a model's cells; in plain arrays, displacements."""
 _HOW = 'name the variables in `columns`, as in {"u": "U", "v": "V"}'
 
 
@@ -86,6 +88,7 @@ def value_arrays(dataset: Dataset, roles: Roles) -> list[Stored]:
         and each.dims != (each.base,) and not (len(each.shape) == 1 and is_time(each))
         and not _NOT_FIELDS.search(each.base) and not flags.rule_for(key(each.base))
         and not each.base.startswith("typevector")
+        and not (any(each.dims) and _METRICS.match(each.base))
     ]  # fmt: skip
 
 

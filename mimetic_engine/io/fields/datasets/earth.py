@@ -15,10 +15,13 @@ _POLE = ("grid_north_pole_longitude", "grid_north_pole_latitude")
 
 def grid_mapping(dataset: Dataset, field: Stored) -> Stored | None:
     """Return the variable whose attributes describe the field's map projection."""
-    for name in re.findall(r"[^\s:]+", field.text("grid_mapping"))[:1]:
-        if (mapping := dataset.named(name, field)) is not None:
-            return mapping
-    return next((each for each in dataset.variables if "grid_mapping_name" in each.attrs), None)
+    text = field.text("grid_mapping")
+    # Section 5.6 of the CF conventions allows several, as in `wgs84: lat lon osgb: x y`.
+    named = [dataset.named(name, field) for name in re.findall(r"([^\s:]+):", text) or text.split()]
+    found = [each for each in named if each is not None]
+    found = found or [each for each in dataset.variables if "grid_mapping_name" in each.attrs]
+    found.sort(key=lambda each: each.text("grid_mapping_name") == "latitude_longitude")
+    return found[0] if found else None
 
 
 def stated_radius(dataset: Dataset, field: Stored) -> float | None:

@@ -74,7 +74,8 @@ def collocated_field(
         sphere = chosen(nearest(found.roles, first), options.coordinates)[0] == "lonlat"
         if sphere or parts[2].shape != first.shape or units.factor(parts[2], first) is None:
             del parts[2]
-    solid = scalar or 2 in parts or (found.plain and any(role == "z" for role, _ in found.roles))
+    upright = "z" in first.dims or any(role == "z" for role, _ in found.roles)
+    solid = scalar or 2 in parts or (found.plain and upright)
     placement = place(dataset, first, found.roles, options.coordinates, solid)
     picks = _picked(dataset, parts, options)
     picked = {first.dims[position]: index for position, index in picks[min(parts)].items()}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mimetic_engine.io.archives import unpacking
 from mimetic_engine.io.fields.datasets import hdf5, matlab, netcdf, npz
+from mimetic_engine.io.fields.datasets.classic import check_classic
 from mimetic_engine.io.fields.datasets.stored import Dataset
 from mimetic_engine.io.paths import PathName, display_name
 
@@ -44,6 +45,7 @@ def open_dataset(path: PathName, head: bytes) -> Dataset:
             path, re.sub(r"[-_ ]*\d+$", "", Path(display_name(path)).stem) or "array"
         )
     if head.startswith(netcdf.CLASSIC):
+        check_classic(Path(path))
         return netcdf.read_netcdf(path)
     if head.startswith(matlab.MATLAB):
         return matlab.read_matlab(path, _is_hdf5(head))

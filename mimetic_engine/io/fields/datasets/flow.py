@@ -8,17 +8,17 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.fields.datasets import components, earth, layout, units
+from mimetic_engine.io.fields.datasets import components, earth, era5, layout, units
 from mimetic_engine.io.fields.datasets.agreement import staggering
-from mimetic_engine.io.fields.datasets.arrangement import arrange
+from mimetic_engine.io.fields.datasets.arrangement import Arrangement, arrange
 from mimetic_engine.io.fields.datasets.axis_options import flip_signs, flipped, periodic_axes
-from mimetic_engine.io.fields.datasets.field import collocated_field, staggered_field
+from mimetic_engine.io.fields.datasets.field import Field, collocated_field, staggered_field
 from mimetic_engine.io.fields.datasets.frame_readers import face_reader, point_reader
 from mimetic_engine.io.fields.datasets.roles import find_roles
 from mimetic_engine.io.fields.datasets.stored import Dataset, Stored
 from mimetic_engine.io.fields.datasets.turning import turning_angle
 from mimetic_engine.io.fields.datasets.validity import find_flags
-from mimetic_engine.io.fields.flow_data import FlowData, ReadOptions
+from mimetic_engine.io.fields.flow_data import FlowData, Layout, ReadOptions
 from mimetic_engine.io.fields.interpretation import EARTH_RADIUS, check_range
 from mimetic_engine.io.fields.names import key, split_unit
 
@@ -30,21 +30,9 @@ _STANDARD_NAMES = (
 
 def dataset_flow(dataset: Dataset, options: ReadOptions, scalar: bool = False) -> FlowData:
     """Open the vector field of a source, or with `scalar` its scalar field. No frame is read."""
-    found = arrange(dataset, options, scalar)
-    along = staggering(dataset, found.parts, found.roles)
-    field = (
-        staggered_field(dataset, found, along, options)
-        if along
-        else collocated_field(dataset, found, options, scalar)
-    )
-    placement, frame_dims, first = (
-        field.placement,
-        field.frame_dims,
-        next(iter(field.parts.values())),
-    )
-    layout.check_size(field.template.at(field.picked), frame_dims)
-    own = [each for role, each in placement.coordinates.items() if role not in placement.indexed]
-    arranged = layout.layout_of(dataset, field.template, own, field.picked, frame_dims)
+    dataset, found, field, arranged = _laid_out(dataset, options, scalar)
+    placement, frame_dims = field.placement, field.frame_dims
+    first, own = next(iter(field.parts.values())), _stated_coordinates(field)
     if options.radius is not None and placement.system != "lonlat":
         raise InputError(
             "`radius` is a sphere's, and these samples are not on longitude and latitude; leave "
@@ -104,6 +92,34 @@ def dataset_flow(dataset: Dataset, options: ReadOptions, scalar: bool = False) -
         reading=reading,
         standard_name=_standard_name(first),
     )
+
+
+def dataset_layout(dataset: Dataset, options: ReadOptions, scalar: bool = False) -> Layout:
+    """Return the field's dimensions and coordinates, without forming its points."""
+    return _laid_out(dataset, options, scalar)[-1]
+
+
+def _laid_out(
+    dataset: Dataset, options: ReadOptions, scalar: bool
+) -> tuple[Dataset, Arrangement, Field, Layout]:
+    if era5.VERSIONS not in (options.select or {}):
+        dataset = era5.with_versions_joined(dataset)
+    found = arrange(dataset, options, scalar)
+    along = staggering(dataset, found.parts, found.roles)
+    field = (
+        staggered_field(dataset, found, along, options)
+        if along
+        else collocated_field(dataset, found, options, scalar)
+    )
+    layout.check_size(field.template.at(field.picked), field.frame_dims)
+    own = _stated_coordinates(field)
+    arranged = layout.layout_of(dataset, field.template, own, field.picked, field.frame_dims)
+    return dataset, found, field, arranged
+
+
+def _stated_coordinates(field: Field) -> list[Stored]:
+    placement = field.placement
+    return [each for role, each in placement.coordinates.items() if role not in placement.indexed]
 
 
 def list_fields(dataset: Dataset) -> dict[str, list[str]]:

@@ -20,6 +20,7 @@ from mimetic_engine.io.fields.table import Label, quoted
 
 _BLOCK = 64 << 20
 """The most bytes of one variable that are read ahead."""
+_LEVEL = re.compile(r"lev(?:el)?$|^isobaric", re.IGNORECASE)
 _DATE = re.compile(r"(-?\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")
 
 
@@ -104,6 +105,7 @@ def _dimension(name: str, known: Sequence[str]) -> str:
         lambda other: other == name,
         lambda other: other.casefold() == name.casefold(),
         lambda other: is_time_name(name) and is_time_name(other),
+        lambda other: name == "level" and _LEVEL.search(other),
     ):
         if len(found := [other for other in known if same(other)]) == 1:
             return found[0]

@@ -4,9 +4,11 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.fields.datasets.hdf5_heaps import check_heaps
 from mimetic_engine.io.fields.datasets.libraries import Handle, check_chunks, reading
 from mimetic_engine.io.fields.datasets.stored import MAX_DEPTH, MAX_VARIABLES, Dataset, Key, Stored
 from mimetic_engine.io.fields.datasets.trees import Tree, flattened, with_numbered_frames
@@ -22,6 +24,7 @@ def open_hdf5(path: PathName) -> Handle:
     import h5py
 
     with reading("HDF5"):
+        check_heaps(Path(path))
         handle = Handle(h5py.File(os.fspath(path), "r"), path)
         links: list[tuple[bytes, int]] = []
 
@@ -143,5 +146,5 @@ def variable(handle: Handle, item: Any) -> Stored:
 
 def attributes(item: Any) -> dict[str, Any]:
     """Return the attributes that a user set."""
-    found = {name: item.attrs[name] for name in item.attrs if name not in _INTERNAL}
+    found = {str(name): item.attrs[name] for name in item.attrs if name not in _INTERNAL}
     return {n: v.decode(errors="replace") if isinstance(v, bytes) else v for n, v in found.items()}

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,17 +9,15 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.archives import Allowance
 from mimetic_engine.io.fields.datasets import hdf5
 from mimetic_engine.io.fields.datasets.libraries import Handle, reading
+from mimetic_engine.io.fields.datasets.mat_elements import check_elements
 from mimetic_engine.io.fields.datasets.pivlab import SESSION, from_pivlab
 from mimetic_engine.io.fields.datasets.stored import MAX_DEPTH, MAX_VARIABLES, Dataset, in_memory
 from mimetic_engine.io.fields.datasets.trees import Tree, flattened
-from mimetic_engine.io.fields.table import MAX_BYTES
 from mimetic_engine.io.paths import PathName
 
 MATLAB = b"MATLAB "
-_COMPRESSED = 15
 _NOT_ARRAYS = (b"function_handle", b"string", b"table", b"datetime", b"duration")
 
 
@@ -41,35 +38,9 @@ def _load(path: PathName) -> Tree:
     from scipy.io import loadmat
 
     with reading("MAT"), warnings.catch_warnings(action="ignore"):
-        _check_expansion(Path(path))
+        check_elements(Path(path))
         contents = loadmat(os.fspath(path), appendmat=False)
         return {n: _loaded(n, v, 0) for n, v in contents.items() if not n.startswith("__")}
-
-
-def _check_expansion(path: Path) -> None:
-    """Measure what the file's elements unpack to, since SciPy loads them whole and unchecked."""
-    size = path.stat().st_size
-    allowance = Allowance(size)
-    with path.open("rb") as file:
-        order: Any = "little" if file.read(128)[126:] == b"IM" else "big"
-        while tag := file.read(8):
-            kind, left = int.from_bytes(tag[:4], order), int.from_bytes(tag[4:], order)
-            if len(tag) < 8 or file.tell() + left > size:
-                raise InputError("this MAT file is cut short or corrupt; copy or save it again")
-            if kind != _COMPRESSED:
-                allowance.spend(left)
-                file.seek(left, os.SEEK_CUR)
-                left = 0
-            stream = zlib.decompressobj()
-            while left:
-                part = file.read(min(left, 1 << 14))
-                left -= len(part)
-                allowance.spend(len(stream.decompress(part)))
-            if allowance.limit - allowance.left > MAX_BYTES:
-                raise InputError(
-                    f"a MAT file before version 7.3 is read whole, up to {MAX_BYTES >> 30} GiB; "
-                    "save it with -v7.3"
-                )
 
 
 def _loaded(name: str, value: Any, depth: int) -> Tree:
@@ -114,7 +85,8 @@ class _Walk:
         if "MATLAB_sparse" in attrs or attrs.get("MATLAB_empty") or kind in _NOT_ARRAYS:
             return None
         if isinstance(item, h5py.Group):
-            return {n: self.tree(item.get(n), depth + 1, n) for n in item if n[0] != "#"}
+            names = [n for n in item if n[0] != "#"]  # A damaged name comes as bytes.
+            return {str(n): self.tree(item.get(n), depth + 1, str(n)) for n in names}
         hdf5.check_storage(name, item.id)
         if not item.size:
             return None

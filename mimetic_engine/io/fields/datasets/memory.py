@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.io.fields.datasets.packing import RANGES, numbers_in
+from mimetic_engine.io.fields.datasets.packing import with_unpacked_range
 from mimetic_engine.io.fields.datasets.stored import Dataset, Stored, in_memory
 from mimetic_engine.io.fields.table import quoted
 
@@ -68,13 +68,6 @@ def _variable(name: str, variable: Any, coordinates: str) -> Stored:
         attrs["grid_mapping"] = encoding["grid_mapping"]
     attrs["coordinates"] = attrs.get("coordinates") or encoding.get("coordinates") or ""
     attrs["_attached"] = coordinates
-    if "scale_factor" in encoding or "add_offset" in encoding:
-        # xarray unpacks the values, but leaves their range packed.
-        scale = float(encoding.get("scale_factor", 1))
-        for label in RANGES:
-            if (limits := numbers_in(attrs, label)).dtype.kind in "iu":
-                slack = {"valid_min": -0.5, "valid_max": 0.5}.get(label, np.array([-0.5, 0.5]))
-                attrs[label] = (limits + slack) * scale + float(encoding.get("add_offset", 0))
     chunks = variable.chunks and tuple(max(sizes) for sizes in variable.chunks)
     chunks = chunks or encoding.get("chunksizes")
     return Stored(
@@ -82,7 +75,7 @@ def _variable(name: str, variable: Any, coordinates: str) -> Stored:
         dimension_names(variable.dims),
         variable.shape,
         lambda key: variable[key].values,
-        attrs,
+        with_unpacked_range(attrs, encoding),
         variable.dtype.kind in "biuf",
         tuple(chunks) if chunks and len(chunks) == variable.ndim else None,
     )

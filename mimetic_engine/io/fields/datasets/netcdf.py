@@ -1,6 +1,5 @@
 """Variables from NetCDF files of every version, through the NetCDF library."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.datasets.libraries import Handle, check_chunks, reading
 from mimetic_engine.io.fields.datasets.memory import dimension_names
 from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Key, Stored
@@ -18,7 +16,7 @@ CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
 def read_netcdf(path: PathName) -> Dataset:
-    """Return the variables of all groups. A NetCDF-4 file must have passed `open_hdf5`."""
+    """Return the variables of all groups. The file has passed `check_classic` or `open_hdf5`."""
     import netCDF4
 
     with reading("NetCDF"), warnings.catch_warnings(action="ignore"):
@@ -28,8 +26,6 @@ def read_netcdf(path: PathName) -> Dataset:
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
         classic = file.data_model.startswith("NETCDF3")
-        if classic:
-            _check_length(file, Path(path).stat().st_size)
         variables = list(_variables(handle, file, "", netCDF4.default_fillvals))
         return Dataset("NetCDF-3" if classic else "NetCDF-4", variables, file.__dict__)
 
@@ -62,33 +58,3 @@ def _variable(handle: Handle, name: str, item: Any, fills: dict[str, Any]) -> St
 
         return Stored(name, dims[:-1], item.shape[:-1], words, attrs, False)
     return Stored(name, dims, item.shape, read, attrs, numeric, chunks)
-
-
-def _check_length(file: Any, size: int) -> None:
-    """Refuse a classic file that is cut short, for whose lost values the library gives zeros.
-
-    The least length follows from the classic format's specification: the header, then the data.
-    """
-    count = 8 if file.data_model == "NETCDF3_64BIT_DATA" else 4
-    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
-
-    def field(length: int) -> int:
-        return count + 4 * math.ceil(length / 4)
-
-    def attributes(item: Any) -> int:
-        sizes = [
-            field(len(name)) + 4 + field(len(v) if isinstance(v, str | bytes) else v.nbytes)
-            for name, v in item.__dict__.items()
-        ]
-        return 4 + count + sum(sizes)
-
-    least = 4 + count + 2 * (4 + count) + attributes(file)
-    least += sum(field(len(name)) + count for name in file.dimensions)
-    for name, item in file.variables.items():
-        least += field(len(name)) + count * (item.ndim + 2) + attributes(item) + 4 + offset
-        least += math.prod(item.shape) * item.dtype.itemsize
-    if size < least:
-        raise InputError(
-            f"this NetCDF file is cut short: it has {size:,} bytes of the {least:,} that its "
-            "header promises; copy it again"
-        )

@@ -17,6 +17,7 @@ import numpy as np
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.archives import ZipArchive, unpacking
 from mimetic_engine.io.fields.datasets.memory import dimension_names
+from mimetic_engine.io.fields.datasets.packing import with_unpacked_range
 from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Key, Stored
 from mimetic_engine.io.fields.table import MAX_BYTES, quoted
 from mimetic_engine.io.paths import PathName
@@ -135,7 +136,8 @@ def _with_labels(dataset: Dataset) -> Dataset:
                 dims = dimension_names(label["dims"])
                 if len(dims) != len(each.shape):
                     raise ValueError(each.name)
-                variables.append(replace(each, dims=dims, attrs=label.get("attrs", {}) | attached))
+                attrs = with_unpacked_range(label.get("attrs", {}), label.get("encoding", {}))
+                variables.append(replace(each, dims=dims, attrs=attrs | attached))
             elif each is not entry:
                 variables.append(each)
         return Dataset("NPZ", variables, dict(labels.get("attrs", {})))

@@ -20,7 +20,7 @@ def unpacked(stored: Any, attrs: Mapping[str, Any]) -> Array:
     """
     raw = np.asarray(stored)
     signed = raw.dtype
-    if signed.kind == "i" and "true" in str(attrs.get("_Unsigned")).lower():
+    if signed.kind == "i" and _is_unsigned(signed.itemsize, attrs):
         raw = raw.view(signed.str.replace("i", "u"))
 
     def as_stored(numbers: Array) -> Array:
@@ -50,6 +50,25 @@ def unpacked(stored: Any, attrs: Mapping[str, Any]) -> Array:
             if name == "valid_max" or limits.size > 1:
                 values[tested > limits.max()] = np.nan
     return values
+
+
+def with_unpacked_range(attrs: Mapping[str, Any], encoding: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the attributes of values that xarray has unpacked, which leaves their range packed."""
+    packed = {name: n for name in RANGES if (n := numbers_in(attrs, name)).dtype.kind in "iu"}
+    if not packed or not {"scale_factor", "add_offset"} & encoding.keys():
+        return dict(attrs)
+    low = packed.get("valid_range", packed.get("valid_min", [-np.inf]))[0] - 0.5
+    high = packed.get("valid_range", packed.get("valid_max", [np.inf]))[-1] + 0.5
+    limits = np.array([low, high]) * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
+    return {name: v for name, v in attrs.items() if name not in packed} | {"valid_range": limits}
+
+
+def _is_unsigned(item_size: int, attrs: Mapping[str, Any]) -> bool:
+    """By `_Unsigned`, or for bytes by a valid range that only unsigned ones reach (CF 2.2)."""
+    if "_Unsigned" in attrs or item_size > 1:
+        return "true" in str(attrs.get("_Unsigned")).lower()
+    limits = [n for name in RANGES for n in numbers_in(attrs, name) if isinstance(n, np.integer)]
+    return bool(limits and min(limits) >= 0 and 127 < max(limits) < 256)
 
 
 def numbers_in(attrs: Mapping[str, Any], name: str) -> Array:

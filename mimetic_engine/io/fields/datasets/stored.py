@@ -64,7 +64,8 @@ class Stored:
         value = self.attrs.get(attribute, "")
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
-        return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+        text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+        return "" if text == "unknown" else text  # ERA5's standard name for its winds at 10 m
 
     def numbers(self, key: Key) -> Array:
         """Read the physical values at `key`, with NaN where the variable says there is none."""
@@ -132,12 +133,14 @@ class Dataset:
         variables: In the source's order.
         attrs: Its global attributes.
         frames_last: Whether unnamed axes follow MATLAB's habit, `(y, x, frame)`.
+        steady: Whether unnamed axes are read as `read_samples` reads NPY and NPZ: as space.
     """
 
     format: str
     variables: Sequence[Stored]
     attrs: Mapping[str, Any] = field(default_factory=dict)
     frames_last: bool = False
+    steady: bool = False
 
     def named(self, name: str, near: Stored | None = None) -> Stored | None:
         """Return the variable of this name, in `near`'s own file and group if it is there."""

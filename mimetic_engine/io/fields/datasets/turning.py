@@ -77,10 +77,11 @@ def turning_angle(
     if (angle := _stated(dataset, u, dims)) is not None:
         return np.broadcast_to(angle, points.shape[:-1])
     if grid is None:
-        if projection not in _UPRIGHT:
+        if projection not in _UPRIGHT or _is_slanted(points):
             warn(
-                f"nothing says whether {u.name} points east or along the grid, and east was taken; "
-                "to settle it, give it the standard_name eastward_wind or x_wind"
+                f"the grid's lines do not run east and north, and nothing says whether {u.name} "
+                "points east or along them; east was taken. To settle it, call the components "
+                "u_east and v_north, or u_grid and v_grid, or give them CF standard names"
             )
         return None
     if placement.rotation is not None:
@@ -95,6 +96,19 @@ def turning_angle(
     axis = dims.index(line.dims[0] if line else marked[0] if marked else dims[-1])
     places = line.whole().astype(float) if line else np.arange(points.shape[axis])
     return earth.bearing(points, _derivative(earth.unit_vectors(points), places, axis))
+
+
+def _is_slanted(points: Array) -> bool:
+    """Whether over 1 % of a grid's edges are more than 2° from both a parallel and a meridian."""
+    if points.ndim != 3:
+        return False
+    slanted = 0
+    for lines in (points, points.swapaxes(0, 1)):
+        lon, lat = np.moveaxis(np.diff(lines, axis=0), -1, 0)
+        east = np.abs((lon + 180) % 360 - 180) * np.cos(np.radians(lines[1:, :, 1] - lat / 2))
+        least, most = np.minimum(east, np.abs(lat)), np.maximum(east, np.abs(lat))
+        slanted += int((least > np.tan(np.radians(2)) * most).sum())
+    return slanted > 0.01 * points.size
 
 
 def _derivative(vectors: Array, places: Array, axis: int) -> Array:

@@ -111,7 +111,7 @@ def _choose(dataset: Dataset, field: Stored, places: Roles) -> list[Axes]:
         rest = [n for axis, n in enumerate(shape) if axis not in used]
         fit = (-len(used), not set(times) & set(rest), used[-1] - used[0] >= len(used))
         end = used[0] if dataset.frames_last else -used[-1]
-        ranked.append((fit, end, _habit(spans, dataset.frames_last), option))
+        ranked.append((fit, end, _habit(spans, dataset), option))
     if not ranked:
         sizes = [each.shape[0] if len(each.shape) == 1 else each.shape for each in arrays]
         raise InputError(
@@ -135,10 +135,12 @@ def _choose(dataset: Dataset, field: Stored, places: Roles) -> list[Axes]:
     return list(best)
 
 
-def _habit(option: Sequence[Axes], matlab: bool) -> int:
+def _habit(option: Sequence[Axes], dataset: Dataset) -> int:
     """How unusual this order of the coordinates is; 0 for the most usual."""
+    if dataset.steady and len(option) == 3:
+        return 0  # The axes are then taken in rising order, as far as they fit.
     order = tuple(int(i) for i in np.argsort([axes[0] for axes in option], kind="stable"))
-    usual: list[Axes] = [(1, 0), (1, 0, 2)] if matlab else [(1, 0)]
+    usual: list[Axes] = [(1, 0), (1, 0, 2)] if dataset.frames_last else [(1, 0)]
     usual += [(0, 1, 2), (2, 1, 0), (1, 0, 2)]
     return usual.index(order) if order in usual else len(usual)
 
