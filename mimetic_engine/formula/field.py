@@ -8,7 +8,7 @@ import numpy as np
 
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.formula.derivative import derivative
-from mimetic_engine.formula.graph import OPERATIONS, Node, ordered
+from mimetic_engine.formula.graph import OPERATIONS, TIME, Node, ordered, substituted
 from mimetic_engine.formula.intervals import Enclosure, enclose, may_be_sharp
 from mimetic_engine.formula.scope import SPACE, Scope
 
@@ -24,7 +24,8 @@ class FormulaField:
 
     A value that is not finite raises an InputError that says where, with the component's entry of
     `pointers`. Calls share no state, so that threads may make them at once. With `compiled`, sines
-    and cosines come from a kernel, which repays its loading on a large mesh.
+    and cosines come from a kernel, which repays its loading on a large mesh. An `unsteady` field,
+    which depends on the time, is called through `at`.
     """
 
     def __init__(
@@ -41,13 +42,14 @@ class FormulaField:
         self._pointers = tuple(pointers or [None] * len(self.components))
         self._what, self._compiled = what, compiled
         nodes = ordered(self.components)
+        self.unsteady = TIME not in coordinates and any(TIME in n.variables for n in components)
         slot = {node: index for index, node in enumerate(nodes)}
         last_use = {argument: node for node in nodes for argument in node.arguments}
         self._constants = [node.number for node in nodes]
         self._inputs = [
             (slot[node], self.coordinates.index(node.value))
             for node in nodes
-            if node.operation == "variable"
+            if node.operation == "variable" and not self.unsteady
         ]
         self._outputs = [slot[node] for node in self.components]
         self._steps = [
@@ -69,6 +71,22 @@ class FormulaField:
     def __hash__(self) -> int:
         return hash((self.components, self.coordinates))
 
+    def at(self, time: float) -> "FormulaField":
+        """Return the field as it is at a time."""
+        if not self.unsteady:
+            return self
+        return self.with_components(substituted(self.components, TIME, time))
+
+    def with_components(self, components: Sequence[Node]) -> "FormulaField":
+        """Return the field with as many other formulas, whose errors point where these do."""
+        return FormulaField(
+            components,
+            self.coordinates,
+            pointers=self._pointers,
+            what=self._what,
+            compiled=self._compiled,
+        )
+
     def __call__(self, *coordinates: Any) -> list[Any]:
         results = self.unchecked(*coordinates)
         for result, pointer in zip(results, self._pointers, strict=True):
@@ -78,6 +96,9 @@ class FormulaField:
 
     def unchecked(self, *coordinates: Any) -> list[Any]:
         """Evaluate the components as a call does, but let values that are not finite pass."""
+        if self.unsteady:
+            message = f"{self._what} depends on t, but here it cannot change in time"
+            raise InputError(message, self._pointers[0])
         values: list[Any] = list(self._constants)
         for target, axis in self._inputs:
             if axis >= len(coordinates):
@@ -148,6 +169,7 @@ def formula_field(
     *formulas: str | float,
     define: Mapping[str, str | float] | None = None,
     coordinates: Sequence[str] = SPACE,
+    time: bool = False,
 ) -> FormulaField:
     """Make a field from the text of its components.
 
@@ -155,6 +177,7 @@ def formula_field(
         *formulas: A formula or a number for each component.
         define: Further names that the formulas may use, each a formula or a number.
         coordinates: The names of the field's arguments: x, y and z, or xi, eta and zeta for a map.
+        time: Whether the formulas may use the time `t`. The method `at` then fixes it.
 
     Returns:
         A function of one array for each coordinate, which returns the list of the components.
@@ -168,7 +191,7 @@ def formula_field(
         >>> [round(float(component), 12) for component in vortex(3.0, 4.0)]
         [-0.8, 0.6]
     """
-    scope = Scope(define)
+    scope = Scope(define, time=time)
     return FormulaField([scope.parse(formula, coordinates) for formula in formulas], coordinates)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -137,6 +137,7 @@ def variable(name: str) -> Node:
 
 
 ZERO, ONE = constant(0), constant(1)
+TIME = "t"
 
 
 def apply(operation: str, *arguments: Node | float) -> Node:
@@ -182,6 +183,19 @@ def _simplify(operation: str, nodes: tuple[Node, ...]) -> Node | None:
         case "where", condition, _ if condition is not None or nodes[1] is b:
             return nodes[1] if condition else b
     return None
+
+
+def substituted(roots: Sequence[Node], name: str, value: float) -> list[Node]:
+    """Return formulas with a number in place of the variable `name`."""
+    new = {variable(name): constant(value)}
+    for node in ordered(root for root in roots if name in root.variables):
+        if node.arguments and name in node.variables:
+            arguments = [new.get(argument, argument) for argument in node.arguments]
+            if node.operation in OPERATIONS:
+                new[node] = apply(node.operation, *arguments)
+            else:
+                new[node] = tabulated(node.operation, node.value, *arguments)
+    return [new.get(root, root) for root in roots]
 
 
 def total(terms: Iterable[Node]) -> Node:

@@ -112,6 +112,8 @@ class _Formula(Grammar[Node]):
             remedy = f"write {token.text}(...), or give it a value in `define`"
             raise self.error(f"'{token.text}' is a function", token, remedy)
         remedy = _nearest(token.text, self.names) or "give it a value in `define`"
+        if token.text == "t":
+            remedy = "give it a value in `define`; it is the time only in a job with `time`"
         raise self.error(f"unknown name '{token.text[:40]}'", token, remedy)
 
     def call(self, token: Token) -> Node:

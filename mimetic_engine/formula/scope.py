@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.formula.grammar import KEYWORDS, NAME, tokenize
-from mimetic_engine.formula.graph import Node, apply, constant, variable
+from mimetic_engine.formula.graph import TIME, Node, apply, constant, substituted, variable
 from mimetic_engine.formula.parser import MAX_DEPTH, MAX_LENGTH, parse
 
 SPACE = ("x", "y", "z")
@@ -34,7 +34,8 @@ class Scope:
     """The built-in names and the user's definitions, in which formulas are parsed.
 
     `define` gives a formula or a number for each name. Definitions may use one another in any
-    order, and a fault in one raises a DefinitionError. The limits hold for each formula.
+    order, and a fault in one raises a DefinitionError. The limits hold for each formula. With
+    `time`, a formula in space may also depend on `t`, unless that name is defined.
     """
 
     def __init__(
@@ -43,11 +44,14 @@ class Scope:
         *,
         max_depth: int = MAX_DEPTH,
         max_length: int = MAX_LENGTH,
+        time: bool = False,
     ) -> None:
         self._limits = max_depth, max_length
         self._names = dict(_BUILT_IN)
         define = define or {}
         self.defined = frozenset(define)
+        if time and TIME not in define:
+            self._names[TIME] = variable(TIME)
         for name in _in_order_of_use(define):
             try:
                 self._names[name] = self.parse(define[name], SPACE + BOX)
@@ -60,12 +64,18 @@ class Scope:
         wider._names = self._names | {name: variable(name) for name in names}
         return wider
 
+    def at(self, time: float) -> "Scope":
+        """Return this scope with a number for the time."""
+        fixed, nodes = copy(self), substituted(list(self._names.values()), TIME, time)
+        fixed._names = dict(zip(self._names, nodes, strict=True))
+        return fixed
+
     def parse(self, formula: str | float, coordinates: Sequence[str] = SPACE) -> Node:
         """Parse a formula or a number into its graph, which may depend on `coordinates` alone."""
         if not isinstance(formula, str):
             return constant(formula)
         node = parse(formula, self._names, *self._limits)
-        foreign = sorted(node.variables - set(coordinates))
+        foreign = sorted(node.variables - {*coordinates, *[TIME] * ("x" in coordinates)})
         if foreign:
             allowed = (
                 f"the coordinates here are {', '.join(coordinates)}"

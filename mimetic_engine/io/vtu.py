@@ -73,6 +73,19 @@ def write_vtu(
     )
 
 
+def write_collection(path: Path, files: Iterable[tuple[float, str]]) -> None:
+    """Write a PVD file, which ParaView opens as a series: each time with a file beside it."""
+    entries = "".join(
+        f'<DataSet timestep="{time:.15g}" part="0" file="{html.escape(name)}"/>\n'
+        for time, name in files
+    )
+    path.write_text(
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
+        f"<Collection>\n{entries}</Collection>\n</VTKFile>\n",
+        encoding="utf-8",
+    )
+
+
 def write_cells(
     path: Path | str,
     points: Array,

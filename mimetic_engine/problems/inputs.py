@@ -34,7 +34,7 @@ def as_field(given: FieldLike, mesh: Mesh) -> Field:
             "component; for values on the cells, make a form with `complex.form(k, cochain)`"
         )
     formulas = [e if isinstance(e, str) else float(real(e, "the field")) for e in entries]
-    return formula_field(*formulas, coordinates=SPACE[: mesh.space_dimension])
+    return formula_field(*formulas, coordinates=SPACE[: mesh.space_dimension], time=True)
 
 
 def by_boundary(given: Any, mesh: Mesh) -> Mapping[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
+from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.spaces.discretisation import Discretisation
 
@@ -26,6 +27,25 @@ def lazy_frame(
         return made[0]
 
     return frame
+
+
+class Located:
+    """Points `(point, coordinate)` that are found once, and evaluated at many times."""
+
+    def __init__(self, mesh: Mesh, points: Array) -> None:
+        elements, reference = mesh.locate(points)
+        self._inside = elements >= 0
+        self._elements = elements[self._inside]
+        self._axes = [xi[None] for xi in reference[self._inside].T]
+        self._frame = lazy_frame(mesh.geometry, self._elements, self._axes)
+
+    def __call__(self, values: PhysicalValues, components: int) -> Array:
+        """Return a form's `(point, component)`, with NaN outside the mesh."""
+        result = np.full((len(self._inside), components), np.nan)
+        if count := len(self._elements):
+            vector = values(self._elements, self._axes, self._frame)
+            result[self._inside] = stacked(vector, self._axes, count)[:, 0].T
+        return result
 
 
 def at_points(

@@ -1,6 +1,8 @@
 """Cochains that come with a job, as a list or as a file."""
 
+import math
 import re
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,10 +15,21 @@ from mimetic_worker.specs.base import Source
 
 
 def read_cochain(
-    spec: list[float] | Source, resolve: Callable[[str], Path], degree: int, count: int
+    spec: list[float] | Source,
+    resolve: Callable[[str], Path],
+    degree: int,
+    count: int,
+    array: str | None = None,
 ) -> Array:
-    """The `count` values of a cochain: from a list, an .npy file or a text of numbers."""
-    values = _read(resolve(spec.source)) if isinstance(spec, Source) else np.array(spec, float)
+    """The `count` values of a cochain: from a list, an .npy file or a text of numbers.
+
+    Where the job implies which `array` is meant, the file may be an earlier job's `arrays.npz`.
+    """
+    values = (
+        _read(resolve(spec.source), array, count)
+        if isinstance(spec, Source)
+        else np.array(spec, float)
+    )
     if values.size != count or values.squeeze().ndim > 1:
         size = " × ".join(map(str, values.shape or (1,)))
         raise InputError(
@@ -29,9 +42,11 @@ def read_cochain(
     return values
 
 
-def _read(path: Path) -> Array:
+def _read(path: Path, array: str | None, count: int) -> Array:
     with path.open("rb") as file:
         magic = file.read(6)
+    if magic.startswith(b"PK") and array:
+        return _archived(path, array, count)
     if magic.startswith(b"PK"):
         raise InputError(
             "the cochain's file is an archive of several arrays; save the one that you mean with "
@@ -47,6 +62,25 @@ def _read(path: Path) -> Array:
     if values.dtype.kind not in "fiu":
         raise InputError(f"the cochain's file holds {values.dtype}; it must hold real numbers")
     return values
+
+
+def _archived(path: Path, array: str, count: int) -> Array:
+    """Read an archive's array. One that has not `count` values is given by its shape alone."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(f"{array}.npy") as file:
+            np.lib.format.read_magic(file)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            if dtype.kind not in "fiu":
+                raise ValueError(f"it holds {dtype}, not real numbers")
+            if math.prod(shape) != count:
+                return np.broadcast_to(0.0, shape)
+            return np.frombuffer(file.read(count * dtype.itemsize), dtype).reshape(shape)
+    except KeyError:
+        raise InputError(
+            f"the archive has no array '{array}'; give the arrays.npz of a job of the same kind"
+        ) from None
+    except Exception as error:  # neither zipfile nor numpy has one type of error
+        raise InputError(f"the archive's array '{array}' cannot be read: {error}") from None
 
 
 def _numbers(text: str) -> Array:

@@ -35,18 +35,20 @@ def run_job(
     resolve: Callable[[str], Path] = Path,
     progress: Progress = _silent,
     limits: Limits = DEFAULT_LIMITS,
+    deadline: float = math.inf,
 ) -> dict[str, Any]:
     """The result of a job, as JSON data. Artifacts go into the folder `out`, if there is one.
 
     `resolve` gives the local file of a `source`. Raises InputError where the job is at fault, and
-    ConvergenceError where a solver fails.
+    ConvergenceError where a solver fails. A run in time stops before the `deadline`, which is on
+    the monotonic clock, and gives its results so far.
     """
     if isinstance(job, Helmholtz):
         progress(0.0, "reading")
         return open_flow_job(job, resolve, limits).run(out, progress)
     resolve = _with_examples(resolve)
     if not isinstance(job, Converge):
-        return _run_single(job, out, resolve, progress, limits)
+        return _run_single(job, out, resolve, progress, limits, deadline)
     from mimetic_worker.kinds.converge import run_cases
 
     def run(case: SingleJob) -> dict[str, Any]:
@@ -120,6 +122,7 @@ def _run_single(
     resolve: Callable[[str], Path],
     progress: Progress,
     limits: Limits,
+    deadline: float = math.inf,
 ) -> dict[str, Any]:
     from mimetic_engine.linalg.threads import blas_threads
     from mimetic_worker.blame import blaming
@@ -137,10 +140,12 @@ def _run_single(
     start = working_time()
     with _collecting_warnings() as messages, blaming(""), blas_threads():
         progress(0.0, "mesh")
-        setting = Setting(job, resolve, progress, limits)
+        setting = Setting(job, resolve, progress, limits, out, deadline)
         meshed = working_time()
         progress(0.1, job.kind)
         outcome = handler.run(job, setting)
+        if job.runs_in_time:
+            setting = setting.at_time(outcome.summary["time"]["reached"])
         if job.estimate and job.kind != "topology":
             outcome = with_estimate(outcome, estimate_of(outcome), setting.mesh)
         summary = {

@@ -1,5 +1,6 @@
 """What every handler starts from: the job's mesh and complex, and its formulas and forms."""
 
+import math
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
@@ -14,7 +15,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.derivative import without_round_off
 from mimetic_engine.formula.field import FormulaField
-from mimetic_engine.formula.graph import Node, ordered
+from mimetic_engine.formula.graph import TIME, Node, ordered
 from mimetic_engine.formula.scope import SPACE, Scope
 from mimetic_engine.geometry.distortion import NOT_CONVERGENT, defeats_lowest_order
 from mimetic_engine.geometry.maps import stacked
@@ -50,12 +51,21 @@ class Setting:
         resolve: Callable[[str], Path],
         progress: Callable[[float, str], None],
         limits: Limits,
+        out: Path | None = None,
+        deadline: float = math.inf,
     ) -> None:
+        self.out = out
+        """The folder of the artifacts, for those that are written as the job runs."""
+        self.deadline = deadline
+        """When a run in time must stop to keep its results, on the monotonic clock."""
         self.job = job
         self.resolve = resolve
         self.progress = progress
         self.scope = Scope(
-            job.define, max_depth=limits.max_formula_depth, max_length=limits.max_formula_length
+            job.define,
+            max_depth=limits.max_formula_depth,
+            max_length=limits.max_formula_length,
+            time=job.runs_in_time,
         )
         self.samples: dict[str, Loaded] = {}
         """The files of samples that have been read, by the pointer of their form."""
@@ -82,6 +92,12 @@ class Setting:
         twin.complex, twin.progress = DeRhamComplex(self.mesh, order), lambda *_: None
         return twin
 
+    def at_time(self, time: float) -> "Setting":
+        """Return the setting in whose formulas `t` is a number."""
+        twin = copy(self)
+        twin.scope = self.scope.at(time)
+        return twin
+
     @property
     def tied_to_order(self) -> bool:
         """Whether a form is a cochain or a fit, which would be another form at another order."""
@@ -97,6 +113,8 @@ class Setting:
         """Return a formula whose terms cancel to round-off as one that is exactly zero there."""
         operations = [each.operation for each in ordered([node])]
         if len(operations) > _LARGEST_DENOISED or {"+", "-"}.isdisjoint(operations):
+            return node
+        if TIME in node.variables:
             return node
         cleaned = without_round_off(node, always=True)
         field = FormulaField([node, cleaned], self.coordinates)
@@ -116,15 +134,15 @@ class Setting:
         at, formulas = components(at, form)
         return None if formulas is None else self.formulas(at, formulas)
 
-    def form(self, at: str, form: FormLike, degree: int) -> Form:
-        """A form on the job's complex, however it is given."""
+    def form(self, at: str, form: FormLike, degree: int, array: str | None = None) -> Form:
+        """A form on the job's complex, however it is given. `array` is its name in an archive."""
         if isinstance(form, ImpliedForm) and form.samples is not None:
             with blaming(pointer(at, "samples")):
                 return self._load(at, form, degree, self.mesh.dimension).fit(self.complex)
         if isinstance(form, ImpliedForm) and form.cochain is not None:
             with blaming(pointer(at, "cochain")):
                 count = self.complex.cells[degree]
-                cochain = read_cochain(form.cochain, self.resolve, degree, count)
+                cochain = read_cochain(form.cochain, self.resolve, degree, count, array)
                 return self.complex.form(degree, cochain)
         with blaming(components(at, form)[0]):
             return self.complex.reduce(degree, self.formulas(*components(at, form)))

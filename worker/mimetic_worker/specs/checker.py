@@ -54,7 +54,7 @@ class Checker:
         if self.errors:
             raise SpecError(self.errors)
 
-    def define(self, at: str, define: Mapping[str, str | float]) -> None:
+    def define(self, at: str, define: Mapping[str, str | float], *, time: bool = False) -> None:
         for name, formula in define.items():
             self._count(pointer(at, name), f"{name}={formula}")
         try:
@@ -62,6 +62,7 @@ class Checker:
                 define,
                 max_depth=self.limits.max_formula_depth,
                 max_length=self.limits.max_formula_length,
+                time=time,
             )
         except DefinitionError as error:
             self.fail(pointer(at, error.name), str(error))

@@ -58,6 +58,11 @@ class MeshJob(Spec):
         """Whether the result rests on 2-forms in 3D, which need order 2 on split tetrahedra."""
         return False
 
+    @property
+    def runs_in_time(self) -> bool:
+        """Whether the job has `time`, so that its formulas may use `t`."""
+        return getattr(self, "time", None) is not None
+
     def materials(self) -> list[str | float]:
         """The formulas whose jumps the mesh should follow."""
         return []
@@ -71,7 +76,7 @@ class MeshJob(Spec):
 
     def check(self, checker: Checker, at: str = "", domain: Domain | None = None) -> None:
         """Check the job against its mesh: `domain` if that has been built, else its spec."""
-        checker.define(pointer(at, "define"), self.define)
+        checker.define(pointer(at, "define"), self.define, time=self.runs_in_time)
         self.mesh.check(checker, pointer(at, "mesh"))
         checker.domain = domain or self.mesh.domain()
         if isinstance(self.mesh, SamplesMesh) and not self._has_samples():

@@ -1,0 +1,1 @@
+"""Stepping in time: the schemes, and the one loop that drives every equation."""
