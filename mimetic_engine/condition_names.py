@@ -11,7 +11,7 @@ Kind = Literal["absolute", "relative"]
 ConditionName = Literal[
     "absolute", "relative", "value", "dirichlet", "flux", "neumann", "tangential", "normal"
 ]
-WallName = Literal["no_slip", "velocity", "slip", "outflow"]
+WallName = Literal["no_slip", "velocity", "slip", "free_slip", "outflow"]
 
 VECTOR_NAMES = ("tangential", "normal")
 FLUX_NAMES = ("flux", "neumann")

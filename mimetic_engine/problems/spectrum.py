@@ -17,7 +17,6 @@ from mimetic_engine.problems.walls import WallConditions, Walls
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import MixedLaplacian
-from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.discretisation import Boundary
 
 
@@ -77,7 +76,8 @@ def eigenmodes(
         if k != n - 1:
             raise InputError(f"the modes of Stokes flow are {n - 1}-forms here, not {k}-forms")
         walls = WallConditions(complex_, "no_slip" if given is None else given)
-        flow = StokesSolver(complex_, walls.impermeable, walls.slip, solves)
+        walls.warn_of_shape()
+        flow = walls.solver(solves)
         kernel = len(flow.kernel)
 
         def inverse(load: Array) -> Array:

@@ -1,8 +1,8 @@
 """Stokes flow, `ν curl curl u + grad p = f` with `div u = 0` at every point."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from mimetic_engine.polynomials import lobatto
 from mimetic_engine.problems.conditions import totals_by_name
 from mimetic_engine.problems.decomposition import decompose
 from mimetic_engine.problems.fluxes import vector_fluxes
+from mimetic_engine.problems.forces import Loads, WallForces
 from mimetic_engine.problems.inputs import (
     FieldLike,
     as_field,
@@ -28,7 +29,6 @@ from mimetic_engine.problems.inputs import (
 )
 from mimetic_engine.problems.walls import Wall as Wall
 from mimetic_engine.problems.walls import WallConditions, WallData, Walls
-from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces import adaptive, rough
 from mimetic_engine.spaces.loads import VolumeLoads, wedge_load
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
@@ -47,6 +47,23 @@ class Flow:
     velocity: Form
     vorticity: Form
     pressure: Form
+    _loads: Callable[[], Loads] | None = field(default=None, repr=False, kw_only=True)
+
+    @cached_property
+    def _measured(self) -> Loads:
+        if self._loads is None:
+            raise InputError("only a flow that was solved for has forces")
+        return self._loads()
+
+    @property
+    def forces(self) -> dict[str, list[float]]:
+        """The force that the fluid exerts on each boundary."""
+        return self._measured.forces
+
+    @property
+    def torques(self) -> dict[str, float | list[float]]:
+        """The torque of that force about the origin: a vector, or a number in the plane."""
+        return self._measured.torques
 
     @cached_property
     def divergence(self) -> float:
@@ -96,8 +113,8 @@ class Stokes:
     Args:
         complex_: A complex in 2D, in 3D or on a surface.
         viscosity: ν, a positive number.
-        boundary: `no_slip`, `slip`, `outflow` or a `Wall` with data; or those by boundary name,
-            with `*` for the rest.
+        boundary: `no_slip`, `free_slip`, `slip`, `outflow` or a `Wall` with data; or those by
+            boundary name, with `*` for the rest.
         solves: About how many forcings to expect. For many, a costlier preparation pays.
 
     Examples:
@@ -124,7 +141,9 @@ class Stokes:
             raise InputError(f"the viscosity must be positive, not {viscosity:g}")
         self._walls = walls = WallConditions(complex_, boundary)
         warn_of_lowest_order(complex_, 1)
-        self._solver = StokesSolver(complex_, walls.impermeable, walls.slip, checked_solves(solves))
+        walls.warn_of_shape()
+        self._solver = walls.solver(checked_solves(solves))
+        self._forces = WallForces(walls)
         self._data = walls.data(self._solver.hodge)
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
 
@@ -145,10 +164,10 @@ class Stokes:
         self, forcings: Iterable[FieldLike | Form | None], *, boundary: Walls | None = None
     ) -> list[Flow]:
         """Solve for several forcings side by side, which costs less than one `solve` for each."""
-        data = self._data
+        walls, data = self._walls, self._data
         if boundary is not None:
             walls = WallConditions(self.complex, boundary)
-            for kind in ("velocity", "slip"):
+            for kind in ("velocity", "slip", "free_slip"):
                 if not np.array_equal(walls.facets(kind), self._walls.facets(kind)):
                     raise InputError(
                         "a solve can change the walls' data, but not their kinds; "
@@ -156,7 +175,7 @@ class Stokes:
                     )
             data = walls.data(self._solver.hodge)
         blocks = in_blocks(forcings, self.complex.cells[1])
-        return [flow for block in blocks for flow in self._solve(block, data)]
+        return [flow for block in blocks for flow in self._solve(block, walls, data)]
 
     def _load(self, forcing: FieldLike | Form | None) -> Array | float:
         """Return the forcing's load. A field is reduced as a 1-form, so gradients stay exact."""
@@ -164,15 +183,15 @@ class Stokes:
         if forcing is None:
             return 0.0
         if not isinstance(forcing, Form):
-            field = as_field(forcing, complex_.mesh)
-            if not adaptive.is_gentle(field):
+            force = as_field(forcing, complex_.mesh)
+            if not adaptive.is_gentle(force):
                 # The lines along which a field is reduced may pass a narrow one by.
                 quadrature = VolumeLoads(complex_, k, self._cache)
-                load = quadrature(field, "flux")
+                load = quadrature(force, "flux")
                 if quadrature.unheld and quadrature.unheld.share > 0.05:
                     rough.warn_if_narrow("the forcing", quadrature.unheld)
                     return load
-            forcing = reduction(complex_, 1, field, singular=True, cache=self._cache)
+            forcing = reduction(complex_, 1, force, singular=True, cache=self._cache)
         elif forcing.degree == k and (k > 1 or forcing.proxy == "flux"):
             return complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
         return wedge_load(
@@ -187,12 +206,12 @@ class Stokes:
         size = np.linalg.norm(self._solver.kernel @ load)
         if size > 1e-8 * mass.size_of(load):
             warn(
-                f"the forcing has a harmonic part of L² norm {size:.6g}. No wall "
+                f"the forcing has a {self._solver.kernel_name} part of L² norm {size:.6g}. No wall "
                 "resists it, so no steady flow can match it, and it was removed"
             )
         return load - mass @ self._solver.kernel_part(load)
 
-    def _solve(self, forcings: list[Any], data: WallData) -> list[Flow]:
+    def _solve(self, forcings: list[Any], walls: WallConditions, data: WallData) -> list[Flow]:
         complex_, n = self.complex, self.complex.mesh.dimension
         load = side_by_side([self._resisted(data.pressure + self._load(f)) for f in forcings])
         velocity, vorticity, gradient = self._solver.solve(
@@ -200,14 +219,32 @@ class Stokes:
         )
         pressure = self._solver.hodge.derivative_for(n - 1, -self.viscosity * gradient)
         scalar = self._solver.hodge.mass(n)
-        return [
-            Flow(
-                complex_.form(n - 1, u, "flux"),
-                complex_.form(n - 2, omega),
-                form_in(complex_, scalar, p + data.level),
-            )
-            for u, omega, p in zip(*map(columns_of, (velocity, vorticity, pressure)), strict=True)
-        ]
+        flows = []
+        for u, omega, p, b in zip(
+            *map(columns_of, (velocity, vorticity, pressure, load)), strict=True
+        ):
+            forms = complex_.form(n - 1, u, "flux"), complex_.form(n - 2, omega)
+            moments = scalar @ (p + data.level)
+            loads = partial(_loads, self._forces, walls, data, self.viscosity, *forms, moments, b)
+            flows.append(Flow(*forms, form_in(complex_, scalar, p + data.level), _loads=loads))
+        return flows
+
+
+def _loads(
+    measure: WallForces,
+    walls: WallConditions,
+    data: WallData,
+    viscosity: float,
+    u: Form,
+    omega: Form,
+    moments: Array,
+    load: Array,
+) -> Loads:
+    """Measure the forces of a flow, given its pressure's moments and the load that drove it."""
+    complex_, k = u.complex, u.degree
+    friction = viscosity * (complex_.mass(k) @ omega.d().cochain)
+    reaction = load - data.pressure - friction + complex_.incidence(k).T @ moments
+    return measure(u, omega, reaction, viscosity, data.tangential_velocity, walls=walls)
 
 
 def stokes(

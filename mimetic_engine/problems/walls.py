@@ -8,14 +8,19 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.condition_names import WallName
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary, job_entries
+from mimetic_engine.solvers.free_slip import FreeSlipSolver
 from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.sliding import SlidingWalls
+from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces import boundary_loads, loads
 from mimetic_engine.spaces.discretisation import joined_facets
 from mimetic_engine.spaces.reduction import Integrals
+
+SLIDING = "slip", "free_slip"
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Wall:
     Attributes:
         kind: `velocity` or `no_slip` takes the whole velocity. `slip` takes its normal part and
             the tangential vorticity. `outflow` takes its tangential part and the pressure.
+            `free_slip` has no normal velocity and no shear stress; given both the velocity and the
+            vorticity of a flow, it has that flow's.
         velocity: The velocity on the wall.
         vorticity: The vorticity there, for `slip`.
         pressure: The pressure there, for `outflow`.
@@ -63,7 +70,13 @@ def _wall(given: Any) -> Wall:
         given = Wall(given)  # type: ignore[arg-type]
     if not isinstance(given, Wall) or given.kind not in get_args(WallName):
         name = given.kind if isinstance(given, Wall) else given
-        raise InputError(f"a wall is 'no_slip', 'slip', 'outflow' or a Wall, not {name!r}")
+        raise InputError(
+            f"a wall is 'no_slip', 'free_slip', 'slip', 'outflow' or a Wall, not {name!r}"
+        )
+    if given.kind == "free_slip" and (given.velocity is None) != (given.vorticity is None):
+        raise InputError(
+            "`free_slip` takes no data, or both the velocity and the vorticity of a flow"
+        )
     return replace(given, kind="velocity") if given.kind == "no_slip" else given
 
 
@@ -73,31 +86,68 @@ class WallConditions:
     Attributes:
         impermeable: The facets on which the normal velocity is given.
         slip: Those among them on which the tangential velocity is free.
+        sliding: Those walls' traces and curvature.
+        shares: Each `Wall`, after its facets.
     """
 
     def __init__(self, complex_: DeRhamComplex, given: Walls) -> None:
-        self._complex, mesh = complex_, complex_.mesh
+        self.complex, mesh = complex_, complex_.mesh
         if mesh.dimension < 2:
             raise InputError("Stokes flow needs a domain of two or three dimensions")
         mesh.require_orientation("Stokes flow")
         named = {name: _wall(wall) for name, wall in by_boundary(given, mesh).items()}
-        self._shares = mesh.on_boundaries(named, Wall("velocity"))
-        self.impermeable, self.slip = self.facets("velocity", "slip"), self.facets("slip")
+        self.shares = mesh.on_boundaries(named, Wall("velocity"))
+        self.impermeable, self.slip = self.facets("velocity", *SLIDING), self.facets(*SLIDING)
+        self.sliding = SlidingWalls(complex_, self.slip, self.facets("free_slip"))
 
     def facets(self, *kinds: str) -> Index:
         """Return the facets of the walls of these kinds."""
-        return joined_facets(facets for facets, wall in self._shares if wall.kind in kinds)
+        return joined_facets(facets for facets, wall in self.shares if wall.kind in kinds)
+
+    def solver(self, solves: int = 1) -> StokesSolver:
+        """Return the inverse of the Stokes operator with these walls, for about so many loads."""
+        if self.sliding.curved:
+            return FreeSlipSolver(self.complex, self.impermeable, self.slip, self.sliding, solves)
+        return StokesSolver(self.complex, self.impermeable, self.slip, solves)
+
+    def warn_of_shape(self) -> None:
+        """Warn where a wall's shape makes its condition mean something else than it seems to."""
+        sliding, mesh = self.sliding, self.complex.mesh
+        plain = joined_facets(f for f, w in self.shares if w.kind == "slip" and w.vorticity is None)
+        for name, facets in mesh.boundaries.items():
+            if (
+                len(own := np.intersect1d(facets, plain))
+                and sliding.shape.bend(np.isin(sliding.facets, own)) > 0.01
+            ):
+                warn(
+                    f"the wall {name!r} is curved. There `slip` means no vorticity, which still "
+                    "shears the fluid; for a wall without shear stress, use `free_slip`"
+                )
+        if not sliding.free.any():
+            return
+        if (kink := np.degrees(sliding.shape.kinks[sliding.free].max())) > 1:
+            warn(
+                f"a `free_slip` wall has kinks of up to {kink:.0f}° between its elements, and was "
+                "taken for a smooth curve through them. Curved elements would be more accurate; "
+                "if the kinks are real, refine the mesh at them"
+            )
+        if len(corners := sliding.shape.reentrant):
+            warn(
+                f"a `free_slip` wall has a sharp corner that points into the fluid, at "
+                f"{place(corners[0])}. The flow turns it with infinite speed and no vorticity, "
+                "unlike a flow round a rounded corner; round it in the mesh"
+            )
 
     def data(self, hodge: Hodge) -> WallData:
         """Integrate the data. `hodge` belongs to the `impermeable` facets."""
-        complex_, n = self._complex, self._complex.mesh.dimension
+        complex_, n = self.complex, self.complex.mesh.dimension
 
         def values(given: FieldLike, k: int, proxy: Proxy) -> tuple[loads.Values, Proxy]:
             field = as_field(given, complex_.mesh)
             return loads.values_of(complex_, field, complex_.components(k, proxy)), proxy
 
         normal, vorticity, tangential, pressure = [], [], [], []
-        for facets, wall in self._shares:
+        for facets, wall in self.shares:
             if wall.velocity is not None:
                 u = values(wall.velocity, n - 1, "flux")
                 if wall.kind != "outflow":
@@ -108,7 +158,7 @@ class WallConditions:
                     tangential.append(
                         (facets, boundary_loads.facet_loads(complex_, n - 2, facets, *u))
                     )
-            if wall.vorticity is not None and wall.kind == "slip":
+            if wall.vorticity is not None and wall.kind in SLIDING:
                 omega = values(wall.vorticity, n - 2, "cartesian")
                 integrals = boundary_loads.facet_integrals(complex_, n - 2, facets, *omega)
                 vorticity.append((facets, integrals.values))

@@ -45,6 +45,8 @@ class StokesSolver:
     `solves` is how many loads to expect: factorising pays sooner when there are many.
     """
 
+    kernel_name = "harmonic"
+
     def __init__(self, complex_: DeRhamComplex, walls: Index, slip: Index, solves: int = 1) -> None:
         self.hodge = Hodge(complex_, walls, masses_for(complex_, complex_.mesh.dimension), solves)
         self._complex, self._k = complex_, complex_.mesh.dimension - 2
@@ -66,9 +68,13 @@ class StokesSolver:
         return basis[bodies[complex_.mesh.complex.bodies[owners]]]
 
     @cached_property
+    def _unresisted(self) -> Array:
+        return self._harmonics_in(~self._no_slip)
+
+    @cached_property
     def kernel(self) -> Array:
         """The harmonic flows that no wall resists: orthonormal rows."""
-        return self._harmonics_in(~self._no_slip)
+        return self._unresisted
 
     def kernel_part(self, load: Array) -> Array:
         """Return the z in `kernel` with `(z, v) = load(v)` for all v in it."""
@@ -162,7 +168,7 @@ class StokesSolver:
     def _iteration(self) -> SaddleIteration:
         from mimetic_engine.solvers.saddle_point import SaddleIteration  # It loads numba.
 
-        return SaddleIteration(self.hodge, self._slip, self.kernel)
+        return SaddleIteration(self.hodge, self._slip, self._unresisted)
 
     @property
     def iterations(self) -> int:
@@ -204,7 +210,7 @@ class StokesSolver:
             return [u, omega, load - self._upper @ hodge.d(k, omega)]
 
         u, vorticity, gradient = self._strategy.solve(iterate, factorise)
-        if len(self.kernel):
-            u = u - self.kernel_part(self._upper @ u)
-            gradient = gradient - self._upper @ self.kernel_part(gradient)
+        if len(basis := self._unresisted):
+            u = u - basis.T @ (basis @ (self._upper @ u))
+            gradient = gradient - self._upper @ (basis.T @ (basis @ gradient))
         return self._without_divergence(u), vorticity, gradient

@@ -11,7 +11,6 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.problems import stokes
 from mimetic_engine.problems.walls import WallConditions
-from mimetic_engine.solvers.streamfunction import StokesSolver
 from mimetic_engine.spaces.loads import volume_load
 from mimetic_worker.defaults import boundary_defaults, defaults
 from mimetic_worker.derived import Deriver, of_points
@@ -43,6 +42,8 @@ def run(job: Stokes, setting: Setting) -> Outcome:
         "unknowns": setting.complex.cells[flow.velocity.degree],
         "divergence": flow.divergence,
         "boundary_flux": flow.boundary_flux,
+        "forces": flow.forces,
+        "torques": flow.torques,
         **defaults(boundary=boundary_defaults(job, setting.mesh, None)),
     }
     if job.reference is not None:
@@ -108,7 +109,7 @@ def _errors(
     conditions, connected = WallConditions(complex_, walls), complex_.betti()[0] == 1
     if not len(conditions.facets("velocity")) or not connected:
         # The solution has none of the drift that no wall resists; it gets the reference's.
-        kernel = StokesSolver(complex_, conditions.impermeable, conditions.slip).kernel
+        kernel = conditions.solver().kernel
         load = volume_load(complex_, u.degree, velocity, "flux")
         u = u.with_cochain(u.cochain + kernel @ load @ kernel)
     error = u.distance(velocity)
