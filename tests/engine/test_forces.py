@@ -124,7 +124,7 @@ def test_free_walls_resist_a_vortex_but_no_rigid_turn():
 
 def test_the_modes_of_a_disk_with_a_free_rim():
     """Those with no angle in them have `J₂(k) = 0`, and the rigid turn is the kernel."""
-    c = DeRhamComplex(engine.disk(), 9)
+    c = DeRhamComplex(engine.disk(1, 1), 10)
     found = engine.eigenmodes(c, 1, 5, boundary="free_slip", operator="stokes")
     assert found.kernel == 1
     assert np.abs(np.array(found.eigenvalues) - 5.135622301840683**2).min() < 1e-6
