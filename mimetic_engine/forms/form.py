@@ -12,11 +12,13 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError
+from mimetic_engine.forms.vector_calculus import in_exterior_terms
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.spaces import evaluation, products
 from mimetic_engine.spaces.discretisation import Boundary, Part
 from mimetic_engine.spaces.grids import GridKind, grid_of, reduce_values
+from mimetic_engine.spaces.interior import interior_load
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.spaces.star import codifferential_sign, reduction_of_stars
 
@@ -184,6 +186,30 @@ class Form:
             raise InputError(f"d of a {self.degree}-form is zero here: it has top degree")
         return self._d()
 
+    def grad(self) -> Form:
+        """Return the gradient of a scalar, as a 1-form: `da`, or `d⋆a` at top degree."""
+        return self._by_vector_calculus("grad")
+
+    def curl(self) -> Form:
+        """Return the curl of a vector: `da` of a 1-form, and `d*a` of a 2-form in 3D.
+
+        In 2D the curl of a scalar ψ is the vector `(∂ψ/∂y, −∂ψ/∂x)`.
+        """
+        return self._by_vector_calculus("curl")
+
+    def div(self) -> Form:
+        """Return the divergence of a vector: `−d*a` of a 1-form, and `da` of a 2-form in 3D."""
+        return self._by_vector_calculus("div")
+
+    def _by_vector_calculus(self, name: str) -> Form:
+        n, form = self.complex.mesh.dimension, self
+        sign, operators = in_exterior_terms(name, self.degree, n)
+        if self.proxy == "flux" and n == 2:
+            return self.d() if name == "div" else self._as_covector().d()
+        for operator in operators:
+            form = getattr(form, operator)()
+        return form * sign
+
     def star(self) -> Form:
         """Return the Hodge star, on the other grid: `a ∧ ⋆b = (a, b) vol`, so `⋆dx = dy` in 2D."""
         return self.complex._star(self)
@@ -237,6 +263,55 @@ class Form:
         if kind == "primal":
             return complex_.from_local(k, local.T).oriented(orientation)
         return complex_._dual_form(k, local, orientation)
+
+    def interior(self, u: Form) -> Form:
+        """Return the interior product `ιᵤa` with the vector of the 1-form u.
+
+        It is the (k−1)-form with `(ιᵤa, b) = (a, u ∧ b)` for all primal b: `u·a` of a 1-form,
+        `a × u` of a 2-form in 3D, and the flux `a u` of a density. Its grid and its orientation
+        follow the rule of `wedge`.
+        """
+        self._require_vector(u)
+        complex_, k = self.complex, self.degree
+        if k == 0:
+            raise InputError("the interior product of a 0-form is zero: it has the lowest degree")
+        load = interior_load(complex_, k, u._as_covector().reference_values, self.reference_values)
+        form = complex_.form(k - 1, complex_.mass(k - 1).solve(load))
+        form = form.to("primal" if self.grid == u.grid else "dual")
+        return form.oriented("inner" if self.orientation == u.orientation else "outer")
+
+    def lie(self, u: Form) -> Form:
+        """Return the Lie derivative along the vector of the 1-form u: `d ιᵤa + ιᵤ da`.
+
+        That is Cartan's formula, so it commutes with d. Of a scalar it is `u·grad a`, and of a
+        density `div(a u)`.
+
+        Examples:
+            Turning about the origin takes x to −y:
+
+            >>> from mimetic_engine import DeRhamComplex, box
+            >>> c = DeRhamComplex(box([(0, 1), (0, 1)], [1, 1]), order=2)
+            >>> u = c.reduce(1, lambda x, y: (-y, x))
+            >>> c.reduce(0, lambda x, y: x).lie(u)([[0.5, 0.25]]).round(12)
+            array([[-0.25]])
+        """
+        self._require_vector(u)
+        if self.degree == 0:
+            return self.d().interior(u)
+        result = self.interior(u).d()
+        if self.degree < self.complex.mesh.dimension:
+            result = result + self.d().interior(u)
+        return result.with_proxy(self.proxy)
+
+    def _require_vector(self, u: Form) -> None:
+        self.require_same_complex(u)
+        if u.degree != 1:
+            remedy = "; take its star" if u.degree == self.complex.mesh.dimension - 1 else ""
+            raise InputError(f"the vector u must be a 1-form, not a {u.degree}-form{remedy}")
+
+    def _as_covector(self) -> Form:
+        """Return the 1-form of the vector that this one shows, which a flux in 2D has turned."""
+        return -self.star() if self.proxy == "flux" and self.complex.mesh.dimension == 2 else self
 
     def trace(self, part: Part = None) -> Form:
         """Return the pullback to the boundary, or to a named part: a form of `c.boundary(part)`."""

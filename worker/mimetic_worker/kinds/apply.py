@@ -16,7 +16,7 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.calculus import Apply
-from mimetic_worker.specs.expression import ONTO_BOUNDARY, Term, parse_expression
+from mimetic_worker.specs.expression import ALONG_VECTOR, ONTO_BOUNDARY, Term, parse_expression
 
 
 def run(job: Apply, setting: Setting) -> Outcome:
@@ -72,6 +72,9 @@ def _evaluate(term: Term, named: Callable[[str], Form], complex_: DeRhamComplex)
             form = form * prod(numbers)
         elif numbers:
             form = form + _one(form.complex).to(form.grid).oriented(form.orientation) * sum(numbers)
+    elif name in ALONG_VECTOR:
+        vector, form = (_evaluate(part, named, complex_) for part in term.arguments)
+        form = getattr(form, name)(vector)
     else:
         form = _evaluate(term.arguments[0], named, complex_)
         if name == "primal":

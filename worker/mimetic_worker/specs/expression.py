@@ -15,7 +15,9 @@ from mimetic_worker.specs.base import unknown
 OPERATORS = (
     *("d", "star", "codiff", "laplace", "wedge", "trace"),
     *("adjoint_codiff", "tangential", "normal", "primal", "dual"),
+    *("interior", "lie", "grad", "curl", "div"),
 )
+ALONG_VECTOR = ("interior", "lie")
 ONTO_BOUNDARY = ("trace", "tangential", "normal")
 MOST_TERMS = 500
 
@@ -93,6 +95,9 @@ class _Expression(Grammar[Term]):
             arguments.append(self.expression())
             while self.accept(","):
                 arguments.append(self.expression())
+        if name in ALONG_VECTOR:
+            self.expect(",")
+            arguments.append(self.expression())
         while name in ("adjoint_codiff", *ONTO_BOUNDARY) and self.accept(","):
             if (word := self.word()) is None:
                 refuse_at(self.next.column, "expected a name, bare or in quotes")

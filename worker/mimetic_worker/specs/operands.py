@@ -4,8 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 
+from mimetic_engine.errors import InputError
+from mimetic_engine.forms.vector_calculus import VECTOR_OPERATORS, in_exterior_terms
 from mimetic_worker.specs.base import unknown
-from mimetic_worker.specs.expression import ONTO_BOUNDARY, Term, refuse_at
+from mimetic_worker.specs.expression import ALONG_VECTOR, ONTO_BOUNDARY, Term, refuse_at
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,33 @@ class Operands:
             return Operand(self.degrees[term.words[0]] if term.words else 0, self.dimension)
         if term.operation in ("sum", "wedge"):
             return self._combined(term)
-        a, name = self.of(term.arguments[0]), term.operation
+        if term.operation in ALONG_VECTOR:
+            return self._along_vector(term)
+        a, names = self.of(term.arguments[0]), [term.operation]
+        if term.operation in VECTOR_OPERATORS:
+            try:
+                names = in_exterior_terms(term.operation, a.degree, a.dimension)[1]
+            except InputError as error:
+                refuse_at(term.column, str(error))
+        for name in names:
+            a = self._applied(name, term, a)
+        return a
+
+    def _along_vector(self, term: Term) -> Operand:
+        (u, a), name = map(self.of, term.arguments), term.operation
+        if u.parts != a.parts:
+            refuse_at(term.column, f"one form lives on {u.place}, and the other on {a.place}")
+        if u.degree != 1:
+            detail = f"in {name}(u, a) the vector u comes first, and is a 1-form"
+            refuse_at(term.column, f"{detail}; this one is a {u.degree}-form")
+        if name == "interior" and a.degree == 0:
+            refuse_at(term.column, "interior of a 0-form is zero; leave the term out")
+        lost = max(u.lost, a.lost + (name == "lie" and not a.joined))
+        lost += name == "lie" and a.degree > 0
+        degree = a.degree - (name == "interior")
+        return replace(a, degree=degree, dual=a.dual != u.dual, joined=True, lost=lost)
+
+    def _applied(self, name: str, term: Term, a: Operand) -> Operand:
         if name in ONTO_BOUNDARY:
             return self._traced(term, a)
         if name in ("primal", "dual"):
