@@ -66,6 +66,7 @@ class Allowance:
     """The bytes that a file may still expand to, shared by the archives inside it."""
 
     def __init__(self, size: int, least: int = 0) -> None:
+        self.size = size
         self.limit = self.left = max(expansion_limit(size), 10 * size, least)
 
     def spend(self, count: int) -> None:
@@ -110,6 +111,11 @@ def _allowance(path: PathName, least: int = 0) -> Allowance:
     if isinstance(inner, _Unpacked | _Member):
         return inner.allowance
     return Allowance(Path(path).stat().st_size, least)
+
+
+def given_size(path: PathName) -> int:
+    """Return the bytes of the file that the user gave: this one, or the archive that it is in."""
+    return _allowance(path).size
 
 
 class ZipArchive:

@@ -144,4 +144,4 @@ def quoted(word: str | bytes) -> str:
 
 def expansion_limit(size: int) -> int:
     """How many bytes a compressed file of this size may expand to."""
-    return min(max(200 * size, 256 << 20), 4 << 30)
+    return min(max(200 * size, 64 << 20), 4 << 30)

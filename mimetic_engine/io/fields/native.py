@@ -23,10 +23,11 @@ def convert(task: str, folder: Path, what: str) -> None:
     """Run one of `native_child`'s tasks on the copies in `folder`, where it leaves its results."""
     size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     seconds = 20 + size // 100_000
+    memory = min(2 * MAX_BYTES, (256 << 20 if task == "spreadsheet" else 1 << 30) + 400 * size)
     script = Path(__file__).with_name("native_child.py")
     try:
         child = subprocess.run(
-            [sys.executable, "-P", script, task, str(seconds), str(2 * MAX_BYTES)],
+            [sys.executable, "-P", script, task, str(seconds), str(memory)],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             cwd=folder,

@@ -13,6 +13,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.fields.names import key, split_unit
 from mimetic_engine.io.fields.number_blocks import quick_rows
 from mimetic_engine.io.fields.table import Contents, as_label, check_size, quoted
@@ -53,7 +54,7 @@ def read_tecplot(text: str) -> Contents:
         if zones and not starts:
             raise InputError(f"there is text among the numbers, above line {line}")
         zone = bare[starts[-1] :] if starts else ""
-        columns, own = _zone(zone, body, len(names), zones, parsed, line)
+        columns, own = _zone(zone, body, len(names), zones, parsed, line, len(text))
         zones.append(columns)
         titles = re.findall(r'\bT\s*=\s*"([^"]*)"', header[starts[-1] :] if starts else "", _FLAGS)
         time = as_label(_setting(zone, "SOLUTIONTIME").replace("d", "e"))
@@ -130,7 +131,13 @@ def _listed(setting: str, count: int) -> Iterator[tuple[int, str]]:
 
 
 def _zone(
-    zone: str, body: str, count: int, earlier: list[list[Array]], parsed: list[Zone], line: int
+    zone: str,
+    body: str,
+    count: int,
+    earlier: list[list[Array]],
+    parsed: list[Zone],
+    line: int,
+    file_size: int,
 ) -> tuple[list[Array], Zone]:
     """A zone's variables as stored, and its tables and cells."""
     kind = _setting(zone, "ZONETYPE|ET").removeprefix("fe")
@@ -144,6 +151,9 @@ def _zone(
     cells = elements or math.prod(max(n - 1, 1) for n in shape)
     check_size(max(nodes, cells), count)
 
+    if "*" in body or "PASSIVEVARLIST" in zone.upper():  # values that are not written out
+        claimed = max(nodes, cells) + sum(len(each.nodes) for each in parsed)
+        check_claim(claimed * max(count, 8) // 8, "samples", file_size)
     locations = _setting(zone, "VARLOCATION")
     listed = _listed(locations, count) if "[" in locations else None
     centred = {

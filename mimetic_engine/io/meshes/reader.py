@@ -9,6 +9,7 @@ from pathlib import Path
 from mimetic_engine.errors import InputError, MeshError
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io import archives
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.meshes.build import build_mesh
 from mimetic_engine.io.meshes.formats import abaqus, gmsh, mfem, obj, others, su2, ucd, vtk
 from mimetic_engine.io.meshes.raw import RawMesh, combined
@@ -92,6 +93,7 @@ def read_raw(path: PathName) -> RawMesh:
             f"there are {len(raw.points):,} points but no elements; a mesh needs segments, "
             "faces or solids"
         )
+    check_claim(sum(map(len, raw.cells)), "cells", archives.given_size(path))
     return uncollapsed(raw)
 
 
@@ -99,6 +101,8 @@ def _unpacked(path: PathName, depth: int = 0) -> tuple[bytes, str]:
     """The bytes and the name of the file, or of the one mesh in its archive."""
     with Path(path).open("rb") as file:
         head = file.read(4)
+        if head.startswith(archives.ZIP) and display_name(path).lower().endswith(".npz"):
+            raise UnknownFormatError("an NPZ file holds arrays, and no mesh")
         if not head.startswith((archives.GZIP, *archives.ZIP)):
             return head + file.read(), display_name(path).lower()
     try:

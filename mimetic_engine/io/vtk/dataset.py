@@ -9,10 +9,9 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.claims import check_claim
 
 MAX_GRID_POINTS = 20_000_000
-MAX_BARE_GRID_POINTS = 5_000_000
-"""For a grid that is only a header: with no array, nothing shows that its size is meant."""
 
 POLYDATA_TYPES = {"verts": 2, "lines": 4, "polys": 7, "strips": 6}
 """The cell type of each part of a PolyData, in the order in which cell data runs."""
@@ -113,14 +112,18 @@ def checked(data: Dataset) -> Dataset:
     return data
 
 
-def check_grid(shape: Sequence[int], arrays: Sequence[Array]) -> None:
-    """Refuse a grid that is too large, or larger than the arrays stored on it."""
+def check_grid(
+    shape: Sequence[int], arrays: Sequence[Array], file_size: int, before: int = 0
+) -> None:
+    """Refuse a grid that is too large for its arrays or its file, with `before` other points."""
     if len(shape) != 3 or min(shape) < 1:
         raise InputError(f"{tuple(shape)} are not the three dimensions of a grid")
-    limit = MAX_GRID_POINTS if arrays else MAX_BARE_GRID_POINTS
     size = " × ".join(map(str, shape))
-    if math.prod(shape) > limit:
-        raise InputError(f"a grid of {size} points is over the limit of {limit:,}; resample it")
+    if before + math.prod(shape) > MAX_GRID_POINTS:
+        raise InputError(
+            f"a grid of {size} points is over the limit of {MAX_GRID_POINTS:,} in all; resample it"
+        )
+    check_claim(before + math.prod(shape), "samples" if arrays else "cells", file_size)
     sizes = (math.prod(shape), math.prod(max(n - 1, 1) for n in shape))
     if any(len(values) not in sizes for values in arrays):
         raise InputError(f"the arrays do not fit a grid of {size} points; the file is corrupt")

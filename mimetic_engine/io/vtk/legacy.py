@@ -60,6 +60,7 @@ class _File:
 
     def __init__(self, data: bytes) -> None:
         self.scanner = scanner = Scanner(data)
+        self.size = len(data)
         scanner.line()
         title = scanner.line()  # may be blank, and then this is the next line
         titled = scanner.peek().upper() in (b"ASCII", b"BINARY")
@@ -221,7 +222,9 @@ class _File:
             self.geometry["DIMENSIONS"] = self.geometry["EXTENT"][1::2] - low + 1
         shape = self.part("DIMENSIONS").tolist()
         stored = [data.points] if len(data.points) else []
-        dataset.check_grid(shape, [*stored, *data.point_data.values(), *data.cell_data.values()])
+        dataset.check_grid(
+            shape, [*stored, *data.point_data.values(), *data.cell_data.values()], self.size
+        )
         if self.kind == "RECTILINEAR_GRID":
             axes = [self.part(f"{axis}_COORDINATES") for axis in "XYZ"]
             if [len(axis) for axis in axes] != shape:

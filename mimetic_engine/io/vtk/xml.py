@@ -66,11 +66,8 @@ def _dataset(grid: Element, arrays: ArrayReader) -> Dataset:
     pieces: list[Dataset] = []
     implied = 0  # points that the file describes and does not store
     for piece in grid.findall("Piece"):
-        pieces.append(dataset.checked(_piece(piece, grid, arrays)))
+        pieces.append(dataset.checked(_piece(piece, grid, arrays, implied)))
         implied += len(pieces[-1].points) if pieces[-1].shape else 0
-        stored = pieces[-1].point_data or pieces[-1].cell_data or kind == "StructuredGrid"
-        if implied > (dataset.MAX_GRID_POINTS if stored else dataset.MAX_BARE_GRID_POINTS):
-            raise InputError(f"the grids have over {implied:,} points in all; resample them")
     if not pieces:
         raise InputError(f"<{kind}> has no <Piece>")
     pieces = [piece for piece in pieces if len(piece.points)] or pieces[:1]
@@ -97,7 +94,7 @@ def parse(data: bytes) -> tuple[Element, ArrayReader]:
     return root, ArrayReader(root, appended, raw, len(data))
 
 
-def _piece(piece: Element, grid: Element, arrays: ArrayReader) -> Dataset:
+def _piece(piece: Element, grid: Element, arrays: ArrayReader, implied: int) -> Dataset:
     tables = [piece.find("PointData"), piece.find("CellData")]
     point_data, cell_data = (_table(table, arrays) for table in tables)
     data = Dataset(
@@ -136,7 +133,8 @@ def _piece(piece: Element, grid: Element, arrays: ArrayReader) -> Dataset:
     extent = _numbers(piece, "Extent", grid.get("WholeExtent", ""), 6, int).tolist()
     shape = [high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True)]
     stored = [_points(piece, math.prod(shape), arrays)] if grid.tag == "StructuredGrid" else []
-    dataset.check_grid(shape, [*stored, *point_data.values(), *cell_data.values()])
+    held = [*stored, *point_data.values(), *cell_data.values()]
+    dataset.check_grid(shape, held, arrays.file_size, implied)
     if stored:
         points = stored[0]
     elif grid.tag == "RectilinearGrid":

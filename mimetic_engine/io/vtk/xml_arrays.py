@@ -41,7 +41,7 @@ class ArrayReader:
         self.order = ">" if root.get("byte_order") == "BigEndian" else "<"
         self.header = self.order + ("u8" if root.get("header_type") == "UInt64" else "u4")
         self.compressor = root.get("compressor", "")
-        self.appended, self.raw = appended, raw
+        self.appended, self.raw, self.file_size = appended, raw, file_size
         self.limit = self.allowance = expansion_limit(file_size)
         self.offsets = sorted(
             integer(element, "offset") for element in root.iter() if "offset" in element.attrib

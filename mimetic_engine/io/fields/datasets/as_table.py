@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.fields.datasets.frames import labels
 from mimetic_engine.io.fields.datasets.roles import is_time, split, unit_of
 from mimetic_engine.io.fields.datasets.stored import ALL, Dataset, Stored
@@ -35,6 +36,7 @@ def simplified(dataset: Dataset) -> Dataset | Table:
         return dataset
     columns = [each for each in columns if each.shape == shape]
     check_size(shape[0], len(columns))
+    _check_claim(shape[0], len(columns), columns[0])
     data, texts = np.full((shape[0], len(columns)), np.nan), {}
     for j, each in enumerate(columns):
         if each.numeric and " since " not in each.text("units"):
@@ -42,6 +44,11 @@ def simplified(dataset: Dataset) -> Dataset | Table:
         else:
             texts[j] = np.array([str(label) for label in labels(each.whole(), each.attrs)])
     return Table(dataset.format, data, tuple(map(_heading, columns)), texts=texts)
+
+
+def _check_claim(rows: int, columns: int, source: Stored) -> None:
+    """A wide table counts as one sample for every eight values."""
+    check_claim(rows * max(columns, 8) // 8, "samples", source.file_size)
 
 
 def _heading(column: Stored) -> str:
@@ -63,4 +70,5 @@ def _lone(dataset: Dataset, array: Stored) -> Dataset | Table:
         parts = [replace(each, name=name) for name, each in zip("uvw", split(array), strict=False)]
         return replace(dataset, variables=parts)
     check_size(array.size // width, width)
+    _check_claim(array.size // width, width, array)
     return Table(dataset.format, array.numbers((ALL,) * len(shape)).reshape(-1, width))

@@ -3,9 +3,10 @@
 import os
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
-from mimetic_engine.io.archives import unpacking
+from mimetic_engine.io.archives import given_size, unpacking
 from mimetic_engine.io.fields.datasets import hdf5, matlab, netcdf, npz
 from mimetic_engine.io.fields.datasets.classic import check_classic
 from mimetic_engine.io.fields.datasets.stored import Dataset
@@ -38,6 +39,11 @@ def is_npz(path: PathName) -> bool:
 
 def open_dataset(path: PathName, head: bytes) -> Dataset:
     """Open an NPZ file, or one that `is_labelled`. Only its headers are read."""
+    dataset, size = _opened(path, head), given_size(path)
+    return replace(dataset, variables=[replace(e, file_size=size) for e in dataset.variables])
+
+
+def _opened(path: PathName, head: bytes) -> Dataset:
     if head.startswith(b"PK"):
         return npz.read_npz(path)
     if head.startswith(npz.NPY):

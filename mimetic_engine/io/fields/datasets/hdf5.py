@@ -135,8 +135,8 @@ def variable(handle: Handle, item: Any) -> Stored:
     """Return an HDF5 dataset as a variable with unnamed axes."""
     name, chunks, size = item.name or "", item.chunks, item.dtype.itemsize
 
-    def read(key: Key, _: Handle = handle) -> Any:
-        check_chunks(name, chunks, size)
+    def read(key: Key) -> Any:
+        check_chunks(name, chunks, size, handle)
         with reading("HDF5"):
             return item[key]
 

@@ -7,6 +7,7 @@ from typing import overload
 import numpy as np
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.fields.datasets.frames import labelling, labels
 from mimetic_engine.io.fields.datasets.packing import STORAGE
 from mimetic_engine.io.fields.datasets.roles import is_time, is_time_name
@@ -30,6 +31,7 @@ def check_size(field: Stored, frame_dims: Sequence[str]) -> None:
             f"limits ({MAX_FRAMES:,} frames of {MAX_ROWS:,}); if the file is not corrupt, use "
             "`select` or save less of it"
         )
+    check_claim(field.size // frames, "samples", field.file_size)
 
 
 def makes_frames(dataset: Dataset, field: Stored, dim: str) -> bool:

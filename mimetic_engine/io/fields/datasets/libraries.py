@@ -5,10 +5,12 @@ import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.table import quoted
+from mimetic_engine.io.scanner import expansion_limit
 
 MAX_CHUNK = 1 << 30
 _LOCK = threading.RLock()
@@ -34,7 +36,7 @@ class Handle:
     """An open file, which is closed as soon as no variable refers to it."""
 
     def __init__(self, file: Any, source: Any) -> None:
-        self.file, self.source = file, source
+        self.file, self.source, self.size = file, source, Path(source).stat().st_size
         weakref.finalize(self, _close, file)
 
 
@@ -43,10 +45,11 @@ def _close(file: Any) -> None:
         file.close()
 
 
-def check_chunks(name: str, chunks: Sequence[int] | None, item_size: int) -> None:
+def check_chunks(name: str, chunks: Sequence[int] | None, item_size: int, handle: Handle) -> None:
     """Refuse to read a variable whose every read would unpack more than the limit."""
-    if chunks and math.prod(chunks) * item_size > MAX_CHUNK:
+    limit = min(MAX_CHUNK, expansion_limit(handle.size))
+    if chunks and math.prod(chunks) * item_size > limit:
         raise InputError(
-            f"{quoted(name)} is stored in chunks of over {MAX_CHUNK >> 30} GiB; save it again "
-            "with a chunk for each frame"
+            f"{quoted(name)} is stored in chunks of over {limit >> 20:,} MiB, the limit for this "
+            "file; save it again with a chunk for each frame"
         )

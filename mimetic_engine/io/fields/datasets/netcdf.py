@@ -44,8 +44,8 @@ def _variable(handle: Handle, name: str, item: Any, fills: dict[str, Any]) -> St
     if numeric and dtype.itemsize > 1 and "_Unsigned" not in attrs:
         attrs.setdefault("_FillValue", fills[dtype.str[1:]])
 
-    def read(key: Key, _: Handle = handle) -> Any:
-        check_chunks(name, chunks, dtype.itemsize)
+    def read(key: Key) -> Any:
+        check_chunks(name, chunks, dtype.itemsize, handle)
         with reading("NetCDF"):
             return item[key or ...]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.fields.datasets.packing import unpacked
 from mimetic_engine.io.fields.table import MAX_ROWS, quoted
 
@@ -33,6 +34,7 @@ class Stored:
         numeric: Whether it holds real numbers, rather than dates or text.
         chunks: The shape of the pieces in which it is stored, where one is read only as a whole.
         origin: Which file it came from, where several are read as one.
+        file_size: The bytes of that file, if it came from one.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Stored:
     numeric: bool = True
     chunks: tuple[int, ...] | None = None
     origin: int = 0
+    file_size: int | None = None
 
     @property
     def base(self) -> str:
@@ -77,6 +80,7 @@ class Stored:
             raise InputError(
                 f"{quoted(self.name)} has {self.size:,} values, over the limit of {MAX_ROWS:,}"
             )
+        check_claim(self.size, "samples", self.file_size)
         raw = self.read((ALL,) * len(self.shape))
         if not self.numeric:
             return np.asarray(raw)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import MeshError
+from mimetic_engine.io.claims import check_claim
 from mimetic_engine.io.meshes import reference
 from mimetic_engine.io.meshes.formats.polygons import chain, polygons
 from mimetic_engine.io.meshes.formats.polyhedra import polyhedra
@@ -43,7 +44,9 @@ _TAGS = re.compile(
 
 def read(data: bytes) -> RawMesh:
     """Parse a VTK file into its cells and groups."""
-    return raw_mesh(read_vtk(data))
+    file = read_vtk(data)
+    check_claim(len(file.types), "cells", len(data))
+    return raw_mesh(file)
 
 
 def raw_mesh(file: Dataset) -> RawMesh:
