@@ -24,6 +24,7 @@ nav:
       - Samples: samples.md
       - Arrays and NetCDF: arrays.md
       - How a flow is fitted: fitting.md
+      - A tolerance: tolerance.md
       - Results: results.md
       - Pictures: pictures.md
   - Ways in:

@@ -80,9 +80,9 @@ def corner_vertices(mesh: Mesh) -> tuple[Index, Array]:
 
 
 def graded(mesh: Mesh, points: Sequence[Sequence[float]], layers: int) -> Mesh:
-    """Cut `layers` rings of quadrilaterals round the vertices at `points`, in two dimensions."""
-    if mesh.dimension != 2 or any(len(point) != mesh.space_dimension for point in points):
-        raise InputError("corners are graded in meshes of two dimensions, at points of their space")
+    """Cut `layers` rings of elements round the vertices at `points`, in one or two dimensions."""
+    if mesh.dimension == 3 or any(len(point) != mesh.space_dimension for point in points):
+        raise InputError("corners are graded in 1D and 2D meshes, at points of their space")
     for _ in range(layers):
         waiting = list(points)
         while waiting:
@@ -106,11 +106,21 @@ def _one_ring(mesh: Mesh, points: list[Sequence[float]]) -> tuple[Mesh, list[Seq
             later.append(point)
         else:
             marked |= own
-    return _cut_corners(mesh, marked), later
+    return (_cut_ends if mesh.dimension == 1 else _cut_corners)(mesh, marked), later
+
+
+def _cut_ends(mesh: Mesh, marked: Mask) -> Mesh:
+    cut = np.asarray(marked.any(axis=1))
+    parents, which = np.nonzero(np.arange(2) <= cut[:, None])
+    lines = np.array([_WHOLE, _LOWER, _UPPER])[cut[parents] * (1 + which)]
+    middle = np.where(marked[parents, 0], 2 * RATIO - 1, 1 - 2 * RATIO)
+    low, high = (np.where(lines[:, i] == 3, middle, end) for i, end in ((0, -1.0), (3, 1.0)))
+    geometry = mesh.geometry.parts(parents, low[None], high[None])
+    return _children(mesh, parents, lines[:, None], geometry)
 
 
 def _cut_corners(mesh: Mesh, marked: Mask) -> Mesh:
-    cut = marked.any(axis=1)
+    cut = np.asarray(marked.any(axis=1))
     parents, which = np.nonzero(np.arange(3) <= 2 * cut[:, None])
     patches = np.where(cut[parents, None, None, None], _CORNER_PATCHES[which], 2 * _SQUARE)
     corners = np.interp(patches[..., ::3, ::3], [0, 3, 6], [-1, 2 * RATIO - 1, 1])

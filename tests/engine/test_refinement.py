@@ -32,7 +32,11 @@ MESHES = {
 
 def refined(mesh):
     mesh = halved(halved(mesh, [[0, 0]]), [[1, mesh.dimension - 1], [0, 0]])
-    return graded(mesh, corner_vertices(mesh)[1][1, 1:3], 2) if mesh.dimension == 2 else mesh
+    return (
+        graded(mesh, corner_vertices(mesh)[1][1, mesh.dimension - 1 : 3], 2)
+        if mesh.dimension < 3
+        else mesh
+    )
 
 
 @pytest.mark.parametrize("name", MESHES)

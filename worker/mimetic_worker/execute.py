@@ -129,6 +129,7 @@ def _run_single(
     from mimetic_worker.estimating import estimate_of, with_estimate
     from mimetic_worker.outputs.integrals import integrals
     from mimetic_worker.outputs.probes import probe
+    from mimetic_worker.search import search
     from mimetic_worker.setting import Setting
 
     handler = import_module(f"mimetic_worker.kinds.{job.kind}")
@@ -143,17 +144,22 @@ def _run_single(
         setting = Setting(job, resolve, progress, limits, out, deadline)
         meshed = working_time()
         progress(0.1, job.kind)
-        outcome = handler.run(job, setting)
+        if job.searches:
+            setting, outcome = search(setting, handler.run)
+        else:
+            outcome = handler.run(job, setting)
+            if job.estimate and job.kind != "topology":
+                outcome = with_estimate(outcome, estimate_of(outcome), setting.mesh)
         if job.runs_in_time:
             setting = setting.at_time(outcome.summary["time"]["reached"])
-        if job.estimate and job.kind != "topology":
-            outcome = with_estimate(outcome, estimate_of(outcome), setting.mesh)
         summary = {
             "cells": setting.complex.cells,
             "betti": setting.complex.betti(),
             "measure": setting.mesh.measure,
             **outcome.summary,
         }
+        if job.searches or (setting.job.order, setting.job.mesh) != (job.order, job.mesh):
+            summary |= {name: dump_job(setting.job)[name] for name in ("order", "mesh")}
         if job.integrals:
             summary["integrals"] = integrals(outcome, setting)
         for loaded in list(setting.samples.values())[:1]:

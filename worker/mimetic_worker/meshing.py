@@ -1,6 +1,7 @@
 """From a mesh's spec to the mesh, before it is refined."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 
@@ -10,8 +11,11 @@ from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.formula.scope import BOX, SPACE, Scope
 from mimetic_engine.geometry import builders
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.refinement import graded, halved
 from mimetic_engine.linalg.tensors import LARGE_NODES
+from mimetic_worker.blame import blaming
 from mimetic_worker.specs import meshes
+from mimetic_worker.specs.adaptation import Adaptation
 from mimetic_worker.specs.checker import Domain
 
 
@@ -34,7 +38,25 @@ def build_mesh(
             return read_mesh(resolve(spec.source), merge=spec.merge, periodic=spec.periodic)
     from mimetic_engine.geometry import shapes
 
-    return getattr(shapes, spec.type)(**spec.model_dump(exclude={"type", "refine"}))
+    return getattr(shapes, spec.type)(**spec.model_dump(exclude={"type", "refine", "adapt"}))
+
+
+def adapted_mesh(
+    mesh: Mesh, changes: Sequence[Adaptation], admit: Callable[[Domain], None]
+) -> Mesh:
+    """Return a mesh after local refinements. `admit` raises if one has grown it too large."""
+    for index, change in enumerate(changes):
+        with blaming(f"/mesh/adapt/{index}"):
+            if change.refine:
+                count = mesh.element_count * 2 ** (change.refine * mesh.dimension)
+                admit(replace(domain_of(mesh), elements=count))
+                mesh = mesh.refine(change.refine)
+            elif change.halve:
+                mesh = halved(mesh, change.halve)
+            else:
+                mesh = graded(mesh, change.corners, change.layers)
+        admit(domain_of(mesh))
+    return mesh
 
 
 def domain_of(mesh: Mesh) -> Domain:

@@ -1,8 +1,9 @@
 """What every handler starts from: the job's mesh and complex, and its formulas and forms."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,9 +25,10 @@ from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
 from mimetic_worker.cutting import following
-from mimetic_worker.meshing import build_mesh, domain_of
+from mimetic_worker.meshing import adapted_mesh, build_mesh, domain_of
+from mimetic_worker.specs.adaptation import Adaptation
 from mimetic_worker.specs.base import pointer
-from mimetic_worker.specs.checker import Checker, located
+from mimetic_worker.specs.checker import Checker, Domain, located
 from mimetic_worker.specs.forms import FormLike, ImpliedForm, components
 from mimetic_worker.specs.job import MeshJob
 from mimetic_worker.specs.limits import Limits
@@ -61,6 +63,7 @@ class Setting:
         self.job = job
         self.resolve = resolve
         self.progress = progress
+        self.limits = limits
         self.scope = Scope(
             job.define,
             max_depth=limits.max_formula_depth,
@@ -70,16 +73,15 @@ class Setting:
         self.samples: dict[str, Loaded] = {}
         """The files of samples that have been read, by the pointer of their form."""
         with blaming("/mesh"):
-            if isinstance(job.mesh, Box) and not _has_cochain(job):
+            if isinstance(job.mesh, Box) and not job.has_cochain and not job.mesh.adapt:
                 materials = [self.scope.parse(formula) for formula in job.materials()]
                 self.job = job = job.model_copy(
                     update={"mesh": following(job.mesh, materials, self.scope)}
                 )
             mesh = self._coarse_mesh()
             self.job = job = _at_convergent_order(job, mesh)
-            checker = Checker(limits)
-            job.check(checker, domain=domain_of(mesh))
-            checker.finish()
+            self._admit(domain_of(mesh))
+            mesh = adapted_mesh(mesh, job.mesh.adapt, self._admit)
             self.mesh: Mesh = mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
             self.complex = DeRhamComplex(self.mesh, job.order)
         self.coordinates = SPACE[: self.mesh.space_dimension]
@@ -98,10 +100,33 @@ class Setting:
         twin.scope = self.scope.at(time)
         return twin
 
+    def adapted(self, order: int, changes: Sequence[Adaptation] = ()) -> "Setting":
+        """Return the setting of the job that has this order, and its mesh changed further.
+
+        Raises:
+            InputError: That job is past a limit.
+        """
+        twin, spec = copy(self), self.job.mesh
+        if changes:
+            refined = [Adaptation(refine=spec.refine)] if spec.refine else []
+            spec = spec.model_copy(update={"refine": 0, "adapt": [*spec.adapt, *refined, *changes]})
+        twin.job = self.job.model_copy(update={"order": order, "mesh": spec, "tolerance": None})
+        twin.mesh = adapted_mesh(self.mesh, changes, twin._admit)
+        coarse = twin.mesh.element_count >> (spec.refine * twin.mesh.dimension)
+        twin._admit(replace(domain_of(twin.mesh), elements=coarse))
+        twin.complex, twin.progress = DeRhamComplex(twin.mesh, order), lambda *_: None
+        twin.large = twin.complex.cells[0] >= LARGE_NODES
+        return twin
+
+    def _admit(self, domain: Domain) -> None:
+        checker = Checker(self.limits)
+        self.job.check(checker, domain=domain)
+        checker.finish()
+
     @property
     def tied_to_order(self) -> bool:
         """Whether a form is a cochain or a fit, which would be another form at another order."""
-        return bool(self.samples) or _has_cochain(self.job)
+        return bool(self.samples) or self.job.has_cochain
 
     def formulas(self, at: str, formulas: str | float | list[str | float]) -> FormulaField:
         """The field with these components."""
@@ -165,16 +190,11 @@ class Setting:
         return self.samples[at]
 
 
-def _has_cochain(job: MeshJob) -> bool:
-    """Tell whether a form is given on the cells, which ties the job to its mesh and order."""
-    return any(form.cochain is not None for _, form in find(job, ImpliedForm))
-
-
 def _at_convergent_order(job: MeshJob, mesh: Mesh) -> MeshJob:
     """Return the job at order 2, where order 1 would not converge and nothing ties it to that."""
     if job.order > 1 or not job.needs_fluxes or not defeats_lowest_order(mesh):
         return job
-    if _has_cochain(job):
+    if job.has_cochain or job.searches:
         return job
     warn(f"{NOT_CONVERGENT}, so order 2 was used")
     return job.model_copy(update={"order": 2})

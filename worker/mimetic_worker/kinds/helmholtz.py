@@ -17,9 +17,9 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.paths import PathName
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_worker.blame import blaming
-from mimetic_worker.meshing import build_mesh, domain_of
+from mimetic_worker.meshing import adapted_mesh, build_mesh, domain_of
 from mimetic_worker.outcome import Progress, Result, working_time
-from mimetic_worker.specs.checker import Checker
+from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.job import check_memory
 from mimetic_worker.specs.limits import Limits
@@ -91,9 +91,14 @@ class OpenFlow:
             return None
         checker.define("/define", job.define)
         mesh = build_mesh(job.mesh, job.order or 1, checker.scope, resolve)
-        checker = Checker(self._limits)
-        job.check(checker, domain_of(mesh))
-        checker.finish()
+
+        def admit(domain: Domain) -> None:
+            checker = Checker(self._limits)
+            job.check(checker, domain)
+            checker.finish()
+
+        admit(domain_of(mesh))
+        mesh = adapted_mesh(mesh, job.mesh.adapt, admit)
         return mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
 
     def _admit(self) -> None:

@@ -114,7 +114,15 @@ class Potential(MeshJob):
     kind: Literal["potential"]
     form: FormSpec
     boundary: Boundary = Field("absolute", description="Where `relative`, the trace of a is zero.")
-    tolerance: Positive | None = Field(None, description="The share of f that need not be exact.")
+    tolerance: Positive | None = Field(
+        None,
+        description="With `order`, the share of f that need not be exact. Without it, the order is "
+        "raised and the mesh refined until `estimate` is below it.",
+    )
+
+    @property
+    def searches(self) -> bool:
+        return self.tolerance is not None and "order" not in self.model_fields_set
 
     def weight(self, dimension: int) -> float:
         return 1.0 if self.form.degree == 1 else float(dimension)

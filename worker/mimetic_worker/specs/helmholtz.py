@@ -74,8 +74,10 @@ class Helmholtz(Spec):
         if self.mesh is None:
             return
         if isinstance(self.mesh, SamplesMesh):
-            if self.mesh.refine:
-                checker.fail("/mesh/refine", "the samples set the size of this mesh; leave it out")
+            for name in ("refine", "adapt"):
+                if getattr(self.mesh, name):
+                    detail = "the samples set the size of this mesh; leave it out"
+                    checker.fail(pointer("/mesh", name), detail)
             return
         self.mesh.check(checker, "/mesh")
         domain = domain or self.mesh.domain()

@@ -2,9 +2,19 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
-from mimetic_worker.specs.base import Count, Description, Formula, Point, Spec, pointer, suggesting
+from mimetic_worker.specs.base import (
+    Count,
+    Description,
+    Formula,
+    Point,
+    Positive,
+    Spec,
+    pointer,
+    suggesting,
+)
 from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.forms import ImpliedForm
 from mimetic_worker.specs.integrals import Integral, check_integrals
@@ -12,6 +22,7 @@ from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
 from mimetic_worker.specs.walk import find
 
 Output = Annotated[Literal["arrays", "vtu", "plot", "matrices"], suggesting("output")]
+_LEFT_OUT: Any = object()
 
 
 def node_memory(dimension: int, order: int) -> float:
@@ -26,27 +37,46 @@ _BYTES_PER_PAIR = {1: 200, 2: 450, 3: 800}
 """Peak memory of the output `matrices`, per pair of nodes of each element."""
 
 
-def _order_is_optional(schema: dict[str, Any]) -> None:
-    """One schema serves a job and the job of a study, whose `orders` may stand for `order`."""
-    schema["required"] = [name for name in schema["required"] if name != "order"]
+Tolerance = Annotated[Positive, Field(ge=1e-15, lt=1)]
 
 
 class MeshJob(Spec):
     """A job on one mesh at one order. A kind adds its fields, `check_fields` and `weight`."""
 
-    model_config = ConfigDict(json_schema_extra=_order_is_optional)
-
     kind: str
     description: Description = ""
     mesh: MeshSpec
+    tolerance: Tolerance | None = Field(
+        None, description="The order is raised and the mesh refined until `estimate` is below it."
+    )
     order: Count = Field(
-        description="Cells along each axis of an element. Required, unless a study gives `orders`."
+        default_factory=lambda: _LEFT_OUT,
+        validate_default=True,
+        description="Cells along each axis of an element. Required, unless there is a `tolerance` "
+        "or a study gives `orders`.",
     )
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas.")
     probes: list[Point] = Field([], fail_fast=True, description="Points to evaluate the result at.")
     integrals: dict[str, Integral] = Field({}, description="Numbers for the summary, by name.")
     outputs: list[Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
     estimate: bool = Field(True, description="Whether to estimate the result's error.")
+
+    @field_validator("order", mode="before")
+    @classmethod
+    def _order_or_tolerance(cls, order: Any, info: ValidationInfo) -> Any:
+        if order is _LEFT_OUT and info.data.get("tolerance", "not valid") is None:
+            raise PydanticKnownError("missing")
+        return 1 if order is _LEFT_OUT else order
+
+    @property
+    def searches(self) -> bool:
+        """Whether the job chooses its order and refines its mesh, to meet its `tolerance`."""
+        return self.tolerance is not None
+
+    @property
+    def has_cochain(self) -> bool:
+        """Whether a form is given on the cells, which ties the job to its mesh and order."""
+        return any(form.cochain is not None for _, form in find(self, ImpliedForm))
 
     @property
     def reports_error(self) -> bool:
@@ -82,6 +112,7 @@ class MeshJob(Spec):
         if isinstance(self.mesh, SamplesMesh) and not self._has_samples():
             checker.fail(pointer(at, "mesh", "type"), "this mesh needs a form given by `samples`")
         self._check_probes(checker, pointer(at, "probes"))
+        self._check_tolerance(checker, pointer(at, "tolerance"))
         self.check_fields(checker, at)
         check_integrals(checker, pointer(at, "integrals"), self.integrals, self)
         self.check_size(checker, pointer(at, "order"), pointer(at, "mesh"))
@@ -103,6 +134,14 @@ class MeshJob(Spec):
 
     def _has_samples(self) -> bool:
         return any(form.samples for _, form in find(self, ImpliedForm))
+
+    def _check_tolerance(self, checker: Checker, at: str) -> None:
+        if self.searches and self.kind == "topology":
+            checker.fail(at, "topology is exact at any order; leave `tolerance` out")
+        elif self.searches and not self.estimate:
+            checker.fail(at, "a tolerance is met by the estimate, so `estimate` cannot be false")
+        elif self.searches and self.has_cochain:
+            checker.fail(at, "a `cochain` belongs to one mesh and one order; give that `order`")
 
     def _check_probes(self, checker: Checker, at: str) -> None:
         limit, space = checker.limits.max_probes, checker.domain.space

@@ -76,6 +76,9 @@ class Converge(Spec):
         if count > limit:
             at = "/orders" if self.orders else "/refinements"
             checker.fail(at, f"{count} cases pass the limit on the cases of a study ({limit})")
+        if self.job.searches:
+            detail = "a study sets each case's order and mesh itself; leave `tolerance` out"
+            checker.fail("/job/tolerance", detail)
         if not self.job.reports_error:
             detail = "the job must report an `error`: give it a `reference`"
             if "reference" not in type(self.job).model_fields:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from mimetic_engine.formula.scope import BOX, SPACE
+from mimetic_worker.specs.adaptation import MOST_ADAPTATIONS, Adaptation
 from mimetic_worker.specs.base import (
     Count,
     Flag,
@@ -44,6 +45,12 @@ _Counts = Annotated[list[Count], _PAIR]
 
 class MeshBase(Spec):
     refine: Halvings = Field(0, description="How often each element is halved along each axis.")
+    adapt: list[Adaptation] = Field(
+        [],
+        max_length=MOST_ADAPTATIONS,
+        fail_fast=True,
+        description="Local refinements, in order and before `refine`, as `tolerance` reports them.",
+    )
 
     def check(self, checker: Checker, at: str) -> None:
         """Check what needs the job's definitions."""
