@@ -15,14 +15,20 @@ _Mark = Annotated[list[Natural], Field(min_length=2, max_length=2)]
 class Adaptation(Spec):
     """One change of a mesh: `refine`, `halve` or `corners`."""
 
-    refine: Halvings = Field(0, description="How often each element is halved along each axis.")
+    refine: Halvings = Field(
+        default=0, description="How often each element is halved along each axis."
+    )
     halve: list[_Mark] = Field(
-        [], fail_fast=True, description="Each [element, axis] to halve, both counted from 0."
+        default=[],
+        fail_fast=True,
+        description="Each [element, axis] to halve, both counted from 0.",
     )
     corners: list[Point] = Field(
-        [], max_length=MOST_CORNERS, fail_fast=True, description="Vertices to grade toward."
+        default=[], max_length=MOST_CORNERS, fail_fast=True, description="Vertices to grade toward."
     )
-    layers: Annotated[Count, Field(le=16)] = Field(4, description="Rings round each of `corners`.")
+    layers: Annotated[Count, Field(le=16)] = Field(
+        default=4, description="Rings round each of `corners`."
+    )
 
     @model_validator(mode="after")
     def _one_change(self) -> Self:

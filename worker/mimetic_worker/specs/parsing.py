@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from mimetic_worker.specs.base import Source, describe, named_by, unknown
+from mimetic_worker.specs.base import Source, Spec, describe, named_by, unknown
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.kinds import KINDS, Job
 from mimetic_worker.specs.limits import DEFAULT_LIMITS, Limits
@@ -33,7 +33,7 @@ def parse_job(data: Any, limits: Limits = DEFAULT_LIMITS) -> Job:
     return job
 
 
-def dump_job(job: Job) -> dict[str, Any]:
+def dump_job(job: Spec) -> dict[str, Any]:
     """JSON data that `parse_job` turns into an equal job."""
     return job.model_dump(mode="json", exclude_unset=True)
 
