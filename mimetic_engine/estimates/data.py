@@ -8,8 +8,8 @@ from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.estimates.modes import Shapes, by_degree, to_legendre
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
@@ -85,7 +85,7 @@ def squared_distances(
     axes, weight = [xi] * mesh.dimension, outer([weights] * mesh.dimension)
 
     def work(part: slice) -> Array:
-        frame = Frame(mesh.geometry.jacobian(part, axes))
+        frame = frame_of(mesh.geometry, part, axes)
         pairs = zip(form.reference_values(part, axes), other(part, axes), strict=True)
         gaps = frame.push(k, complex_.proxy(k), [a - b for a, b in pairs])
         density = dot(gaps, gaps) * np.abs(frame.volume) * weight

@@ -9,6 +9,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Vector, stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
@@ -75,6 +76,9 @@ def mean_square_jumps(form: Form, smooth: Mask) -> tuple[Array, Mask]:
         frame = Frame(mesh.geometry.jacobian(part, axes))
         normal = [row[a] for row in frame.gradients]
         vector = frame.push(1, "cartesian", own.reference_values(part, axes))
+        if mesh.family == "azimuthal":
+            scale = frame_of(mesh.geometry, part, axes).pushforward(0, "cartesian")[0][0]
+            vector = [scale * component for component in vector]
         outward = _ENDS.reshape(-1, *[1] * (n - a))
         return [dot(normal, vector) * (outward / np.sqrt(dot(normal, normal)))]
 

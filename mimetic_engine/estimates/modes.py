@@ -12,9 +12,9 @@ from numpy.polynomial import legendre
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import ScalarForm
-from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import edge, gauss, lobatto, nodal
@@ -33,7 +33,7 @@ class Shapes:
     def __init__(self, mesh: Mesh) -> None:
         n, self._count = mesh.dimension, mesh.element_count
         self._axes = [np.zeros(1)] * n
-        self._frame = Frame(mesh.geometry.jacobian(slice(None), self._axes))
+        self._frame = frame_of(mesh.geometry, slice(None), self._axes)
         columns = zip(*self._frame.jacobian, strict=True)
         self.volumes = 2**n * np.abs(self._rows([self._frame.volume])[0])
         self.lengths = 2 * np.sqrt(self._rows([dot(column, column) for column in columns]))

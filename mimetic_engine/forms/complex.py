@@ -15,6 +15,7 @@ from mimetic_engine.forms.form import Form, Orientation
 from mimetic_engine.geometry.assembly import UNNAMED
 from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import Family
 from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.spaces import projections
@@ -141,7 +142,21 @@ class DeRhamComplex(Discretisation):
         return DualForm(self, k, local, proxy, orientation)
 
     def _star(self, form: Form) -> Form:
+        if self.mesh.family:
+            raise InputError(
+                "forms on a body of revolution have no Hodge star on their own complex"
+            )
         return Starred(form)
+
+    def revolved(self, family: Family | None) -> DeRhamComplex:
+        """Return the complex with the same cells on `mesh.revolved(family)`."""
+        return self if family == self.mesh.family else self._revolved(family)
+
+    @memo
+    def _revolved(self, family: Family | None) -> DeRhamComplex:
+        twin = DeRhamComplex(self.mesh.revolved(family), self.order)
+        twin.subdivision = self.subdivision
+        return twin
 
     def reduce(
         self, k: int, field: Field, proxy: Proxy | None = None, *, singular: bool = False

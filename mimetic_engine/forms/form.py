@@ -15,6 +15,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.vector_calculus import in_exterior_terms
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.spaces import evaluation, products
 from mimetic_engine.spaces.discretisation import Boundary, Part
 from mimetic_engine.spaces.grids import GridKind, grid_of, reduce_values
@@ -403,12 +404,23 @@ class Form:
         self, elements: Elements, axes: Sequence[Array], frame: Callable[[], Frame]
     ) -> Vector:
         mesh, reference = self.complex.mesh, self.reference_values(elements, axes)
+        if mesh.family == "azimuthal":
+            values = frame().push(self.degree, self.proxy, reference)
+            return (
+                evaluation.bounded_at_axis(self.complex, self._pushed, values, elements, axes)
+                if self.degree
+                else values
+            )
         if self.degree == 0 and self.proxy == "cartesian":
             return reference
         if self.proxy != "cartesian":
             mesh.require_orientation(f"the {self.proxy} of a {self.degree}-form")
         with np.errstate(all="ignore"):
             return frame().push(self.degree, self.proxy, reference)
+
+    def _pushed(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+        frame = frame_of(self.complex.mesh.geometry, elements, axes)
+        return frame.push(self.degree, self.proxy, self.reference_values(elements, axes))
 
     def __call__(self, points: Array) -> Array:
         """Evaluate at `(point, coordinate)`. Returns `(point, component)`, with NaN outside."""

@@ -8,6 +8,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.spaces.scalar_mass import ScalarMass
 
@@ -21,7 +22,7 @@ class ScalarForm(Form):
     _polynomial = False
 
     def reference_values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
-        volume = Frame(self.complex.mesh.geometry.jacobian(elements, axes)).volume
+        volume = frame_of(self.complex.mesh.geometry, elements, axes).volume
         return [self.mass.scalar(self.cochain, elements, axes) * volume]
 
     def _values(

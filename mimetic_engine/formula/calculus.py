@@ -5,11 +5,11 @@ or a surface every derivative is taken along it, so the formulas' values off it 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mimetic_engine.formula.derivative import derivative
 from mimetic_engine.formula.graph import ONE, ZERO, Node, apply, total
-from mimetic_engine.formula.scope import BOX, SPACE
+from mimetic_engine.formula.scope import BOX, SPACE, Scope
 
 Vector = Sequence[Node]
 
@@ -33,12 +33,27 @@ class Calculus:
 
     `orientation` is a curve's unit tangent or a surface's unit normal. It may depend on the
     parameters xi and eta, whose gradients along the domain are then `parameter_gradients`.
+
+    With a `family`, x is the radius of a body of revolution. An `azimuthal` 0-form is the θ
+    component of a vector. Below the radius `on_axis`, a quotient by the radius is its limit.
     """
 
     dimension: int
     space: int
     orientation: Vector = ()
     parameter_gradients: Sequence[Vector] = ()
+    family: str | None = None
+    on_axis: float = 0.0
+
+    def _hoop(self, component: Node) -> Node:
+        """Return the term `component / r` that a body of revolution adds to a derivative."""
+        if self.family is None:
+            return ZERO
+        radius = Scope().parse("x")
+        if not self.on_axis:
+            return component / radius
+        off_axis = Scope().parse(f"x > {self.on_axis!r}")
+        return apply("where", off_axis, component / radius, derivative(component, "x"))
 
     def tangential(self, vector: Vector) -> list[Node]:
         """Project a vector onto the domain's tangent space."""
@@ -57,7 +72,8 @@ class Calculus:
 
     def divergence(self, vector: Vector) -> Node:
         """Return the divergence, along the domain, of a vector's tangential part."""
-        return total(self.gradient(v)[i] for i, v in enumerate(self.tangential(vector)))
+        slopes = (self.gradient(v)[i] for i, v in enumerate(self.tangential(vector)))
+        return total(slopes) + self._hoop(vector[0])
 
     def curl(self, vector: Vector) -> list[Node]:
         """Return the curl. In the plane and on a surface it is the normal component alone."""
@@ -75,6 +91,8 @@ class Calculus:
 
     def d(self, degree: int, form: Vector) -> list[Node]:
         """Return the exterior derivative of a form whose degree is below the top one."""
+        if degree == 0 and self.family == "azimuthal":
+            return replace(self, on_axis=0.0).codifferential(2, [-form[0]])
         if degree == 0:
             return self.pulled_back(1, self.gradient(form[0]))
         return self.curl(form) if degree == 1 else [self.divergence(form)]
@@ -84,6 +102,8 @@ class Calculus:
         if degree < self.dimension:
             return [-self.divergence(form)] if degree == 1 else self.curl(form)
         slope = self.gradient(self.pulled_back(degree, form)[0])
+        if self.family:
+            return [slope[1], -slope[0] - self._hoop(form[0])]
         if degree == 2:
             normal = self.orientation or (ZERO, ZERO, ONE)
             return cross([*slope, ZERO][:3], normal)[: self.space]
@@ -97,13 +117,17 @@ class Calculus:
         u is `form`. K is `coefficient`: one node, or a matrix row by row.
         `curl_curl` leaves out `dd*u`.
         """
+        if self.on_axis and degree != 1:  # Those are needed only off the axis.
+            return replace(self, on_axis=0.0).laplacian(degree, form, coefficient)
         form = self.pulled_back(degree, form)
+        if degree == 0 and self.family == "azimuthal":
+            return [-self.curl(_times(coefficient, self.d(0, form)))[0]]
         if degree in (0, self.dimension):
             return [-self.divergence(_times(coefficient, self.gradient(form[0])))]
         result = self.codifferential(degree + 1, _times(coefficient, self.d(degree, form)))
         if curl_curl:
             return result
-        other = self.d(degree - 1, self.codifferential(degree, form))
+        other = self.d(degree - 1, replace(self, on_axis=0.0).codifferential(degree, form))
         return [a + b for a, b in zip(result, other, strict=True)]
 
 

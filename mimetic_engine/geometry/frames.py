@@ -97,6 +97,11 @@ class Frame:
         metric = inverse([[dot(a, b) for b in columns] for a in columns])
         return [[dot(row, column) for column in metric] for row in self.jacobian]
 
+    @property
+    def starred(self) -> "Frame":
+        """The frame of the forms' Hodge stars, which differs only in a body of revolution."""
+        return self
+
     def _fluxes(self, vectors: Matrix, factor: Any) -> Matrix:
         """Column a of `vectors`, signed, at the reference component that leaves out axis a."""
         return [

@@ -11,17 +11,21 @@ from typing import TypeVar
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index, Mask
-from mimetic_engine.errors import InputError
+from mimetic_engine.errors import InputError, place
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.location import Locator
 from mimetic_engine.geometry.maps import ElementMap, lay_out, stacked
+from mimetic_engine.geometry.revolution import Family, RevolvedMap, frame_of
 from mimetic_engine.linalg.tensors import outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.topology import cube
 from mimetic_engine.topology.complex import CubicalComplex
 from mimetic_engine.topology.subdivision import Subdivision
 
 T = TypeVar("T")
+_ON_AXIS = 1e-7
+"""The share of the largest radius by which a file's axis may miss x = 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,11 @@ class Mesh:
         """Whether all elements can be oriented alike, as those of a Möbius strip cannot."""
         return bool(self.complex.orientation[1].all())
 
+    @property
+    def family(self) -> Family | None:
+        """Which forms the meridian of a body of revolution carries; None for any other mesh."""
+        return self.geometry.family if isinstance(self.geometry, RevolvedMap) else None
+
     def require_orientation(self, purpose: str) -> None:
         """Raise an `InputError` that names `purpose`, unless the mesh is orientable."""
         if not self.orientable:
@@ -141,7 +150,7 @@ class Mesh:
         axes, weight = [points] * self.dimension, outer([weights] * self.dimension)
 
         def work(part: slice) -> Array:
-            volume = Frame(self.geometry.jacobian(elements[part], axes)).volume * weight
+            volume = frame_of(self.geometry, elements[part], axes).volume * weight
             return stacked([volume], axes, len(elements[part]))[0].sum(axis=0)
 
         return np.concatenate(map_chunks(work, len(elements), weight.size))
@@ -227,6 +236,62 @@ class Mesh:
             {name: children(facets) for name, facets in self.interfaces.items()},
         ).refine(times - 1)
 
+    def revolved(self, family: Family | None) -> Mesh:
+        """Return a plane mesh as the meridian of a body of revolution; for None, as a plane again.
+
+        Raises:
+            InputError: The mesh is not plane, or reaches across the axis x = 0.
+        """
+        if family == self.family:
+            return self
+        if isinstance(old := self.geometry, RevolvedMap):
+            new = old.plane if family is None else RevolvedMap(old.plane, family, old.least)
+            return replace(self, geometry=new)
+        if (self.dimension, self.space_dimension) != (2, 2):
+            raise InputError(
+                "`axisymmetric` needs a 2D mesh in the plane: x is the radius, y the axis"
+            )
+        if self.bounds[0, 0] < -_ON_AXIS * self.bounds[0, 1]:
+            points = self.points(np.linspace(-1, 1, lattice_size(old))).reshape(-1, 2)
+            raise InputError(
+                "with `axisymmetric`, x is the radius and cannot be negative, but the mesh "
+                f"reaches {place(points[points[:, 0].argmin()])}. Mesh only the half with x ≥ 0"
+            )
+        radii = self.points(np.array([-1.0, 1.0]))[..., 0].ravel()
+        vertices = Subdivision(self.complex, 1).numbering(0).cells.ravel()
+        one = np.empty(vertices.max() + 1)
+        one[vertices] = radii
+        if np.abs(one[vertices] - radii).max() > 1e-3 * self.bounds[0, 1]:
+            raise InputError("with `axisymmetric`, x is the radius, so it cannot be periodic")
+        assert family is not None
+        return replace(self, geometry=RevolvedMap(old, family, 1e-14 * self.bounds[0, 1]))
+
+    @cached_property
+    def _on_axis(self) -> Mask:
+        """Mark the corners and the middles of sides that lie on the axis: `(element, 3, 3)`."""
+        radii = self.points(np.linspace(-1, 1, 3))[..., 0].reshape(-1, 3, 3)
+        # An element that is smaller than the tolerance does not lie on the axis as a whole.
+        return radii <= np.minimum(_ON_AXIS * radii.max(), 1e-3 * radii.max((1, 2), keepdims=True))
+
+    @cached_property
+    def axis_facets(self) -> Index:
+        """The boundary facets on the axis of a body of revolution, which take no condition."""
+        facets = self.complex.boundary_facets
+        if self.family is None:
+            return facets[:0]
+        return facets[cube.facets_of(self._on_axis)[facets].all(axis=1)]
+
+    @cached_property
+    def axis_elements(self) -> Mask:
+        """Whether each element of a meridian touches the axis."""
+        return self._on_axis.any(axis=(1, 2))
+
+    @property
+    def surface_facets(self) -> Index:
+        """The boundary facets, less those on the axis."""
+        facets = self.complex.boundary_facets
+        return np.setdiff1d(facets, self.axis_facets) if self.family else facets
+
     def mirrored(self, which: Mask) -> Mesh:
         """Return the same mesh with the first axis reversed in the elements that `which` marks."""
         if not which.any():
@@ -279,9 +344,7 @@ class Mesh:
         for name in values:
             if name in self.interfaces and name not in self.boundaries:
                 raise InputError(f"{name!r} lies inside the domain, so it takes no condition")
-        return _share_out(
-            self.boundaries, self.complex.boundary_facets, values, default, "boundary"
-        )
+        return _share_out(self.boundaries, self.surface_facets, values, default, "boundary")
 
     def on_regions(self, values: Mapping[str, T], default: T) -> list[tuple[Index, T]]:
         """Assign values, given by region name, to the elements; return `(elements, value)` pairs.

@@ -12,6 +12,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.geometry.maps import ComposedMap, ElementMap, NodalMap, stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import RevolvedMap
 from mimetic_engine.topology.complex import CubicalComplex, classes, compress
 from mimetic_engine.topology.subdivision import Subdivision
 
@@ -137,6 +138,8 @@ def _quadrilaterals(geometry: ElementMap, parents: Index, corners: Array) -> Ele
 
     Their sides along the parents' axes are exact, so the domain keeps its shape.
     """
+    if isinstance(geometry, RevolvedMap):
+        return geometry.around(_quadrilaterals(geometry.plane, parents, corners))
     if isinstance(geometry, ComposedMap):
         return ComposedMap(_quadrilaterals(geometry.base, parents, corners), geometry.function)
     points = geometry.points if isinstance(geometry, NodalMap) else np.array([-1.0, 1.0])

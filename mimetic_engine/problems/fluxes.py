@@ -9,6 +9,7 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.spaces import boundary_loads, loads
 from mimetic_engine.spaces.coefficients import Coefficient
@@ -56,7 +57,7 @@ def flux_form(du: Form, coefficient: Coefficient | None) -> Form:
     def sample(elements: Index, axes: Sequence[Array], along: cube.Axes) -> tuple[Array, Array]:
         # Just inside the element, where a coefficient that jumps at its sides has its own value.
         axes = [xi * (1 - 1e-10) for xi in axes]
-        frame = Frame(complex_.mesh.geometry.jacobian(elements, axes))
+        frame = frame_of(complex_.mesh.geometry, elements, axes)
         value = frame.pull(1, "cartesian", source(elements, axes))[along[0]]
         return value, 1e6 * largest([value])
 

@@ -41,7 +41,7 @@ class WallForces:
         self._walls, self._complex = walls, walls.complex
         mesh, self._nodes = walls.complex.mesh, lobatto(walls.complex.order)
         points, weights = gauss(max(walls.complex.gauss_points + 2, 8))
-        self._grid = FacetGrid(mesh, mesh.complex.boundary_facets, points)
+        self._grid = FacetGrid(mesh, mesh.surface_facets, points)
         self._weights = outer([weights] * self._grid.dimension)
         self._nodal_grids: dict[bytes, FacetGrid] = {}
 
@@ -77,16 +77,24 @@ class WallForces:
             pressure = pressure - np.square(grid.interpolate(self._nodes, u)).sum(axis=0) / 2
         slopes = grid.gradient(self._nodes, u)
         strain = (slopes * normal).sum(axis=1) - normal * np.trace(slopes)
+        if revolved := self._complex.mesh.family is not None:
+            strain -= normal * grid.interpolate(self._nodes, u)[0] / grid.position[0]
         friction = grid.cross_normal(np.nan_to_num(grid.sample(vorticity.values))) + 2 * strain
         force = (pressure * normal - viscosity * friction) * grid.frame.volume * self._weights
         x = grid.position
+        if revolved:
+            force[0] = 0
+            return Loads(self._totals(force), dict.fromkeys(self._complex.mesh.boundaries, 0.0))
         if len(x) == 3:
             return Loads(self._totals(force), dict(self._totals(np.cross(x, force, axis=0))))
         torques = self._totals(x[:1] * force[1:] - x[1:] * force[:1])
         return Loads(self._totals(force), {name: only for name, (only,) in torques.items()})
 
     def _totals(self, shares: Array) -> dict[str, list[float]]:
-        by_facet = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
+        boundary = self._complex.mesh.complex.boundary_facets
+        by_facet = np.zeros((len(shares), len(boundary)))
+        sums = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
+        by_facet[:, np.searchsorted(boundary, self._grid.facets)] = sums
         rows = [totals_by_name(self._complex, row) for row in by_facet]
         return {name: [row[name] for row in rows] for name in rows[0]}
 
@@ -120,8 +128,6 @@ class WallForces:
                 u = grid.sample(values_of(complex_, as_field(wall.velocity, mesh), m))
             if wall.kind == "outflow":
                 u = u + grid.normal * ((grid.sample(velocity.values) - u) * grid.normal).sum(axis=0)
-            elif wall.kind == "slip":
-                u = grid.normal * (u * grid.normal).sum(axis=0)
             if wall.kind in SLIDING:
                 u = u + grid.cross_normal(grid.sample(slide.values))
             known = np.isfinite(u).all(axis=0, keepdims=True)

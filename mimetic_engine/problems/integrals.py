@@ -49,6 +49,7 @@ def integrate(
             Without it, the two sides are averaged.
         define: Further names for the formula, each a formula or a number.
         axisymmetric: Whether to integrate over the body of revolution, whose radius is x.
+            For the forms of an axisymmetric problem that goes without saying.
 
     Returns:
         The integral. Over an end of an interval, that is the value there.
@@ -64,8 +65,10 @@ def integrate(
         raise InputError("give at least one form by its name, as in {'u': form}")
     first, *others = forms.values()
     for other in others:
-        first.require_same_complex(other)
-    return integral_on(first.complex, Scope(define), of, forms, over, side, axisymmetric)
+        if other.complex.subdivision is not first.complex.subdivision:
+            first.require_same_complex(other)
+    complex_ = next((f.complex for f in forms.values() if f.complex.mesh.family), first.complex)
+    return integral_on(complex_, Scope(define), of, forms, over, side, axisymmetric)
 
 
 def integral_on(
@@ -75,7 +78,7 @@ def integral_on(
     forms: Mapping[str, Form],
     over: str | None,
     side: str | None,
-    axisymmetric: bool,
+    axisymmetric: bool = False,
 ) -> float:
     """Do what `integrate` does, on a given complex and with the names of a given scope."""
     mesh, m = complex_.mesh, complex_.mesh.space_dimension
@@ -91,6 +94,8 @@ def integral_on(
     elements = _elements(complex_, over)
     node = parse_integrand(scope, of, components, m, normal=elements is None)
     if axisymmetric:
+        mesh.revolved(mesh.family or "meridional")  # Refuses a mesh that is no meridian.
+    if axisymmetric or mesh.family:
         node = node * Scope().parse("2*pi*x")
     used = {label: source for label, source in components.items() if label in node.variables}
     normal = not node.variables.isdisjoint(NORMAL)

@@ -16,6 +16,7 @@ from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.columns import columns_of, side_by_side
 from mimetic_engine.linalg.threads import blas_threads, map_chunks
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.problems.axisymmetry import revolved_for
 from mimetic_engine.problems.conditions import totals_by_name
 from mimetic_engine.problems.decomposition import decompose
 from mimetic_engine.problems.fluxes import vector_fluxes
@@ -84,12 +85,19 @@ class Flow:
 
     @cached_property
     def streamfunction(self) -> Form | None:
-        """In 2D, the ψ with `u = (∂ψ/∂y, −∂ψ/∂x)` that is zero at the lowest, leftmost point."""
+        """In 2D, the ψ with `u = (∂ψ/∂y, −∂ψ/∂x)` that is zero at the lowest, leftmost point.
+
+        In a body of revolution it is Stokes's, with `r u` for u.
+        """
         complex_ = self.velocity.complex
         if complex_.mesh.dimension != 2:
             return None
-        parts = decompose(self.velocity)
-        if parts.harmonic.norm() > 1e-8 * self.velocity.norm():
+        velocity = self.velocity
+        if complex_.mesh.family:
+            complex_ = complex_.revolved(None)
+            velocity = complex_.form(1, velocity.cochain / (2 * np.pi), "flux")
+        parts = decompose(velocity)
+        if parts.harmonic.norm() > 1e-8 * velocity.norm():
             warn(
                 "the flow has a net flux out of a hole or along a periodic direction, so it has no "
                 "single-valued streamfunction; the one given leaves out that harmonic part"
@@ -116,6 +124,7 @@ class Stokes:
         boundary: `no_slip`, `free_slip`, `slip`, `outflow` or a `Wall` with data; or those by
             boundary name, with `*` for the rest.
         solves: About how many forcings to expect. For many, a costlier preparation pays.
+        axisymmetric: Whether the mesh is the meridian of a body of revolution, with the radius x.
 
     Examples:
         Poiseuille flow under a force f has the speed `f y (1 − y) / 2`:
@@ -135,7 +144,9 @@ class Stokes:
         viscosity: float = 1.0,
         boundary: Walls = "no_slip",
         solves: int = 30,
+        axisymmetric: bool = False,
     ) -> None:
+        complex_ = revolved_for(complex_, 2, axisymmetric)
         self.complex, self.viscosity = complex_, float(real(viscosity, "the viscosity"))
         if not self.viscosity > 0:
             raise InputError(f"the viscosity must be positive, not {viscosity:g}")
@@ -191,9 +202,11 @@ class Stokes:
                 if quadrature.unheld and quadrature.unheld.share > 0.05:
                     rough.warn_if_narrow("the forcing", quadrature.unheld)
                     return load
-            forcing = reduction(complex_, 1, force, singular=True, cache=self._cache)
-        elif forcing.degree == k and (k > 1 or forcing.proxy == "flux"):
-            return complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
+            forcing = reduction(complex_.revolved(None), 1, force, singular=True, cache=self._cache)
+            return wedge_load(complex_, 1, forcing.reference_values)
+        if forcing.degree == k and (k > 1 or forcing.proxy == "flux" or complex_.mesh.family):
+            load = complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
+            return -load if complex_.mesh.family and forcing.proxy == "cartesian" else load
         return wedge_load(
             complex_, 1, complex_.own_form(1, forcing, "the forcing").reference_values
         )
@@ -253,6 +266,7 @@ def stokes(
     *,
     viscosity: float = 1.0,
     boundary: Walls = "no_slip",
+    axisymmetric: bool = False,
 ) -> Flow:
     """Solve `ν curl curl u + grad p = f` with `div u = 0`, once.
 
@@ -263,6 +277,7 @@ def stokes(
         forcing: f, as `Stokes.solve` takes it. It is zero by default.
         viscosity: ν, a positive number.
         boundary: The walls, as `Stokes` takes them.
+        axisymmetric: Whether the mesh is the meridian of a body of revolution, with the radius x.
 
     Returns:
         The velocity, the vorticity and the pressure.
@@ -276,4 +291,6 @@ def stokes(
         >>> flow.velocity.distance(lambda x, y: (y, 0)) < 1e-12
         True
     """
-    return Stokes(complex_, viscosity=viscosity, boundary=boundary, solves=1).solve(forcing)
+    return Stokes(
+        complex_, viscosity=viscosity, boundary=boundary, solves=1, axisymmetric=axisymmetric
+    ).solve(forcing)

@@ -11,6 +11,7 @@ from mimetic_engine.condition_names import WallName
 from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.frames import Proxy
+from mimetic_engine.problems.axisymmetry import warn_of_axis
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary, job_entries
 from mimetic_engine.solvers.free_slip import FreeSlipSolver
 from mimetic_engine.solvers.hodge import Hodge
@@ -85,7 +86,7 @@ class WallConditions:
 
     Attributes:
         impermeable: The facets on which the normal velocity is given.
-        slip: Those among them on which the tangential velocity is free.
+        slip: Those among them on which the tangential velocity is free. They include the axis.
         sliding: Those walls' traces and curvature.
         shares: Each `Wall`, after its facets.
     """
@@ -97,8 +98,10 @@ class WallConditions:
         mesh.require_orientation("Stokes flow")
         named = {name: _wall(wall) for name, wall in by_boundary(given, mesh).items()}
         self.shares = mesh.on_boundaries(named, Wall("velocity"))
-        self.impermeable, self.slip = self.facets("velocity", *SLIDING), self.facets(*SLIDING)
-        self.sliding = SlidingWalls(complex_, self.slip, self.facets("free_slip"))
+        warn_of_axis(mesh, (name for name, wall in named.items() if wall.kind not in SLIDING))
+        self.slip = joined_facets([self.facets(*SLIDING), mesh.axis_facets])
+        self.impermeable = joined_facets([self.facets("velocity"), self.slip])
+        self.sliding = SlidingWalls(complex_, self.facets(*SLIDING), self.facets("free_slip"))
 
     def facets(self, *kinds: str) -> Index:
         """Return the facets of the walls of these kinds."""
@@ -154,10 +157,8 @@ class WallConditions:
                     normal.append(
                         (facets, boundary_loads.facet_integrals(complex_, n - 1, facets, *u))
                     )
-                if wall.kind != "slip":
-                    tangential.append(
-                        (facets, boundary_loads.facet_loads(complex_, n - 2, facets, *u))
-                    )
+                # Where the wall slips, what is found of the tangential velocity is added to this.
+                tangential.append((facets, boundary_loads.facet_loads(complex_, n - 2, facets, *u)))
             if wall.vorticity is not None and wall.kind in SLIDING:
                 omega = values(wall.vorticity, n - 2, "cartesian")
                 integrals = boundary_loads.facet_integrals(complex_, n - 2, facets, *omega)

@@ -67,6 +67,8 @@ def free_motions(complex_: DeRhamComplex, walls: WallShape, outflow: Index, body
         both = np.broadcast_arrays(*mesh.geometry.position(elements, axes), *frame.tangent)
         position, normal = np.split(np.array(both), 2)
         gram += mean_square((motions(position) * normal / frame.volume).sum(axis=1))
+    if mesh.family:
+        gram += np.diag([1e6, 0, 1e6])  # Only the motion along the axis keeps the symmetry.
     squares, vectors = np.linalg.eigh(gram)
     allowed = _MISFIT + np.sqrt(np.sum(walls.kinks[own] ** 2) / max(own.sum(), 1)) / 8
 

@@ -30,7 +30,11 @@ class SlidingWalls:
     def __init__(self, complex_: Discretisation, facets: Index, free: Index) -> None:
         self.complex, self.facets, self.free = complex_, facets, np.isin(facets, free)
         self._k = complex_.mesh.dimension - 2
-        self.cells = np.flatnonzero(complex_.subdivision.mask(self._k, facets))
+        on_walls, on_axis = (
+            complex_.subdivision.mask(self._k, f) for f in (facets, complex_.mesh.axis_facets)
+        )
+        self._traced = on_walls & ~on_axis
+        self.cells = np.flatnonzero(self._traced)
 
     @cached_property
     def shape(self) -> WallShape:
@@ -60,7 +64,8 @@ class SlidingWalls:
             ]
 
         cells, signs = complex_.subdivision.on_facets(k, self.facets)
-        unknowns, none = np.searchsorted(self.cells, cells), np.zeros((0, 0), dtype=int)
+        unknowns = np.where(self._traced[cells], np.searchsorted(self.cells, cells), -1)
+        none = np.zeros((0, 0), dtype=int)
         return ElementSystem(len(self.cells), unknowns, signs, terms, none, none).assembled()
 
     @cached_property
@@ -70,7 +75,7 @@ class SlidingWalls:
             frame, weights = self.shape.grid.frame, self.shape.weights
             matrix = self._assembled(frame.inner_product(self._k, "cartesian", weights, None))
         diagonal = matrix.diagonal()
-        return matrix + sparse.diags_array(np.where(diagonal > 0, 0, diagonal.max()))
+        return matrix + sparse.diags_array(np.where(diagonal > 0, 0, diagonal.max(initial=0) or 1))
 
     @cached_property
     def _inverse_mass(self) -> Callable[[Array], Array]:

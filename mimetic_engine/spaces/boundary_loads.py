@@ -8,6 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot, outer
 from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss, lobatto, nodal
@@ -41,6 +42,10 @@ def unit_normal(frame: Frame, axes: Sequence[Array]) -> Vector:
     return [dot([g], [scale]) for g in gradient]
 
 
+class _AlongNormal(FieldValues):
+    """A normal vector. As a 1-form it has the plane's components, in a body of revolution too."""
+
+
 def along_normal(complex_: Discretisation, size: FieldValues, sign: float = 1.0) -> FieldValues:
     """Return the vector on the boundary that is `sign · size` outward, and has no other part."""
 
@@ -48,7 +53,7 @@ def along_normal(complex_: Discretisation, size: FieldValues, sign: float = 1.0)
         normal = unit_normal(Frame(complex_.mesh.geometry.jacobian(elements, axes)), axes)
         return [dot(size(elements, axes), [sign * component]) for component in normal]
 
-    return FieldValues(size.field, values)
+    return _AlongNormal(size.field, values)
 
 
 def facet_loads(
@@ -61,7 +66,9 @@ def facet_loads(
     result = np.empty((len(facets), on_side.shape[1]))
 
     def local(own: Index, axes: Sequence[Array], weight: Array, axis: int, end: float) -> Array:
-        frame, given = Frame(mesh.geometry.jacobian(own, axes)), data(own, axes)
+        frame, given = frame_of(mesh.geometry, own, axes), data(own, axes)
+        if isinstance(data, _AlongNormal) and mesh.family == "azimuthal":
+            frame = Frame(frame.jacobian)
         upper = [dot(row, given) for row in load_weights(frame, k + 1, proxy, end * weight)]
         values = [
             0.0
@@ -128,7 +135,7 @@ def facet_integrals(
 
     def sample(elements: Index, axes: Sequence[Array], component: cube.Axes) -> tuple[Array, Array]:
         index = cube.components(n, k).index(component)
-        column = [row[index] for row in Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)]
+        column = [row[index] for row in frame_of(geometry, elements, axes).pullback(k, proxy)]
         values = data(elements, axes)
         return dot(column, values), largest(column) * largest(values)
 

@@ -107,6 +107,8 @@ class Discretisation:
         names = boundary if isinstance(boundary, Mapping) else {"*": boundary}
         kinds = {part: resolve(name, degree, self.mesh.dimension) for part, name in names.items()}
         shares = self.mesh.on_boundaries(kinds, "absolute")
+        if self.mesh.family == "azimuthal":
+            shares.append((self.mesh.axis_facets, "relative"))
         return joined_facets(facets for facets, kind in shares if kind == "relative")
 
     @memo
@@ -130,7 +132,7 @@ class Discretisation:
         Args:
             boundary: `absolute`, `relative`, or those by boundary name. Γ is the `relative` part.
         """
-        facets = self.relative_facets(boundary)
+        facets = np.setdiff1d(self.relative_facets(boundary), self.mesh.axis_facets)
         return [self.betti_number(k, facets) for k in range(self.mesh.dimension + 1)]
 
     def generators(self, k: int, boundary: Boundary = "absolute") -> Generators:

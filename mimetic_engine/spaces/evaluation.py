@@ -8,7 +8,10 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import frame_of
+from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.polynomials import gauss, nodal
 from mimetic_engine.spaces.discretisation import Discretisation
 
 PhysicalValues = Callable[[Elements, Sequence[Array], Callable[[], Frame]], Vector]
@@ -23,10 +26,34 @@ def lazy_frame(
 
     def frame() -> Frame:
         if not made:
-            made.append(Frame(geometry.jacobian(elements, axes)))
+            made.append(frame_of(geometry, elements, axes))
         return made[0]
 
     return frame
+
+
+def bounded_at_axis(
+    complex_: Discretisation,
+    source: Callable[[Elements, Sequence[Array]], Vector],
+    values: Vector,
+    elements: Elements,
+    axes: Sequence[Array],
+) -> Vector:
+    """Replace the `values` of a source in the elements at the axis by a polynomial's.
+
+    A flux or a density is a polynomial over r, and so its error has a pole there. The polynomial
+    through its values at Gauss points has none, and is as accurate.
+    """
+    numbers = np.arange(complex_.mesh.element_count)[elements]
+    if not (near := complex_.mesh.axis_elements[numbers]).any():
+        return values
+    points, own = gauss(complex_.order)[0], numbers[near]
+    inner = stacked(source(own, [points] * 2), [points] * 2, len(own))
+    bases = [nodal(points, xi[:, near] if xi.ndim == 2 and xi.shape[1] > 1 else xi) for xi in axes]
+    result = stacked(values, axes, len(numbers)).reshape(len(values), *map(len, axes), -1)
+    for whole, part in zip(result, inner, strict=True):
+        whole[..., near] = contract(part.reshape(len(points), len(points), -1), bases)
+    return list(result)
 
 
 class Located:

@@ -9,6 +9,7 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import RevolvedFrame, RevolvedMap
 from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.polynomials import nodal, nodal_derivative
 from mimetic_engine.spaces.boundary_loads import unit_normal
@@ -70,7 +71,10 @@ class FacetGrid:
     @cached_property
     def frame(self) -> Frame:
         """The facets' own Jacobians."""
-        return Frame([list(row) for row in zip(*self.tangents, strict=True)])
+        jacobian = [list(row) for row in zip(*self.tangents, strict=True)]
+        if isinstance(geometry := self.mesh.geometry, RevolvedMap):
+            return RevolvedFrame(jacobian, geometry.girth(self.position[0]), geometry.family)
+        return Frame(jacobian)
 
     @cached_property
     def outward(self) -> Index:
@@ -103,5 +107,5 @@ class FacetGrid:
         """Return `a × n` for the values of an (n−2)-form a, which in 2D is across the domain."""
         if self.dimension == 2:
             return np.cross(axial, self.normal, axis=0)
-        size = self.frame.volume
+        size = np.linalg.norm(self.tangents[0], axis=0)
         return axial * self.outward * self.tangents[0] / np.where(size > 0, size, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.geometry.frames import Frame, Proxy, transposed
 from mimetic_engine.geometry.maps import Elements, Matrix, Vector, stacked
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import chunks
 from mimetic_engine.polynomials import gauss
@@ -63,7 +64,7 @@ class VolumeLoads:
 
         def work(part: slice) -> Array:
             def compute() -> Matrix:
-                frame = Frame(geometry.jacobian(part, axes))
+                frame = frame_of(geometry, part, axes)
                 return load_weights(frame, self._k, proxy, self._weight)
 
             values = source(part, axes)
@@ -115,7 +116,7 @@ class VolumeLoads:
 
         def add(own: Index, axes: Sequence[Array], weight: Array) -> None:
             values = data(own, axes)
-            weights = load_weights(Frame(geometry.jacobian(own, axes)), k, proxy, weight)
+            weights = load_weights(frame_of(geometry, own, axes), k, proxy, weight)
             weighted = [dot(row, values) for row in weights]
             space.scatter(space.test(weighted, bases_at(order, axes), len(own)), own, load)
 

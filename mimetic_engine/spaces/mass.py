@@ -10,6 +10,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.geometry.frames import Frame, inverse
 from mimetic_engine.geometry.maps import Elements, Matrix, stacked
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.columns import by_column
 from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import ElementSystem, Side, Term
@@ -58,7 +59,7 @@ class Mass:
     def frame(self, elements: Elements, axes: Sequence[Array]) -> Frame:
         """Return the elements' Jacobians on a reference grid, and refuse a tangled element."""
         geometry = self.complex.mesh.geometry
-        frame = Frame(geometry.jacobian(elements, axes))
+        frame = frame_of(geometry, elements, axes)
         if not np.all(frame.volume > 0):
             good, *at = np.broadcast_arrays(frame.volume > 0, *geometry.position(elements, axes))
             where = place(x.flat[good.argmin()] for x in at)
@@ -77,7 +78,7 @@ class Mass:
             return frame.inner_product(k, proxy, factor * scale, tensor)
         # ⋆ takes each component to the one on the other axes, which reverses their order.
         signs = [cube.complement_sign(n, a) for a in cube.components(n, k)][::-1]
-        rows = inverse(frame.inner_product(k, proxy, factor / scale, tensor))[::-1]
+        rows = inverse(frame.starred.inner_product(k, proxy, factor / scale, tensor))[::-1]
         return [
             [s * t * w for t, w in zip(signs, row[::-1], strict=True)]
             for s, row in zip(signs, rows, strict=True)

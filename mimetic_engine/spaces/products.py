@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field
-from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
@@ -87,7 +88,7 @@ def distance_to_field(
     axes, weight = [points] * mesh.dimension, outer([weights] * mesh.dimension)
 
     def work(part: slice) -> float:
-        frame = Frame(mesh.geometry.jacobian(part, axes))
+        frame = frame_of(mesh.geometry, part, axes)
         exact = evaluate(field, mesh.geometry.position(part, axes), count)
         if frame.m > frame.n:
             exact = frame.push(k, proxy, frame.pull(k, proxy, exact))
@@ -107,7 +108,7 @@ def _integral(
     axes, weight = [points] * mesh.dimension, outer([weights] * mesh.dimension)
 
     def work(part: slice) -> float:
-        frame = Frame(mesh.geometry.jacobian(part, axes))
+        frame = frame_of(mesh.geometry, part, axes)
         metric = frame.inner_product(k, complex_.proxy(k), weight, None)
         left, right = values(part, axes)
         return float(np.sum(dot(left, [dot(row, right) for row in metric])))

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field
-from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.spaces.discretisation import Discretisation
@@ -50,7 +51,7 @@ def pulled_back_values(complex_: Discretisation, k: int, proxy: Proxy, field: Fi
 
     def values(elements: Elements, axes: Sequence[Array]) -> Vector:
         physical = evaluate(field, geometry.position(elements, axes), count)
-        return Frame(geometry.jacobian(elements, axes)).pull(k, proxy, physical)
+        return frame_of(geometry, elements, axes).pull(k, proxy, physical)
 
     return values
 
@@ -66,7 +67,7 @@ def galerkin(mass: Mass, exact: Values, cochain: Array) -> Array:
     def residual(part: slice) -> Array:
         own = space.interpolate(space.gather(cochain, part), bases)
         gaps = [a - b for a, b in zip(exact(part, axes), own, strict=True)]
-        frame = Frame(mesh.geometry.jacobian(part, axes))
+        frame = frame_of(mesh.geometry, part, axes)
         metric = frame.inner_product(k, complex_.proxy(k), weight, None)
         return space.test([dot(row, gaps) for row in metric], bases, part.stop - part.start)
 

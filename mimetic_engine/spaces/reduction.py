@@ -12,9 +12,10 @@ from numpy.polynomial import legendre
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import place, warn
-from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.frames import Proxy
 from mimetic_engine.geometry.maps import ElementMap
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import composite_gauss, gauss, nodal
@@ -52,7 +53,7 @@ def pulled_back(
             if k == 0 and proxy == "cartesian":
                 return [1.0], 1.0
             index = cube.components(geometry.dimension, k).index(component)
-            rows = Frame(geometry.jacobian(elements, axes)).pullback(k, proxy)
+            rows = frame_of(geometry, elements, axes).pullback(k, proxy)
             column = [row[index] for row in rows]
             return column, largest(column)
 

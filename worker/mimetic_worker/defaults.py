@@ -46,6 +46,7 @@ def boundary_defaults(job: Any, mesh: Mesh, degree: int | None) -> dict[str, str
     if named is None and "boundary" in job.model_fields_set and job.boundary is not None:
         return {}
     names = _left_out(mesh.boundaries, named or ())
+    names = [name for name in names if np.isin(mesh.boundaries[name], mesh.surface_facets).any()]
     holds = "no slip" if degree is None else _absolute(degree, mesh.dimension)
     if getattr(job, "reference", None) is not None and job.forcing is None:
         holds = f"the reference's data, in place of {holds}"

@@ -40,7 +40,8 @@ class Deriver:
         mesh, spec = self.setting.mesh, self.setting.job.mesh
         n, m = mesh.dimension, mesh.space_dimension
         if n == m:
-            return Calculus(n, m)
+            on_axis = 1e-7 * float(mesh.bounds[0, 1]) if mesh.family else 0.0
+            return Calculus(n, m, family=mesh.family, on_axis=on_axis)
         if isinstance(spec, meshes.Box) and (mapping := box_map(spec, self.setting.scope)):
             return self._oriented(parametrised(mapping.components, n))
         if isinstance(spec, meshes.Sphere):

@@ -83,6 +83,8 @@ class Setting:
             self._admit(domain_of(mesh))
             mesh = adapted_mesh(mesh, job.mesh.adapt, self._admit)
             self.mesh: Mesh = mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
+            with blaming("/axisymmetric"):
+                self.mesh = self.mesh.revolved(job.family)
             self.complex = DeRhamComplex(self.mesh, job.order)
         self.coordinates = SPACE[: self.mesh.space_dimension]
         self.large = self.complex.cells[0] >= LARGE_NODES

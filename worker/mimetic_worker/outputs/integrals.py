@@ -11,10 +11,9 @@ def integrals(outcome: Outcome, setting: Setting) -> dict[str, float]:
     """Return the value of each integral, by its name."""
     job, forms, values = setting.job, outcome.all_forms, {}
     complex_ = next((form.complex for form in forms.values()), setting.complex)
-    revolved = getattr(job, "axisymmetric", False)
     for name, spec in job.integrals.items():
         with blaming(pointer("/integrals", name)):
             values[name] = integral_on(
-                complex_, setting.scope, spec.of, forms, spec.over, spec.side, revolved
+                complex_, setting.scope, spec.of, forms, spec.over, spec.side
             )
     return values

@@ -192,12 +192,14 @@ def _solve(outcome: Outcome, setting: Setting) -> Picture:
     k, n = solution.form.degree, setting.mesh.dimension
     slope = solution.typical() / setting.mesh.diameter
     panels = [solution]
-    if "derivative" in forms and (k > 0 or "flux" not in forms):
+    if k == 0 and setting.mesh.family == "azimuthal":
+        panels.append(Panel("Curl", forms["derivative"], "du", slope))
+    elif "derivative" in forms and (k > 0 or "flux" not in forms):
         title = "Gradient" if k == 0 else "Curl" if k == 1 else "Divergence"
         panels.append(Panel(title, forms["derivative"], "du", slope))
     if "flux" in forms and k in (0, n):
         # The coefficient may be of any size, but the flux follows the solution's variation.
-        flux = Panel("Flux", forms["flux"], "−K grad u")
+        flux = Panel("Flux", forms["flux"], "K du" if len(panels) > 1 else "−K grad u")
         panels.append(replace(flux, natural=flux.typical() / max(solution.variation(), 1e-16)))
     elif "flux" in forms:
         panels.append(Panel("Codifferential", forms["flux"], "d*u", slope))

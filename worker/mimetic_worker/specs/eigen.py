@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from mimetic_worker.specs.axisymmetry import Axisymmetric
 from mimetic_worker.specs.base import (
     Count,
     Degree,
@@ -38,6 +39,7 @@ class Eigen(MeshJob):
     """The lowest eigenvalues and modes of the Hodge Laplacian, of curl curl or of Stokes flow."""
 
     kind: Literal["eigen"]
+    axisymmetric: Axisymmetric = False
     operator: Annotated[Literal["laplace", "curl_curl", "stokes"], suggesting("operator")] = (
         "laplace"
     )
@@ -84,5 +86,7 @@ class Eigen(MeshJob):
             checker.names(here, "boundary", self.boundary, checker.domain.boundaries)
         for place, wall in by_name(here, self.boundary or "no_slip", "no_slip").values():
             given = getattr(wall, "pressure", None) is not None
-            if given or word_of(wall) not in ("no_slip", "slip", "outflow"):
-                checker.fail(place, "the operator `stokes` takes `no_slip`, `slip` or `outflow`")
+            if given or word_of(wall) not in ("no_slip", "free_slip", "slip", "outflow"):
+                checker.fail(
+                    place, "the operator `stokes` takes `no_slip`, `free_slip`, `slip` or `outflow`"
+                )

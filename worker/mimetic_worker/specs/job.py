@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
+from mimetic_worker.specs.axisymmetry import check_axisymmetric, family_of
 from mimetic_worker.specs.base import (
     Count,
     Description,
@@ -93,6 +94,11 @@ class MeshJob(Spec):
         """Whether the job has `time`, so that its formulas may use `t`."""
         return getattr(self, "time", None) is not None
 
+    @property
+    def family(self) -> Literal["meridional", "azimuthal"] | None:
+        """With `axisymmetric`, the forms that the job is solved in."""
+        return family_of(self)
+
     def materials(self) -> list[str | float]:
         """The formulas whose jumps the mesh should follow."""
         return []
@@ -113,6 +119,7 @@ class MeshJob(Spec):
             checker.fail(pointer(at, "mesh", "type"), "this mesh needs a form given by `samples`")
         self._check_probes(checker, pointer(at, "probes"))
         self._check_tolerance(checker, pointer(at, "tolerance"))
+        check_axisymmetric(checker, at, self)
         self.check_fields(checker, at)
         check_integrals(checker, pointer(at, "integrals"), self.integrals, self)
         self.check_size(checker, pointer(at, "order"), pointer(at, "mesh"))

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from mimetic_worker.specs.axisymmetry import Axisymmetric
 from mimetic_worker.specs.base import (
     Formula,
     Spec,
@@ -57,6 +58,7 @@ class Stokes(MeshJob):
     forcing: FormLike | None = Field(None, description="Zero, or derived from the reference.")
     boundary: Walls = "no_slip"
     reference: Flow | None = None
+    axisymmetric: Axisymmetric = False
 
     @property
     def reports_error(self) -> bool:
