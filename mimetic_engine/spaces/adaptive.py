@@ -146,6 +146,8 @@ def tails(values: Array, along: Sequence[int]) -> Array:
     """
     result = np.zeros((values.ndim - 2, values.shape[-1]))
     for a in along:
+        if values.shape[a + 1] < 3:  # Two points show no more than a slope.
+            continue
         modes = contract(values, [*[None] * (a + 1), _last_modes(values.shape[a + 1])])
         result[a] = np.abs(modes).reshape(-1, values.shape[-1]).max(axis=0, initial=0)
     return result
