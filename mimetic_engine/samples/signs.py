@@ -45,12 +45,14 @@ def turned_sign(
     divergence = stretching.sum(axis=0)
     size, variation = rms(divergence), rms(divergence - divergence @ share)
     vorticity = rms(gradient - gradient.swapaxes(0, 1)) / np.sqrt(2)
-    if variation <= VARYING * rms(gradient) or vorticity <= 0.2 * size:
+    if variation <= VARYING * rms(gradient) or vorticity <= 0.02 * size:
         return None
     # In the plane either sign serves, and the vertical is the one that images turn.
     turned = {k: rms(divergence - 2 * stretching[k]) for k in range(dimension == 2, dimension)}
     best = min(turned, key=turned.__getitem__)
-    if turned[best] >= SMALLER[min(dimension, 3)] * min(size, vorticity):
+    # Where the vorticity is slight it may be noise, and then so is what the turn leaves.
+    share_left = SMALLER[min(dimension, 3)] if vorticity > 0.2 * size else 0.1
+    if turned[best] >= share_left * min(size, vorticity):
         return None
     name = names[best]
     return (

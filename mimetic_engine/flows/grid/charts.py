@@ -10,8 +10,11 @@ from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.lattice import Lattice, folded, on_sphere
 from mimetic_engine.flows.grid.metric import Metric, reciprocal
 from mimetic_engine.flows.grid.stencils import Axis
+from mimetic_engine.geometry import rounding
 
 EARTH = 6_371_000.0
+_JITTER = 0.004
+"""Nodes whose rms error, in steps, is more than this and than rounding explains are scattered."""
 
 
 def round_the_globe(lattice: Lattice) -> tuple[Lattice, tuple[slice, ...]]:
@@ -56,7 +59,7 @@ def down_to_the_axis(lattice: Lattice) -> tuple[Lattice, tuple[slice, ...]]:
 
 
 def metric_of(lattice: Lattice, coordinates: str, radius: float | None) -> Metric | None:
-    """Return a grid's metric, or None for a curvilinear grid that folds or collapses."""
+    """Return a grid's metric, or None for a curvilinear grid that folds, collapses or zigzags."""
     if lattice.points is not None:
         return _curvilinear(lattice, lattice.points, coordinates, radius or EARTH)
     n, shape = len(lattice.axes), lattice.shape
@@ -87,6 +90,13 @@ def _curvilinear(lattice: Lattice, points: Array, coordinates: str, radius: floa
     flat = np.where(placed, points, 0.0).reshape(len(points), -1)
     frame = on_sphere(*flat) if coordinates == "lonlat" else None
     space = flat if frame is None else radius * frame[2]
+    nodes = np.where(placed.ravel(), space, np.nan).T.reshape(*placed.shape, -1)
+    error = rounding.rounding_error(points) * (1.0 if frame is None else np.radians(radius))
+    step, jitter = rounding.shortest_step(nodes), rounding.jitter(nodes)
+    if jitter > max(_JITTER * step, min(3 * error, 0.05 * step)):
+        return None
+    if jitter <= 6 * error:  # Otherwise the samples really lie where they say.
+        space = np.nan_to_num(rounding.unrounded(nodes, error)).reshape(-1, len(space)).T
     basis = np.array([(grid.derivative(a) @ space.T).T for a in grid.directions])
     if frame is not None:
         basis = np.einsum("acn,icn->ain", basis, frame[:2])
@@ -107,4 +117,5 @@ def _curvilinear(lattice: Lattice, points: Array, coordinates: str, radius: floa
         rectilinear=False,
         points=flat if frame is None else None,
         unusable=folded_over,
+        frame=None if frame is None else frame[:2],
     )

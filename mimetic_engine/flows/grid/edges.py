@@ -5,6 +5,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.stencils import Runs
+from mimetic_engine.flows.grid.tips import tip_derivative
 
 _DEPTH = 2  # of the zone, in cells
 _DOUBT = 0.03  # the disagreement, over the steepest slope, from which the order is lowered
@@ -27,6 +28,9 @@ class GuardedDerivative:
                 zone = zone | np.roll(zone, 1, b) | np.roll(zone, -1, b)
         runs = grid.runs(a)
         zone = zone.ravel() & (runs.before + runs.after > 2) & (grid.order > 4)
+        self._tips = None if cochains or grid.full else tip_derivative(grid, a)
+        if self._tips is not None:
+            zone[self._tips[0]] = False
         self._rows = np.flatnonzero(zone)
         even = grid.mirrored and a == 0
         lower = (Runs(grid.axes[a], a, grid.edges[a], order) for order in (4, 2))
@@ -37,6 +41,8 @@ class GuardedDerivative:
 
     def __call__(self, values: Array) -> Array:
         slopes = self._matrix @ values
+        if self._tips is not None:
+            slopes[self._tips[0]] = self._tips[1] @ values
         high = slopes[self._rows]
         doubt = np.abs(high - self._fourth @ values)
         allowed = _DOUBT * max(slopes.max(), -slopes.min())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
+from mimetic_engine.geometry.rounding import last_digit
 
 
 def evened(lines: Array, jitter: float = 0.0) -> Array:
@@ -15,18 +16,8 @@ def evened(lines: Array, jitter: float = 0.0) -> Array:
     error, largest = np.abs(lines - even).max(), np.abs(lines).max()
     if error <= 1e-12 * largest:
         return lines
-    allowed = max(jitter, _last_digit(lines), 2e-7 * largest)
+    allowed = max(jitter, last_digit(lines), 2e-7 * largest)
     return even if error <= min(allowed, 0.05 * step) else lines
-
-
-def _last_digit(values: Array) -> float:
-    """Return the unit of the last decimal digit that the largest of the values were written to."""
-    decade = 10.0 ** np.floor(np.log10(np.abs(values).max()))
-    largest = values[np.abs(values) >= decade]
-    for unit in decade / 10.0 ** np.arange(1, 9):
-        if np.abs(largest / unit - np.round(largest / unit)).max() < 1e-4:
-            return float(unit)
-    return 0.0
 
 
 def completed(lines: Array) -> tuple[Array, Index]:

@@ -33,6 +33,7 @@ class Metric:
         longitudes: For a grid with poles, the angle of each of a pole's nodes, in radians.
         points: `(coordinate, node)`, for a curvilinear grid in a plane or in space.
         unusable: The nodes at which a curvilinear grid folds or collapses.
+        frame: `(2, 3, node)`: east and north in space, for a curvilinear grid on the sphere.
     """
 
     basis: Sequence[Vector]
@@ -45,6 +46,7 @@ class Metric:
     longitudes: Array | None = None
     points: Array | None = None
     unusable: Mask | None = None
+    frame: Array | None = None
 
     @cached_property
     def volume(self) -> Any:
@@ -156,6 +158,10 @@ class Calculus:
 
     def divergence(self, vector: Vector) -> Array:
         """Return `(1/√g) ∂ₐ(√g uᵃ)`."""
+        if not self.metric.rectilinear:
+            radius = self.metric.radius
+            hoop = 0.0 if radius is None else vector[0] * reciprocal(radius)
+            return np.trace(self._jacobian(vector)) + hoop
         total = sum(
             self.derivatives[a](self.metric.volume * combine(row, vector))
             for a, row in enumerate(self.metric.dual)
@@ -164,12 +170,29 @@ class Calculus:
 
     def curl(self, vector: Vector) -> Any:
         """Return the curl: a list of components in 3D; in 2D the normal or azimuthal one."""
-        form, d = self.metric.covariant(vector), self.derivatives
         pairs = [(0, 1)] if self.grid.dimension == 2 else [(1, 2), (2, 0), (0, 1)]
-        curl = [(d[a](form[b]) - d[b](form[a])) * self._per_area for a, b in pairs]
+        if self.metric.rectilinear:
+            form, d = self.metric.covariant(vector), self.derivatives
+            curl = [(d[a](form[b]) - d[b](form[a])) * self._per_area for a, b in pairs]
+        else:
+            slopes = self._jacobian(vector)
+            curl = [slopes[a, b] - slopes[b, a] for a, b in pairs]
         if self.grid.dimension == 3:
-            return [combine(row, curl) for row in zip(*self.metric.basis, strict=True)]
+            return curl
         return self.scalar(curl[0]) if self.metric.radius is None else -curl[0]
+
+    def _jacobian(self, vector: Vector) -> Array:
+        """Return `(direction, component, node)`: a vector's derivatives on a curvilinear grid.
+
+        The chain rule needs no derivative of the metric, so a kink in the grid makes no vorticity
+        of a uniform flow.
+        """
+        frame = self.metric.frame
+        cartesian = vector if frame is None else frame[0] * vector[0] + frame[1] * vector[1]
+        slopes = np.array([[d(each) for each in cartesian] for d in self.derivatives])
+        if frame is not None:
+            slopes = np.einsum("acn,jcn->ajn", slopes, frame)
+        return np.einsum("ain,ajn->ijn", np.asarray(self.metric.dual), slopes)
 
     def rms(self, values: Any) -> float:
         """Return the root mean square of a scalar or a vector, weighted by area or volume."""

@@ -1,5 +1,6 @@
 """Headings that do not spell x, y, u and v: the sphere's, a meridian's, and doubled ones."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -72,6 +73,14 @@ def geographic_axis(name: str) -> int | None:
     if _LONGITUDE.fullmatch(key(name)) or toward == "e":
         return 0
     return 1 if _LATITUDE.fullmatch(key(name)) or toward == "n" else None
+
+
+def to_degrees(unit: str | None) -> float:
+    """Return the factor that turns an angle in this unit into degrees east or north."""
+    unit = (unit or "").strip().lower()
+    if unit.startswith("rad"):
+        return math.degrees(1)
+    return -1.0 if re.fullmatch(r"(?:deg(?:rees?)?|°)?[ _]?(?:w|west|s|south)", unit) else 1.0
 
 
 def radius_is_second(coordinates: Sequence[str], components: Sequence[str]) -> bool:

@@ -194,6 +194,8 @@ def samples_of(reading: Reading, options: ReadOptions, scalar: bool) -> Samples:
     for block, columns in ((points, places), (values, parts)):
         for k in np.flatnonzero([j in reading.flipped for j in columns]):
             block[:, k] = 0.0 - block[:, k]
+    if system == "lonlat":
+        points *= [conventions.to_degrees(split_unit(names[j])[1]) for j in places]
     check_range(points[valid] if system != "cartesian" else points, system, names[places[-1]])
     if options.radius is not None and system != "lonlat":
         raise InputError(
@@ -266,6 +268,11 @@ def check_range(points: Array, system: Coordinates, last: str) -> None:
     remedy = 'name the right columns in `columns`, or set `coordinates` to "cartesian"'
     if system == "lonlat" and (worst := np.abs(points[:, 1]).max()) > 90.001:
         raise InputError(f"the latitude {quoted(last)} reaches {worst:g}, beyond a pole; {remedy}")
+    if system == "lonlat" and 1.4 < worst < 1.571 and 6 < np.ptp(points[:, 0]) < 6.284:
+        warn(
+            "the longitudes span 2π and the latitudes reach π/2, yet they were taken for degrees; "
+            'if they are radians, give them the unit "rad"'
+        )
     if system == "axisymmetric" and (least := points[:, 0].min()) < -1e-6 * points[:, 0].max():
         raise InputError(
             f"the radius reaches {least:g}, but an axisymmetric flow is given on one side of its "

@@ -180,7 +180,7 @@ class _Builder:
                 stored = [found[role] for role in placement.coordinates]
                 arrays = [FrameReader(each, [], dims or each.dims)([]) for each in stored]
                 points = placement.points(arrays)
-                places[owner] = earth.unit_vectors(points) if sphere else points
+                places[owner] = earth.unrounded_nodes(points, sphere)
         staggers, middles, estimates = {}, [], []
         for axis, position in self.along.items():
             count, across = self.shape[position], next(a for a in self.parts if a != axis)

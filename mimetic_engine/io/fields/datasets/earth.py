@@ -6,6 +6,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
+from mimetic_engine.geometry.rounding import rounding_error, unrounded
 from mimetic_engine.io.fields.datasets.packing import numbers_in
 from mimetic_engine.io.fields.datasets.stored import Dataset, Stored
 
@@ -68,6 +69,14 @@ def unit_vectors(points: Array) -> Array:
     """Return `(..., 3)` for longitudes and latitudes in degrees, `(..., 2)`."""
     lon, lat = np.moveaxis(np.radians(points), -1, 0)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def unrounded_nodes(points: Array, sphere: bool = True) -> Array:
+    """Return a grid's nodes without their rounding; on the sphere, as unit vectors."""
+    error = rounding_error(points)
+    return (
+        unrounded(unit_vectors(points), np.radians(error)) if sphere else unrounded(points, error)
+    )
 
 
 def angles(vectors: Array) -> Array:

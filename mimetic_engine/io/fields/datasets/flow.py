@@ -14,6 +14,7 @@ from mimetic_engine.io.fields.datasets.arrangement import Arrangement, arrange
 from mimetic_engine.io.fields.datasets.axis_options import flip_signs, flipped, periodic_axes
 from mimetic_engine.io.fields.datasets.field import Field, collocated_field, staggered_field
 from mimetic_engine.io.fields.datasets.frame_readers import face_reader, point_reader
+from mimetic_engine.io.fields.datasets.gathering import with_gathered_coordinates
 from mimetic_engine.io.fields.datasets.roles import find_roles
 from mimetic_engine.io.fields.datasets.stored import Dataset, Stored
 from mimetic_engine.io.fields.datasets.turning import turning_angle
@@ -104,6 +105,7 @@ def _laid_out(
 ) -> tuple[Dataset, Arrangement, Field, Layout]:
     if era5.VERSIONS not in (options.select or {}):
         dataset = era5.with_versions_joined(dataset)
+    dataset = with_gathered_coordinates(dataset)
     found = arrange(dataset, options, scalar)
     along = staggering(dataset, found.parts, found.roles)
     field = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, warn
+from mimetic_engine.io.fields.conventions import to_degrees
 from mimetic_engine.io.fields.datasets import earth, units
 from mimetic_engine.io.fields.datasets.frames import FrameReader
 from mimetic_engine.io.fields.datasets.roles import (
@@ -48,7 +49,7 @@ class Placement:
         arrays = list(self.coordinates.values())
         if self.unit != "degrees":
             return units.common_unit(arrays)[1]
-        return [180 / np.pi if (unit_of(a) or "").lower().startswith("rad") else 1 for a in arrays]
+        return [to_degrees(unit_of(each)) for each in arrays]
 
     def readers(self, frame_dims: Sequence[str], dims: Sequence[str]) -> list[FrameReader]:
         """Return a reader of each coordinate."""

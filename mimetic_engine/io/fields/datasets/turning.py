@@ -95,7 +95,7 @@ def turning_angle(
     marked = [dim for dim in dims if dimension_axis(dim) == 0]
     axis = dims.index(line.dims[0] if line else marked[0] if marked else dims[-1])
     places = line.whole().astype(float) if line else np.arange(points.shape[axis])
-    return earth.bearing(points, _derivative(earth.unit_vectors(points), places, axis))
+    return earth.bearing(points, _derivative(earth.unrounded_nodes(points), places, axis))
 
 
 def _is_slanted(points: Array) -> bool:

@@ -1,0 +1,149 @@
+"""Grids as files store them: rounded, jittered or ragged, and with unusual coordinates."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import ndimage
+
+from mimetic_engine import helmholtz
+from mimetic_engine.errors import MimeticWarning
+
+RADIUS, SPEED = 6_371_000.0, 20.0
+AXIS = np.array([0.6, 0.0, 0.8])
+
+
+def space(lon, lat):
+    lon, lat = np.radians(lon), np.radians(lat)
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def rotation(lon, lat):
+    """East, north and vorticity of a rigid rotation about a tilted axis."""
+    parts = space(lon, lat + 90), -space(lon + 90, 0 * lat), 2 / RADIUS * space(lon, lat)
+    return [SPEED * np.tensordot(AXIS, each, 1) for each in parts]
+
+
+def stereographic(x, y):
+    """Longitude and latitude of a conformal map in kilometres, far from its pole."""
+    x, y = x / 6371 - 0.6, y / 6371 - 0.5
+    return np.degrees(np.arctan2(y, x)), 90 - 2 * np.degrees(np.arctan(np.hypot(x, y) / 2))
+
+
+def assert_rigid(flow, vorticity, tolerance):
+    scale = 2 * SPEED / RADIUS
+    assert np.sqrt(np.mean((flow.vorticity - vorticity) ** 2)) < tolerance * scale
+    assert flow.summary["rms"]["divergence"] < tolerance * scale
+
+
+@pytest.mark.parametrize(
+    ("step", "store"), [(1, np.float32), (3, np.float32), (20, lambda x: x.round(2))]
+)
+def test_rounded_longitudes_and_latitudes_make_no_vorticity(step, store):
+    lon, lat = stereographic(*np.meshgrid(np.arange(50) * step, np.arange(40) * step))
+    u, v, vorticity = rotation(lon, lat)
+    flow = helmholtz({"lon": store(lon), "lat": store(lat), "u_east": u, "v_north": v})
+    assert flow.summary["samples"]["layout"] == "grid"
+    assert_rigid(flow, vorticity, 0.005)
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+def test_components_along_a_rounded_grid(staggered):
+    def along(axis, x, y):
+        step = 1e-2 * np.eye(2)[axis]
+        ends = [space(*stereographic(x + s * step[0], y + s * step[1])) for s in (-1, 1)]
+        tangent = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0], axis=0)
+        return SPEED * (np.cross(AXIS, space(*stereographic(x, y)), axis=0) * tangent).sum(axis=0)
+
+    x, y = np.arange(50) * 3.0, np.arange(40) * 3.0
+    xu, yv = (np.append(s, s[-1] + 3) - 1.5 if staggered else s for s in (x, y))
+    stag = "_stag" * staggered
+    lon, lat = stereographic(*np.meshgrid(x, y))
+    u, v = along(0, *np.meshgrid(xu, y)), along(1, *np.meshgrid(x, yv))
+    dims = ("south_north", "west_east")
+    data = xr.Dataset(
+        {
+            "U": ((dims[0], dims[1] + stag), u, {"standard_name": "x_wind"}),
+            "V": ((dims[0] + stag, dims[1]), v, {"standard_name": "y_wind"}),
+        },
+        {"XLONG": (dims, np.float32(lon)), "XLAT": (dims, np.float32(lat))},
+    )
+    assert_rigid(helmholtz(data), rotation(lon, lat)[2], 0.01)
+
+
+def cells(x, y):
+    a, b = 1.3 * x + 0.4, 1.1 * y - 0.2
+    u, v = -1.1 * np.sin(a) * np.sin(b), -1.3 * np.cos(a) * np.cos(b) - 0.3
+    return {"x": x, "y": y, "u": u, "v": v}, 2.9 * np.sin(a) * np.cos(b)
+
+
+PLANE = np.array(np.meshgrid(np.linspace(0, 3, 31), np.linspace(0, 2.6, 27)))
+
+
+@pytest.mark.parametrize("jitter", [0.003, 0.05])
+def test_arrays_of_jittered_points(jitter):
+    shift = 0.1 * jitter * np.random.default_rng(0).uniform(-1, 1, PLANE.shape)
+    data, vorticity = cells(*(PLANE + shift))
+    assert np.abs(helmholtz(data).vorticity - vorticity).max() < 0.01 * 2.9
+
+
+def test_a_kink_in_a_grid_makes_no_vorticity_of_a_stream():
+    x, y = PLANE
+    flow = helmholtz({"x": x, "y": y + 0.3 * abs(x - 1.5), "u": 1 + 0 * x, "v": 0.5 + 0 * x})
+    assert np.abs([flow.vorticity, flow.divergence]).max() < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tips_of_a_ragged_coast_have_no_spikes(seed):
+    data, vorticity = cells(*np.meshgrid(np.linspace(0, 5, 61), np.linspace(0, 4, 47)))
+    height = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(47, 61)), 2.5)
+    labels = ndimage.label(height < np.quantile(height, 0.75))[0]
+    data["u"][labels != np.bincount(labels.ravel())[1:].argmax() + 1] = np.nan
+    flow = helmholtz(data, gaps="holes")
+    assert np.nanmax(np.abs([flow.vorticity - vorticity, flow.divergence])) < 0.005 * 2.9
+
+
+def test_a_turned_sign_that_leaves_little_vorticity():
+    data, _ = cells(*PLANE)
+    with pytest.warns(MimeticWarning, match="sign of v looks turned"):
+        helmholtz(data | {"v": -data["v"]})
+
+
+GLOBE = np.meshgrid(np.arange(0.0, 360, 10), np.arange(-85.0, 90, 10))
+
+
+@pytest.mark.parametrize(
+    ("units", "factors"),
+    [(("degrees_west", "degrees_north"), (-1, 1)), (("rad", "rad"), (np.pi / 180,) * 2)],
+)
+def test_angles_in_other_units(units, factors):
+    u, v, vorticity = rotation(*GLOBE)
+    lon, lat = (each * factor for each, factor in zip(GLOBE, factors, strict=True))
+    axes = {
+        "lon": ("lon", lon[0], {"units": units[0]}),
+        "lat": ("lat", lat[:, 0], {"units": units[1]}),
+    }
+    data = xr.Dataset({"u": (("lat", "lon"), u), "v": (("lat", "lon"), v)}, axes)
+    assert_rigid(helmholtz(data), vorticity, 1e-4)
+    columns = {f"lon [{units[0]}]": lon, f"lat [{units[1]}]": lat, "u": u, "v": v}
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    assert_rigid(helmholtz(table), vorticity.ravel(), 1e-4)
+
+
+def test_radians_without_a_unit_are_remarked():
+    u, v, _ = rotation(*GLOBE)
+    with pytest.warns(MimeticWarning) as caught:
+        helmholtz({"lon": np.radians(GLOBE[0]), "lat": np.radians(GLOBE[1]), "u": u, "v": v})
+    assert any("radians" in str(each.message) for each in caught)
+
+
+def test_gathered_sea_points(tmp_path):
+    u, v, vorticity = rotation(*GLOBE)
+    sea = np.flatnonzero((abs(GLOBE[0] - 100) > 35) | (abs(GLOBE[1]) > 30))
+    xr.Dataset(
+        {"uo": ("sea", u.flat[sea]), "vo": ("sea", v.flat[sea])},
+        {"sea": ("sea", sea, {"compress": "lat lon"}), "lon": GLOBE[0][0], "lat": GLOBE[1][:, 0]},
+    ).to_netcdf(tmp_path / "a.nc")
+    flow = helmholtz(tmp_path / "a.nc")
+    assert_rigid(flow, vorticity.flat[sea], 1e-3)
+    assert flow.to_xarray().vorticity.dims == ("sea",)
