@@ -1,8 +1,9 @@
 """Stokes flow between curved walls that have no shear stress.
 
-The vorticity on such a wall is twice its curvature times the velocity. It is found by GMRES, each
-step of which solves a flow with a given wall vorticity. The operator is the identity plus a compact
-one, so the number of steps does not grow with the mesh or the order.
+The vorticity on such a wall is twice its curvature times the velocity. With factors it is found by
+GMRES, each step of which is one substitution. The operator is the identity plus a compact one, so
+the number of steps does not grow with the mesh or the order. The iteration in 3D has it as an
+equation.
 """
 
 from functools import cached_property
@@ -18,7 +19,9 @@ from mimetic_engine.solvers.sliding import SlidingWalls
 from mimetic_engine.solvers.streamfunction import StokesSolver
 
 TOLERANCE = 1e-11
-USUAL_STEPS, MOST_STEPS = 8, 200
+MOST_STEPS = 200
+_ENOUGH, _ACCEPTED = 1e-9, 1e-7
+"""The true defects at which to stop, and to fail if it no longer falls."""
 
 
 class FreeSlipSolver(StokesSolver):
@@ -32,10 +35,10 @@ class FreeSlipSolver(StokesSolver):
     def __init__(
         self, complex_: DeRhamComplex, walls: Index, slip: Index, sliding: SlidingWalls, solves: int
     ) -> None:
-        super().__init__(complex_, walls, slip, USUAL_STEPS * solves)
+        super().__init__(complex_, walls, slip, solves)
         self._sliding, self._length = sliding, complex_.mesh.diameter
         self._weights = np.sqrt(sliding.mass.diagonal() * self._length)
-        self.steps = 0
+        self._wall_vorticity = sliding.vorticity
 
     @cached_property
     def kernel(self) -> Array:
@@ -52,62 +55,60 @@ class FreeSlipSolver(StokesSolver):
         basis = np.array(rows)
         return np.linalg.solve(np.linalg.cholesky(basis @ (self._upper @ basis.T)), basis)
 
-    def solve(
-        self,
-        load: Array,
-        flux: Array | None = None,
-        omega: Array | None = None,
-        outer: Array | None = None,
-    ) -> tuple[Array, Array, Array]:
-        """Solve as `StokesSolver` does. The curvature's vorticity is added to `omega`."""
-        lower = np.zeros(self._size)
-        given = [lower if datum is None else datum for datum in (omega, outer)]
-        found = [self._iterate(column, flux, *given) for column in columns_of(load)]
-        u, vorticity, gradient = (side_by_side(each) for each in zip(*found, strict=True))
-        return u, vorticity, gradient
+    def _factorised(self, load: Array, u: Array, omega: Array, outer: Array) -> tuple[Array, Array]:
+        columns = zip(*map(columns_of, (load, self._lifted(u), omega, outer)), strict=True)
+        flows, vorticities = zip(*(self._iterate(*given) for given in columns), strict=True)
+        return side_by_side(flows), side_by_side(vorticities)
 
     def _trial(
-        self, x: Array, load: Array, flux: Array | None, omega: Array, outer: Array
-    ) -> tuple[Array, tuple[Array, Array, Array]]:
-        """Return the defect and the flow for the unknowns x, which all have the units of ‖ω‖.
+        self, x: Array, load: Array, u: Array, omega: Array, outer: Array, *, refined: bool
+    ) -> tuple[Array, Array, Array]:
+        """Return the defect, u and ω for the unknowns x, which all have the units of ‖ω‖.
 
         They are the wall vorticity, the harmonic flows, and the forces that hold the rigid motions.
         """
-        hodge, k, mass, length = self.hodge, self._k, self._upper, self._length
+        hodge, k, length = self.hodge, self._k, self._length
         cells, harmonics = self._sliding.cells, self._unresisted
         wall, amounts, forces = np.split(x, np.cumsum([len(cells), len(harmonics)]))
         omega = omega.copy()
         omega[cells] += wall / self._weights
-        if len(forces):
-            load = load - mass @ (forces @ self.kernel) / length
-        u, omega, gradient = super().solve(load, flux, omega, outer)
+        rigid, circulating = self._weighted_bases
+        load = load - forces @ rigid / length
+        u, omega = self._balanced(load, u, omega, outer, refined=refined)
         u = u + length * amounts @ harmonics
-        weighted = mass @ u
-        residual = self._lower @ omega - hodge.d_transposed(k, weighted) + outer
-        unbalanced = harmonics @ (mass @ hodge.d(k, omega) - load) if len(amounts) else amounts
+        residual = self._lower @ omega - hodge.d_transposed(k, self._upper @ u) + outer
         defect = [
             wall - self._weights * self._sliding.vorticity(residual)[cells],
-            length * unbalanced,
-            self.kernel @ weighted / length,
+            length * (circulating @ hodge.d(k, omega) - harmonics @ load),
+            rigid @ u / length,
         ]
-        return np.concatenate(defect), (u, omega, gradient)
+        return np.concatenate(defect), u, omega
 
-    def _iterate(
-        self, load: Array, flux: Array | None, omega: Array, outer: Array
-    ) -> tuple[Array, Array, Array]:
+    @cached_property
+    def _weighted_bases(self) -> list[Array]:
+        """The mass matrix times each of the rigid motions, and of the harmonic flows."""
+        bases = self.kernel, self._unresisted
+        return [np.reshape([self._upper @ row for row in basis], basis.shape) for basis in bases]
+
+    def _iterate(self, load: Array, u: Array, omega: Array, outer: Array) -> tuple[Array, Array]:
         x = np.zeros(len(self._weights) + len(self._unresisted) + len(self.kernel))
-        none = 0 * load, None, 0 * omega, 0 * outer
-        defect, flow = self._trial(x, load, flux, omega, outer)
-        size = np.linalg.norm(defect)
-        if not size:
-            return flow
-        x, history = gmres_cycle(
-            lambda x: self._trial(x, *none)[0], -defect, TOLERANCE * size, MOST_STEPS
-        )
-        self.steps += len(history)
-        defect, flow = self._trial(x, load, flux, omega, outer)
-        left = float(np.linalg.norm(defect) / size)
+        none = 0 * load, 0 * u, 0 * omega, 0 * outer
+        defect = self._trial(x, load, u, omega, outer, refined=False)[0]
+        size = left = float(np.linalg.norm(defect))
         # The flow of a load that is all gradient is rounding, and so is its defect.
-        if not left <= 1e-6 + 1e-12 * self._length * self._upper.size_of(load) / size:
-            raise not_converged([1.0, *(each / size for each in history), left], TOLERANCE)
-        return flow
+        rounding, history = 1e-14 * self._length * self._upper.size_of(load), [size]
+        while True:
+            if left > rounding:
+                target = TOLERANCE * size
+                step, sizes = gmres_cycle(
+                    lambda x: self._trial(x, *none, refined=False)[0], -defect, target, MOST_STEPS
+                )
+                x, history = x + step, history + sizes[:-1]
+            defect, *flow = self._trial(x, load, u, omega, outer, refined=True)
+            before, left = left, float(np.linalg.norm(defect))
+            history.append(left)
+            if left <= _ENOUGH * size + rounding or not left < before / 10:
+                break
+        if not left <= _ACCEPTED * size + 100 * rounding:
+            raise not_converged([each / size for each in history], _ACCEPTED)
+        return flow[0], flow[1]

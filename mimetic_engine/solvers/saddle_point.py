@@ -15,7 +15,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.chebyshev import chebyshev_inverse
-from mimetic_engine.linalg.krylov import gmres_cycle, not_converged
+from mimetic_engine.linalg.krylov import Operator, gmres_cycle, not_converged
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.preconditioners.stokes_blocks import ViscousBlocks
@@ -40,20 +40,26 @@ class _Correction(NamedTuple):
 class SaddleIteration:
     """Solves the saddle-point system of Stokes flow in 3D by restarted GMRES.
 
-    No flux crosses the facets of `hodge`, and ω is given on `slip`.
+    No flux crosses the facets of `hodge`, and ω is given on `slip`. If those walls are curved,
+    `wall_vorticity` says what they add to it, given `M ω − δᵀM u + outer`.
 
     The rows of `kernel` are the orthonormal flows in the null space. The second equation holds
     up to a load on those, and their share in u is arbitrary.
     """
 
-    def __init__(self, hodge: Hodge, slip: Index, kernel: Array) -> None:
+    def __init__(
+        self, hodge: Hodge, slip: Index, kernel: Array, wall_vorticity: Operator | None = None
+    ) -> None:
         self._hodge, complex_ = hodge, hodge.complex
         self._edges, self._faces, self._cells = (hodge.mass(k) for k in (1, 2, 3))
         self._curl, self._div = complex_.incidence(1), complex_.incidence(2)
         self._kernel = [(flow, self._faces @ flow) for flow in kernel]
         self._blocks = ViscousBlocks(complex_, hodge.facets, slip, hodge.enclosed)
-        inverse_diagonal = ~complex_.subdivision.mask(1, slip) / self._edges.diagonal
+        self._wall_vorticity, self._slip = wall_vorticity, complex_.subdivision.mask(1, slip)
+        inverse_diagonal = ~self._slip / self._edges.diagonal
         self._vorticity = chebyshev_inverse(self._edges.__matmul__, inverse_diagonal, products=2)
+        if wall_vorticity:
+            inverse_diagonal = 1 / self._edges.diagonal
         # Weighted, each residual has the units of the vorticity's norm. Given values weigh nothing.
         squares = [inverse_diagonal, _reciprocal(self._blocks.diagonal), self._cells.diagonal]
         self._weights = np.sqrt(np.concatenate(squares))
@@ -66,12 +72,23 @@ class SaddleIteration:
     def _circulation(self, u: Array) -> Array:
         return self._curl.T @ (self._faces @ u)
 
-    def _equations(self, omega: Array, u: Array, circulation: Array, pressure_load: Array) -> Array:
-        """Return the three left-hand sides, weighted."""
+    def _equations(
+        self,
+        omega: Array,
+        u: Array,
+        circulation: Array,
+        pressure_load: Array,
+        given: Array | float = 0.0,
+    ) -> Array:
+        """Return the three left-hand sides, weighted. `given` is the ω that the walls have."""
         force = self._faces @ (self._curl @ omega) + pressure_load
         for flow, load in self._kernel:
             force -= (flow @ force) * load
-        rows = [circulation - self._edges @ omega, force, self._div @ u]
+        first = circulation - self._edges @ omega
+        if self._wall_vorticity:
+            gap = given + self._wall_vorticity(-first) - omega
+            first = np.where(self._slip, self._edges.diagonal * gap, first)
+        rows = [first, force, self._div @ u]
         return self._weights * np.concatenate(rows)
 
     def _precondition(self, residual: Array) -> _Correction:
@@ -83,8 +100,13 @@ class SaddleIteration:
         weighted = self._cells @ sources
         pressure_load = -(self._div.T @ self._blocks.pressure(sources, weighted))
         u = self._blocks.velocity(force + self._div.T @ weighted - pressure_load)
+        if self._wall_vorticity:  # A rigid motion is only nearly in the null space.
+            u = u - sum((load @ u) * flow for flow, load in self._kernel)
         circulation = self._circulation(u)
-        return _Correction(self._vorticity(circulation - vorticity), u, circulation, pressure_load)
+        omega = self._vorticity(circulation - vorticity)
+        if self._wall_vorticity:
+            omega = np.where(self._slip, -vorticity / self._edges.diagonal, omega)
+        return _Correction(omega, u, circulation, pressure_load)
 
     def _preconditioned_operator(self, residual: Array) -> Array:
         return self._equations(*self._precondition(residual))
@@ -108,9 +130,10 @@ class SaddleIteration:
         gradient = self._div.T @ (self._cells @ self._hodge.derivative_for(2, load))
         rest = min(load, load - gradient, key=self._load_norm)
         history: list[float] = []
+        given = omega
         previous, restart = np.inf, FIRST_RESTART
         while True:
-            residual = -self._equations(omega, u, self._circulation(u) - outer, -rest)
+            residual = -self._equations(omega, u, self._circulation(u) - outer, -rest, given)
             norm = float(np.linalg.norm(residual))
             history[-1:] = [norm]
             size = np.sqrt(

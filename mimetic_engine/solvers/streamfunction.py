@@ -22,6 +22,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.columns import by_column, columns_of, like, side_by_side
 from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import Term
+from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.solvers.constants import FreeConstants
 from mimetic_engine.solvers.hodge import ROUNDING, Hodge
 from mimetic_engine.solvers.masses import masses_for
@@ -46,6 +47,7 @@ class StokesSolver:
     """
 
     kernel_name = "harmonic"
+    _wall_vorticity: Operator | None = None
 
     def __init__(self, complex_: DeRhamComplex, walls: Index, slip: Index, solves: int = 1) -> None:
         self.hodge = Hodge(complex_, walls, masses_for(complex_, complex_.mesh.dimension), solves)
@@ -118,10 +120,12 @@ class StokesSolver:
             solves=self._solves,
         )
 
-    def _exact_flow(self, u: Array, omega: Array, load: Array, outer: Array) -> tuple[Array, Array]:
+    def _exact_flow(
+        self, u: Array, omega: Array, load: Array, outer: Array, *, refined: bool = True
+    ) -> tuple[Array, Array]:
         """Correct u by an exact form, and ω off the slip walls, so that the equations hold."""
         hodge, k = self.hodge, self._k
-        weighted = self._upper @ u
+        weighted = self._upper @ u if u.any() else u
 
         @by_column
         def residual(weighted: Array, omega: Array, load: Array, outer: Array) -> Array:
@@ -136,8 +140,11 @@ class StokesSolver:
             terms = np.concatenate([sizes @ abs(weighted), sizes @ abs(load)]) * ~self._fixed
             return ROUNDING * self._solver.size_of(terms)
 
-        solved = self._solver.solve(residual(weighted, omega, load, outer), scale(weighted, load))
-        change, psi = np.split(solved.x, 2)
+        gap = residual(weighted, omega, load, outer)
+        if refined:
+            change, psi = np.split(self._solver.solve(gap, scale(weighted, load)).x, 2)
+        else:
+            change, psi = np.split(self._solver.substitute(gap), 2)
         return u + hodge.d(k, psi), omega + change
 
     @cached_property
@@ -148,11 +155,20 @@ class StokesSolver:
         return np.array([u for u, _ in flows]), np.array([omega for _, omega in flows])
 
     def _factorised(self, load: Array, u: Array, omega: Array, outer: Array) -> tuple[Array, Array]:
+        return self._balanced(load, self._lifted(u), omega, outer)
+
+    def _lifted(self, flux: Array) -> Array:
+        """Return a smooth flow with these fluxes through the walls. A rough one costs digits."""
+        if not flux.any():
+            return flux
+        return self.hodge.without_exact_part(self._k + 1, self._without_divergence(flux))
+
+    def _balanced(
+        self, load: Array, u: Array, omega: Array, outer: Array, *, refined: bool = True
+    ) -> tuple[Array, Array]:
+        """Correct u, which has no divergence, and ω off the slip walls, by the factors."""
         hodge, k = self.hodge, self._k
-        if u.any():
-            # Smoothed first: the rough flux of a spanning tree would cost digits.
-            u = hodge.without_exact_part(k + 1, self._without_divergence(u))
-        u, omega = self._exact_flow(u, omega, load, outer)
+        u, omega = self._exact_flow(u, omega, load, outer, refined=refined)
         if len(self._resisted):
             flows, vorticities = self._circulating
             resistance = np.array([vorticities @ (self._lower @ row) for row in vorticities])
@@ -168,7 +184,7 @@ class StokesSolver:
     def _iteration(self) -> SaddleIteration:
         from mimetic_engine.solvers.saddle_point import SaddleIteration  # It loads numba.
 
-        return SaddleIteration(self.hodge, self._slip, self._unresisted)
+        return SaddleIteration(self.hodge, self._slip, self.kernel, self._wall_vorticity)
 
     @property
     def iterations(self) -> int:
@@ -210,7 +226,7 @@ class StokesSolver:
             return [u, omega, load - self._upper @ hodge.d(k, omega)]
 
         u, vorticity, gradient = self._strategy.solve(iterate, factorise)
-        if len(basis := self._unresisted):
-            u = u - basis.T @ (basis @ (self._upper @ u))
-            gradient = gradient - self._upper @ (basis.T @ (basis @ gradient))
+        if len(self.kernel):
+            u = u - self.kernel_part(self._upper @ u)
+            gradient = gradient - self._upper @ self.kernel_part(gradient)
         return self._without_divergence(u), vorticity, gradient

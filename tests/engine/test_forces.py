@@ -8,6 +8,7 @@ import pytest
 
 import mimetic_engine as engine
 from mimetic_engine import DeRhamComplex, MimeticWarning, Wall, annulus, box, stokes
+from mimetic_engine.solvers.strategy import Strategy
 from tests.jobs.support import example, run, summary
 
 pytestmark = pytest.mark.filterwarnings("error::mimetic_engine.errors.MimeticWarning")
@@ -134,7 +135,12 @@ def polygonal_ring(sides):
     angles, radii = 2 * pi * np.arange(sides) / sides, [1, 1.5, 2]
     points = [(r * np.cos(t), r * np.sin(t)) for r in radii for t in angles]
     cells = [
-        (i * sides + j, (i + 1) * sides + j, (i + 1) * sides + (j + 1) % sides, i * sides + (j + 1) % sides)
+        (
+            i * sides + j,
+            (i + 1) * sides + j,
+            (i + 1) * sides + (j + 1) % sides,
+            i * sides + (j + 1) % sides,
+        )
         for i in range(2)
         for j in range(sides)
     ]
@@ -157,3 +163,12 @@ def test_a_job_with_a_reference_takes_its_shear():
     result = run(job, boundary="free_slip")
     assert not result["warnings"]
     assert result["summary"]["error"]["l2"] < 1e-6
+
+
+@pytest.mark.parametrize("walls", ["free_slip", {"outer": "free_slip"}])
+def test_the_iteration_in_3d_agrees_with_the_factors(walls, monkeypatch):
+    c, flows = DeRhamComplex(engine.shell((1, 2), (1, 1)), 3), []
+    for limit in (0, 1000):
+        monkeypatch.setattr(Strategy, "iteration_limit", limit)
+        flows.append(stokes(c, ("x*z^2 + y^2", "x*y", "x^2"), boundary=walls).velocity)
+    assert flows[0].distance(flows[1]) < 1e-8 * flows[0].norm()

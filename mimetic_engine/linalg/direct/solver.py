@@ -185,6 +185,10 @@ class DirectSolver:
         worst = [max(history[min(i, len(history) - 1)] for history in histories) for i in steps]
         return Solved(x.T.reshape(b.shape), worst)
 
+    def substitute(self, b: Array) -> Array:
+        """Solve with the factors alone, for a caller that refines the result itself."""
+        return self._factors(b)
+
     def _solve_group(self, loads: list[Load]) -> list[Solved]:
         """Solve for a few right-hand sides by the cheapest method that reaches round-off."""
         if not loads:

@@ -12,7 +12,8 @@ const finding = (label, text, hint) => ({ label, text, hint });
 export function describe(result, job) {
   const { summary } = result;
   const own = (KINDS[result.kind] ?? anyKind)(summary, job);
-  const all = [...own, samples(summary.samples), domain(summary, result.kind), probes(result, job)];
+  const all = [...own, samples(summary.samples), domain(summary, result.kind, job)];
+  all.push(forces(summary), integrals(summary), probes(result, job));
   const present = all.flat().filter(Boolean);
   return {
     findings: present.filter((entry) => !entry.rows),
@@ -172,6 +173,25 @@ function fluxes(title, summary) {
   );
 }
 
+function forces({ forces: all = {}, torques = {} }) {
+  const vectors = (group) => {
+    const rows = Object.values(group).map((each) => [each].flat());
+    const largest = rows.flat().reduce((a, b) => Math.max(a, Math.abs(b)), 0);
+    const written = rows.map((row) => row.map((each) => quantity(each, "", largest)).join(", "));
+    return written.map((text, i) => (rows[i].length > 1 ? `(${text})` : text));
+  };
+  const [pushes, turns] = [vectors(all), vectors(torques)];
+  return {
+    title: "What the fluid exerts on each boundary",
+    head: ["Boundary", "Force", "Torque about the origin"],
+    rows: Object.keys(all).map((name, i) => [name, pushes[i], turns[i]]),
+  };
+}
+
+function integrals(summary) {
+  return table("Integrals", ["Name", "Value"], summary.integrals, (value) => number(value));
+}
+
 function size(summary) {
   return finding(
     "Size",
@@ -205,8 +225,9 @@ function shape({ betti, orientable = true }) {
   return `${parts} with ${counted(loops, cavities || !orientable ? "independent loop" : "hole")}`;
 }
 
-function domain(summary, kind) {
-  const measure = ["", "length", "area", "volume"][summary.betti.length - 1];
+function domain(summary, kind, job) {
+  const revolved = Boolean((job?.job ?? job)?.axisymmetric);
+  const measure = ["", "length", "area", "volume"][summary.betti.length - 1 + revolved];
   const unit = (summary.units ?? summary.samples?.units)?.measure;
   const extent = `${measure} ${quantity(summary.measure, unit)}`;
   if (kind === "converge" || !summary.cells)
