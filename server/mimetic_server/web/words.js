@@ -174,9 +174,10 @@ function fluxes(title, summary) {
 }
 
 function forces({ forces: all = {}, torques = {} }) {
+  const sizes = [all, torques].flatMap((group) => Object.values(group).flat());
+  const largest = sizes.reduce((a, b) => Math.max(a, Math.abs(b)), 0);
   const vectors = (group) => {
     const rows = Object.values(group).map((each) => [each].flat());
-    const largest = rows.flat().reduce((a, b) => Math.max(a, Math.abs(b)), 0);
     const written = rows.map((row) => row.map((each) => quantity(each, "", largest)).join(", "));
     return written.map((text, i) => (rows[i].length > 1 ? `(${text})` : text));
   };
