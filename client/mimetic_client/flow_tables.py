@@ -81,6 +81,10 @@ def _findings(summary: Summary) -> Rows:
             rows.append(
                 ["circulation", f"from {low} to {_with_unit(high, unit)} round the outside"]
             )
+    if (pressure := summary.get("pressure")) and pressure["misfit"] is not None:
+        flow = "with ∂u/∂t" if pressure["time_derivative"] else "of a steady flow"
+        left = _percent(pressure["misfit"])
+        rows.append(["pressure", f"{flow}; it leaves {left} of the acceleration unbalanced"])
     if note := summary["units"].get("note"):
         rows.append(["units", note])
     return rows

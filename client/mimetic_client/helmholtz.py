@@ -16,7 +16,7 @@ from mimetic_client.errors import MimeticError
 from mimetic_client.labelled import is_labelled_array
 from mimetic_client.results import BaseResult
 
-_OF_THE_JOB = ("mesh", "order", "edges", "walls", "define", "outputs")
+_OF_THE_JOB = ("mesh", "order", "edges", "walls", "pressure", "define", "outputs")
 """Any other option belongs to the job's `samples`."""
 _OTHER_POTENTIAL = {"streamfunction": "vector_potential", "vector_potential": "streamfunction"}
 
@@ -32,6 +32,8 @@ def helmholtz_job(dataset: Any, options: Mapping[str, Any]) -> dict[str, Any]:
             [given["missing"]] if isinstance(given["missing"], Real | str) else given["missing"]
         )
         given["missing"] = [v for v in values if not isinstance(v, Real) or math.isfinite(v)]
+    if isinstance(given.get("pressure"), bool):
+        given["pressure"] = {} if given["pressure"] else None
     if isinstance(given.get("mesh"), str | os.PathLike):
         given["mesh"] = {"type": "file", "source": given["mesh"]}
     if hasattr(dataset, "__next__"):  # such as Path.glob's
@@ -64,6 +66,7 @@ class FlowMembers(BaseResult):
     velocity_potential: NDArray[Any]
     streamfunction: NDArray[Any]
     vector_potential: NDArray[Any]
+    pressure: NDArray[Any]
 
     def _member(self, name: str) -> NDArray[Any]:
         raise NotImplementedError
@@ -78,6 +81,10 @@ class FlowMembers(BaseResult):
             return self._member(name)
         if _OTHER_POTENTIAL.get(name) in self._record["arrays"]:
             raise AttributeError(f"this flow has no `{name}`; see `{_OTHER_POTENTIAL[name]}`")
+        if name == "pressure" and "field" in self._record["arrays"]:
+            raise AttributeError(
+                'to find the pressure, give pressure={"density": …, "viscosity": …}'
+            )
         raise AttributeError(f"this result has no `{name}`; add `arrays` to its `outputs`")
 
     def __dir__(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache, cached_property
@@ -18,6 +18,7 @@ from mimetic_engine.flows.frame_result import FrameResult, frame_result, sample_
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.options import checked_options, refusal
 from mimetic_engine.flows.outline import outline_of
+from mimetic_engine.flows.pressure import Pressures
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
@@ -69,6 +70,9 @@ class Analysis:
         if not self.frames:
             raise InputError("the flow has no frames: one of its dimensions is empty")
         self._options = replace(chosen, potentials=potentials, frames=self.frames)
+        self._pressures = chosen.pressure and Pressures(
+            self.data, chosen.pressure, self._options, self._mesh, self._block
+        )
 
     def results(
         self, frames: range | None = None, progress: Progress | None = None
@@ -86,7 +90,8 @@ class Analysis:
         for start in range(0, len(frames), size):
             # On small frames, BLAS's threads spend longer waiting for each other than working.
             with collected() as general, blas_threads() if size > 1 else nullcontext():
-                block = self._block(frames[start : start + size])
+                compute = self._pressures.results if self._pressures else self._block
+                block = compute(frames[start : start + size])
             block[0] = replace(block[0], general=self._general + general)
             while block:
                 yield block.pop(0)
@@ -108,7 +113,7 @@ class Analysis:
         outline = None if mesh is None else outline_of(mesh)
         return {} if outline is None else {"outline": outline}
 
-    def _block(self, indices: range) -> list[FrameResult]:
+    def _block(self, indices: Sequence[int]) -> list[FrameResult]:
         frames: dict[int, Frame] = {}
         results: dict[int, FrameResult] = {}
         said: dict[int, list[str]] = {}

@@ -14,6 +14,15 @@ MEASURED = (*VECTORS, "vorticity", "divergence")
 
 
 @dataclass(frozen=True)
+class Fluid:
+    """What the pressure needs: ρ, the kinematic viscosity, and the time between frames if given."""
+
+    density: float = 1.0
+    viscosity: float = 0.0
+    interval: float | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     """How to decompose a flow.
 
@@ -25,6 +34,7 @@ class Options:
         outliers: Whether spurious vectors are dropped or kept.
         potentials: Whether to solve for the vector potential in 3D, which is costly.
         frames: How many frames to expect.
+        pressure: The fluid, if its pressure is wanted.
     """
 
     order: int | None = None
@@ -34,6 +44,7 @@ class Options:
     outliers: Literal["drop", "keep"] = "drop"
     potentials: bool = True
     frames: int = 1
+    pressure: Fluid | None = None
 
 
 @dataclass(frozen=True)

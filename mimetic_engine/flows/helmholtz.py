@@ -20,6 +20,7 @@ def helmholtz(
     order: int | None = None,
     edges: Literal["open", "free"] = "open",
     walls: bool | Sequence[str] = False,
+    pressure: Mapping[str, float] | None = None,
     columns: Sequence[str | int] | Mapping[str, str | int] | None = None,
     field: str | None = None,
     zeros: Literal["masked", "valid"] | None = None,
@@ -46,6 +47,8 @@ def helmholtz(
             what the window's own divergence and vorticity induce in unbounded space (Bhatia,
             Pascucci and Bremer, 2014).
         walls: The boundaries along which `nondivergent` is tangent, or True for all.
+        pressure: The fluid's `density` and kinematic `viscosity`, to find its pressure. For frames
+            that have no times, also the `interval` between them.
         columns: The headings or indices of the coordinates and then the components, or a mapping
             from role (`x`, `u`, …) to column.
         field: The name of the vector, where the source holds several.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError
-from mimetic_engine.flows.domain import Options
+from mimetic_engine.flows.domain import Fluid, Options
 from mimetic_engine.io.fields.flow_data import ReadOptions
 
 _CHOICES = {
@@ -19,7 +19,7 @@ _CHOICES = {
     "zeros": ("masked", "valid"),
     "coordinates": ("cartesian", "lonlat", "axisymmetric"),
 }
-_OF_THE_JOB = ("mesh", "order", "edges", "walls")
+_OF_THE_JOB = ("mesh", "order", "edges", "walls", "pressure")
 """The other options stand in a job's `samples`."""
 
 
@@ -138,7 +138,23 @@ def _columns(name: str, value: Any) -> Any:
     return list(_listed(name, value, (str, Integral), expected))
 
 
+def _fluid(name: str, value: Any) -> Fluid | None:
+    if isinstance(value, bool):
+        return Fluid() if value else None
+    if not isinstance(value, Mapping):
+        raise _wrong(name, value, "a mapping, as in {'density': 998, 'viscosity': 1e-6}")
+    for key, number in value.items():
+        if key not in (known := Fluid.__annotations__):
+            raise refusal(name, f"has {', '.join(known)}, but no {key!r}{_suggestion(key, known)}")
+        least = "0 or more" if key == "viscosity" else "positive"
+        fits = _is(number, Real) and (0 < number < math.inf or (key, number) == ("viscosity", 0))
+        if not fits and number is not None:
+            raise refusal(name, f"must have a finite `{key}` that is {least}, not {number!r:.80}")
+    return Fluid(**{key: float(number) for key, number in value.items() if number is not None})
+
+
 _CHECKS = {
+    "pressure": _fluid,
     "order": _order,
     "walls": _walls,
     "columns": _columns,

@@ -28,6 +28,7 @@ class Helmholtz:
         velocity_potential: χ.
         streamfunction: ψ, in 2D and on surfaces.
         vector_potential: In 3D, in place of ψ.
+        pressure: With the option `pressure`: the static pressure, less its mean.
         summary: Plain JSON data: `rms`, `energy`, `noise`, `series`, `units` and more.
         warnings: What the user should know, as sentences.
     """
@@ -42,6 +43,7 @@ class Helmholtz:
     velocity_potential: Array
     streamfunction: Array
     vector_potential: Array
+    pressure: Array
 
     def __init__(
         self, members: Members, summary: dict[str, Any], warnings: list[str], dates: bool
@@ -53,6 +55,10 @@ class Helmholtz:
     def __getattr__(self, name: str) -> Any:
         if name == "streamfunction":
             raise AttributeError("a flow in 3D has no `streamfunction`; see `vector_potential`")
+        if name == "pressure":
+            raise AttributeError(
+                'to find the pressure, give pressure={"density": …, "viscosity": …}'
+            )
         if name == "vector_potential":
             raise AttributeError(
                 "this flow has no `vector_potential`: in 2D see `streamfunction`, and for a very "

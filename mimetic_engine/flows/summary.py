@@ -11,7 +11,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.flows.domain import MEASURED
 from mimetic_engine.flows.frame_result import FrameResult, plain
 from mimetic_engine.flows.notices import Notices
-from mimetic_engine.flows.units import stated_units
+from mimetic_engine.flows.units import pressure_unit, stated_units
 from mimetic_engine.io.fields.flow_data import FlowData
 from mimetic_engine.samples.units import result_units
 
@@ -83,6 +83,8 @@ class Tally:
             },
             "units": units,
         }
+        if "pressure" in first:
+            summary["pressure"], units["pressure"] = first["pressure"], pressure_unit(data)
         return dict(plain(summary))
 
     def _over_frames(self, values: np.ndarray) -> dict[str, float]:

@@ -18,6 +18,14 @@ _SPELLINGS = {
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
     **dict.fromkeys(("pix", "pixel", "pixels"), "px"),
 }
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86400.0),
+}
 
 
 class Unit(NamedTuple):
@@ -42,6 +50,26 @@ def flow_units(data: FlowData, dimension: int) -> dict[str, Unit | None]:
             for name, power in powers.items()
         },
     }
+
+
+def scales(data: FlowData) -> tuple[float, float | None]:
+    """Return the unit of length over that in the speeds, and the speeds' unit of time in seconds.
+
+    Where the file does not say, they are 1 and None.
+    """
+    length, speed = _factors(_length_unit(data) or ""), _factors(data.value_unit or "")
+    ours = next((METRES[symbol] for symbol in length if symbol in METRES), None)
+    theirs = next((METRES[each] for each in speed if each in METRES and speed[each] == 1), None)
+    second = next((SECONDS[each] for each in speed if each in SECONDS and speed[each] == -1), None)
+    return ours / theirs if ours and theirs else 1.0, second
+
+
+def pressure_unit(data: FlowData) -> str | None:
+    """Return the unit of the pressure in words, since that of the density is the user's."""
+    if not data.value_unit:
+        return None
+    speed = _product(data.value_unit, None, 0).text
+    return "Pa, for a density in kg/m³" if speed == "m/s" else f"the density's times ({speed})²"
 
 
 def stated_units(data: FlowData, dimension: int) -> dict[str, str | None]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.flows.frame_result import DROPPED, NO_DATA, USED, FrameResult
-from mimetic_engine.flows.units import flow_units
+from mimetic_engine.flows.units import flow_units, pressure_unit
 from mimetic_engine.io.fields.flow_data import FlowData, Variable
 
 FORMAT_VERSION = 1
@@ -114,6 +114,10 @@ class Catalogue:
         """Return the CF attributes of a variable."""
         if name == "status":
             return dict(_STATUS)
+        if name == "pressure":
+            words = pressure_unit(self._data)
+            comment = {"comment": f"The unit is {words}."} if words else {}
+            return {"long_name": "static pressure, less its mean", **comment}
         if name == "frame":
             return {"long_name": "index of the row's frame, or -1"}
         if name.endswith("_of_frame"):

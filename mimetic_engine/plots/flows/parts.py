@@ -42,7 +42,13 @@ _NOTHING = ("zero to round-off", "negligible")
 _POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
 _SHOWN = ("field", "vorticity", "divergence", *_PARTS, "nondivergent", *_POTENTIALS)
 _IN_PAIRS = ("field", "streamfunction", "vorticity", "divergence", *_PARTS, "velocity_potential")
-_LABELS = {"streamfunction": "ψ", "velocity_potential": "χ", "vorticity": "ω", "divergence": "∇·u"}
+_LABELS = {
+    "streamfunction": "ψ",
+    "velocity_potential": "χ",
+    "vorticity": "ω",
+    "divergence": "∇·u",
+    "pressure": "p",
+}
 _MARKS = ((2, "X", "#e4002b", "× dropped as spurious"), (0, "o", INK, "• missing, and bridged"))
 _MOST_MARKS = 4000
 
@@ -73,6 +79,8 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
     width, height = sheets[0].camera.size
     columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 2.5 * height else 3
     shown = _SHOWN[:6] if solid else _SHOWN if columns == 3 else _IN_PAIRS
+    if "pressure" in summary:
+        shown = (*(name for name in shown if name != "velocity_potential"), "pressure")
     panels = [_panel(snapshot, sheets, name) for name in shown]
     sizes = [sheet.camera.size for sheet in sheets] * len(panels)
     gaps = (0.7, 0.9) if solid else (max(1.0, 2.3 - width), 0.58)
@@ -87,7 +95,9 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
             title = f"{_title(panel.name)} at {sheet.caption}" if solid else _title(panel.name)
             heading(axes, title, panel.note if axes is row[0] else "")
         if not panel.scale.blank:
-            _draw_bar(figure, row[-1], panel, units.get(panel.name))
+            _draw_bar(
+                figure, row[-1], panel, None if panel.name == "pressure" else units.get(panel.name)
+            )
     remarks = [_when(snapshot)]
     remarks += [] if solid else [sheets[0].caption, *_mark(grid[0][0], sheets[0], snapshot)]
     footnote(figure, "     ".join(filter(None, remarks)) + _units_note(units))
@@ -120,6 +130,8 @@ def _scale(shown: Array, signed: bool) -> Scale:
 
 
 def _verdict(snapshot: Snapshot, name: str) -> str:
+    if name == "pressure":
+        return "" if np.isfinite(snapshot[name]).any() else "not found"
     rms = snapshot.rms
     natural = rms["field"]
     if name in ("vorticity", "divergence"):
@@ -136,6 +148,8 @@ def _verdict(snapshot: Snapshot, name: str) -> str:
 
 def _note(snapshot: Snapshot, name: str) -> str:
     rms, noise = snapshot.rms, snapshot.summary["noise"].get(name)
+    if name == "pressure":
+        return "less its mean"
     if name not in rms:
         return ""
     unit = tidy(snapshot.units[name] or "", 16)
@@ -165,7 +179,7 @@ def _paint(axes: Axes, sheet: Sheet, panel: _Panel, values: Array, solid: bool) 
         draw_streamlines(axes, sheet, sheet.directions(values), shown, scale)
         if solid:
             draw_crossings(axes, sheet, values, shown, scale)
-    elif panel.name in _POTENTIALS:
+    elif panel.name in (*_POTENTIALS, "pressure"):
         draw_contours(axes, sheet, shown, scale)
 
 

@@ -11,6 +11,7 @@ from mimetic_server.cli.reading import add_reading_options, naming_flags, readin
 from mimetic_server.cli.run import compute
 
 _ALL = "true"
+_FLUID = ("density", "viscosity", "interval")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +45,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="boundaries that no flow passes through, as in ymin,ymax; without names, all",
     )
+    parser.add_argument(
+        "--pressure",
+        nargs="?",
+        const={},
+        type=_fluid,
+        metavar="FLUID",
+        help="find the pressure too, as in density=998,viscosity=1e-6 (the kinematic one); add "
+        "interval=0.01 for frames that have no times",
+    )
     add_reading_options(parser, outliers="drop")
     parser.epilog = (
         "With --out it writes plot.png and the parts at your own points: fields.nc for a grid, "
@@ -60,6 +70,7 @@ def main(args: argparse.Namespace) -> int:
         "order": args.order,
         "edges": args.edges,
         "walls": _walls(words(args.walls or [])),
+        "pressure": args.pressure,
         "outputs": ["arrays", "plot", *["vtu"] * args.vtu] if args.out else [],
     }
     with naming_flags(args):
@@ -68,6 +79,20 @@ def main(args: argparse.Namespace) -> int:
     if args.out is None and not args.json:
         print("\nAdd --out DIR for a picture, and for the parts at your own points.")
     return 0
+
+
+def _fluid(text: str) -> dict[str, float]:
+    """Read `density=998,viscosity=1e-6`, the numbers alone in that order, or a job's JSON."""
+    fluid = {}
+    try:
+        for default, word in zip(_FLUID, words([text.strip("{} ")]), strict=False):
+            name, _, number = word.replace(":", "=").rpartition("=")
+            fluid[name.strip("\"' ") or default] = float(number)
+    except ValueError:
+        fluid = {}
+    if len(fluid) != text.count(",") + 1:
+        raise argparse.ArgumentTypeError(f"write it as density=998,viscosity=1e-6, not {text!r}")
+    return fluid
 
 
 def _walls(names: list[str]) -> bool | list[str]:

@@ -51,7 +51,7 @@ class OpenFlow:
                 resolve(source) if isinstance(source, str) else list(map(resolve, source)),
                 mesh=mesh,
                 potentials=bool(job.outputs),
-                **job.model_dump(include={"order", "edges", "walls"}),
+                **job.model_dump(include={"order", "edges", "walls", "pressure"}),
                 **job.samples.model_dump(exclude={"source"}),
             )
         self._admit()

@@ -17,7 +17,7 @@ from mimetic_worker.service.blobs import Blobs
 _PIECE_BYTES = 2**22
 _QUANTITIES = (
     *("field", "divergent", "rotational", "harmonic", "nondivergent", "vorticity", "divergence"),
-    *("streamfunction", "velocity_potential", "vector_potential", "status"),
+    *("streamfunction", "velocity_potential", "vector_potential", "pressure", "status"),
 )
 
 

@@ -9,6 +9,8 @@ from mimetic_worker.specs.base import (
     Description,
     Flag,
     Formula,
+    Number,
+    Positive,
     SourceName,
     Spec,
     either,
@@ -46,6 +48,16 @@ class FlowSource(SampleSource):
     )
 
 
+class Fluid(Spec):
+    """The fluid whose pressure is wanted, in the units of the flow's speeds."""
+
+    density: Positive = 1
+    viscosity: Annotated[Number, Field(ge=0)] = Field(0, description="The kinematic one.")
+    interval: Positive | None = Field(
+        None, description="The time between frames, for those that have no times of their own."
+    )
+
+
 class Helmholtz(Spec):
     """The Helmholtz decomposition of a measured or computed flow, at its own points."""
 
@@ -64,6 +76,7 @@ class Helmholtz(Spec):
     walls: Annotated[bool | list[str], either(_one_or_list, one=Flag, list=_Names)] = Field(
         False, description="Boundary names, or true for all: no flow passes through these."
     )
+    pressure: Fluid | None = Field(None, description="Asks for the pressure, from momentum.")
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas, for `mesh`.")
     outputs: list[_Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
 
