@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from mimetic_engine.problems.laplace import HodgeLaplace as HodgeLaplace
     from mimetic_engine.problems.laplace import solve as solve
     from mimetic_engine.problems.loops import boundary_loops as boundary_loops
+    from mimetic_engine.problems.navier_stokes.solve import navier_stokes as navier_stokes
     from mimetic_engine.problems.potential import potential as potential
     from mimetic_engine.problems.spectrum import eigenmodes as eigenmodes
     from mimetic_engine.problems.spectrum import poincare_constant as poincare_constant
@@ -77,6 +78,7 @@ _NAMES = {
     "problems.integrals": ["integrate"],
     "problems.laplace": ["HodgeLaplace", "solve"],
     "problems.loops": ["boundary_loops"],
+    "problems.navier_stokes.solve": ["navier_stokes"],
     "problems.potential": ["potential"],
     "problems.spectrum": ["eigenmodes", "poincare_constant"],
     "problems.stokes": ["Stokes", "stokes"],

@@ -110,6 +110,30 @@ class Flow:
         return psi.with_cochain(psi.cochain - psi.cochain[rim][np.lexsort(points.T)[0]])
 
 
+def forcing_load(
+    complex_: DeRhamComplex, forcing: FieldLike | Form | None, cache: QuadratureCache
+) -> Array | float:
+    """Return the forcing's load. A field is reduced as a 1-form, so gradients stay exact."""
+    k = complex_.mesh.dimension - 1
+    if forcing is None:
+        return 0.0
+    if not isinstance(forcing, Form):
+        force = as_field(forcing, complex_.mesh)
+        if not adaptive.is_gentle(force):
+            # The lines along which a field is reduced may pass a narrow one by.
+            quadrature = VolumeLoads(complex_, k, cache)
+            load = quadrature(force, "flux")
+            if quadrature.unheld and quadrature.unheld.share > 0.05:
+                rough.warn_if_narrow("the forcing", quadrature.unheld)
+                return load
+        forcing = reduction(complex_.revolved(None), 1, force, singular=True, cache=cache)
+        return wedge_load(complex_, 1, forcing.reference_values)
+    if forcing.degree == k and (k > 1 or forcing.proxy == "flux" or complex_.mesh.family):
+        load = complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
+        return -load if complex_.mesh.family and forcing.proxy == "cartesian" else load
+    return wedge_load(complex_, 1, complex_.own_form(1, forcing, "the forcing").reference_values)
+
+
 class Stokes:
     """The Stokes operator, prepared once and then solved for many forcings.
 
@@ -188,29 +212,6 @@ class Stokes:
         blocks = in_blocks(forcings, self.complex.cells[1])
         return [flow for block in blocks for flow in self._solve(block, walls, data)]
 
-    def _load(self, forcing: FieldLike | Form | None) -> Array | float:
-        """Return the forcing's load. A field is reduced as a 1-form, so gradients stay exact."""
-        complex_, k = self.complex, self.complex.mesh.dimension - 1
-        if forcing is None:
-            return 0.0
-        if not isinstance(forcing, Form):
-            force = as_field(forcing, complex_.mesh)
-            if not adaptive.is_gentle(force):
-                # The lines along which a field is reduced may pass a narrow one by.
-                quadrature = VolumeLoads(complex_, k, self._cache)
-                load = quadrature(force, "flux")
-                if quadrature.unheld and quadrature.unheld.share > 0.05:
-                    rough.warn_if_narrow("the forcing", quadrature.unheld)
-                    return load
-            forcing = reduction(complex_.revolved(None), 1, force, singular=True, cache=self._cache)
-            return wedge_load(complex_, 1, forcing.reference_values)
-        if forcing.degree == k and (k > 1 or forcing.proxy == "flux" or complex_.mesh.family):
-            load = complex_.load(k, complex_.own_form(k, forcing, "the forcing"))
-            return -load if complex_.mesh.family and forcing.proxy == "cartesian" else load
-        return wedge_load(
-            complex_, 1, complex_.own_form(1, forcing, "the forcing").reference_values
-        )
-
     def _resisted(self, load: Array) -> Array:
         """Remove the part of a load that would accelerate the fluid for ever."""
         if not len(self._solver.kernel):
@@ -226,7 +227,12 @@ class Stokes:
 
     def _solve(self, forcings: list[Any], walls: WallConditions, data: WallData) -> list[Flow]:
         complex_, n = self.complex, self.complex.mesh.dimension
-        load = side_by_side([self._resisted(data.pressure + self._load(f)) for f in forcings])
+        load = side_by_side(
+            [
+                self._resisted(data.pressure + forcing_load(complex_, f, self._cache))
+                for f in forcings
+            ]
+        )
         velocity, vorticity, gradient = self._solver.solve(
             load / self.viscosity, data.normal_velocity, data.vorticity, data.tangential_velocity
         )

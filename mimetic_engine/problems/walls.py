@@ -63,7 +63,8 @@ class WallData(NamedTuple):
     level: Array | float
 
 
-def _wall(given: Any) -> Wall:
+def as_wall(given: Any) -> Wall:
+    """Return the `Wall` that a name or a job's condition stands for."""
     if isinstance(given, Mapping):
         kind, velocity, pressure = job_entries(given, "value", "pressure")
         given = Wall(kind, velocity, pressure=pressure)
@@ -96,7 +97,7 @@ class WallConditions:
         if mesh.dimension < 2:
             raise InputError("Stokes flow needs a domain of two or three dimensions")
         mesh.require_orientation("Stokes flow")
-        named = {name: _wall(wall) for name, wall in by_boundary(given, mesh).items()}
+        named = {name: as_wall(wall) for name, wall in by_boundary(given, mesh).items()}
         self.shares = mesh.on_boundaries(named, Wall("velocity"))
         warn_of_axis(mesh, (name for name, wall in named.items() if wall.kind not in SLIDING))
         self.slip = joined_facets([self.facets(*SLIDING), mesh.axis_facets])

@@ -195,8 +195,13 @@ class Hodge:
         """Return the exact β with `(β, dv) = load(v)` for all v. `load` must vanish on closed v."""
         if k < self._n - 1:
             return self.d(k, self.stiffness(k).solve(load, scale))
-        dual = by_column(self._tree.potential)(load)
+        dual = self.moments_for(load)
         return self.mass(k + 1).solve(dual) - self.harmonic_part(k + 1, dual)
+
+    @by_column
+    def moments_for(self, load: Array) -> Array:
+        """Return a load q on the n-forms with `q(dv) = load(v)`, which must vanish on closed v."""
+        return self._tree.potential(load)
 
     def solve(self, k: int, load: Array, scale: Any = 0.0, reaction: float = 0.0) -> Array:
         """Return a u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""

@@ -12,7 +12,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.formula.calculus import Calculus, level_set, parametrised
 from mimetic_engine.formula.derivative import without_round_off
 from mimetic_engine.formula.field import FormulaField
-from mimetic_engine.formula.graph import Node
+from mimetic_engine.formula.graph import TIME, Node, substituted
 from mimetic_engine.formula.scope import BOX, Scope
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import stacked
@@ -65,6 +65,8 @@ class Deriver:
             return FormulaField(
                 nodes, names, pointers=pointers, what=what, compiled=self.setting.large
             )
+        if any(TIME in node.variables for node in nodes):
+            return lambda *at, t: self.field(substituted(nodes, TIME, t), what)(*at)
         field = FormulaField(nodes, names + BOX[: mesh.dimension], pointers=pointers, what=what)
         box = mesh.geometry.base  # type: ignore[attr-defined]
 
@@ -83,7 +85,8 @@ class Deriver:
         divergence of `grad r^(2/3) sin(2θ/3)` is. There the value just inside stands for it.
         """
         field = self.field(nodes, what)
-        return _Continued(field, self.setting.mesh) if isinstance(field, FormulaField) else field
+        steady = isinstance(field, FormulaField) and not field.unsteady
+        return _Continued(field, self.setting.mesh) if steady else field  # type: ignore[arg-type]
 
     def _oriented(self, calculus: Calculus) -> Calculus:
         """The calculus with the orientation that the mesh has."""

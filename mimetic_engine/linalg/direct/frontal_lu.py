@@ -4,7 +4,7 @@ Rows are exchanged only among a front's own pivots. A pivot that is still tiny i
 iterative refinement then makes up for (static pivoting; Li and Demmel, 1998).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +33,22 @@ class _Front(NamedTuple):
 class FrontalLU:
     """The factors of `system`, scaled by `weights` on both sides. Calling it solves.
 
-    It takes `(unknown,)` or `(unknown, column)`, and gives 0 in the rows left out.
+    It takes `(unknown,)` or `(unknown, column)`, and gives 0 in the rows left out. `extra` has
+    dense matrices to add to the last rows and columns of some elements' own.
     """
 
     def __init__(
-        self, system: ElementSystem, symbolic: SymbolicFactorisation, weights: Array
+        self,
+        system: ElementSystem,
+        symbolic: SymbolicFactorisation,
+        weights: Array,
+        extra: Mapping[int, Array] | None = None,
     ) -> None:
         self._held = np.flatnonzero(symbolic.position >= 0)
         self._positions, self._weights = symbolic.position[self._held], weights[self._held]
         self._fronts: list[_Front] = []
         slots = np.empty(len(self._held), dtype=np.intp)
-        leaves = _element_matrices(system, symbolic, weights)
+        leaves = _element_matrices(system, symbolic, weights, extra or {})
         stack: list[tuple[Index, Array]] = []
         starts = symbolic.pivot_starts[::2].tolist()
         for node, left in enumerate(symbolic.left):
@@ -88,7 +93,10 @@ class FrontalLU:
 
 
 def _element_matrices(
-    system: ElementSystem, symbolic: SymbolicFactorisation, weights: Array
+    system: ElementSystem,
+    symbolic: SymbolicFactorisation,
+    weights: Array,
+    extra: Mapping[int, Array],
 ) -> Iterator[tuple[Index, Array]]:
     """Yield each leaf's positions in the elimination order, and its scaled matrix."""
     layout = system.layout()
@@ -96,9 +104,11 @@ def _element_matrices(
         elements = symbolic.elements[part]
         entries = element_entries(system.terms(elements), symmetric=system.symmetric)
         scales = weights[system.unknowns[elements]] * system.signs[elements]
-        matrices = (
-            np.where(layout >= 0, entries[:, layout], 0) * scales[:, None] * scales[..., None]
-        )
+        matrices = np.where(layout >= 0, entries[:, layout], 0)
+        for element, matrix in zip(elements.tolist(), matrices, strict=True):
+            if (added := extra.get(element)) is not None:
+                matrix[-len(added) :, -len(added) :] += added
+        matrices *= scales[:, None] * scales[..., None]
         for unknowns, matrix in zip(system.unknowns[elements], matrices, strict=True):
             held = unknowns >= 0
             yield symbolic.position[unknowns[held]], matrix if held.all() else matrix[held][:, held]

@@ -216,7 +216,10 @@ def _stokes(outcome: Outcome, setting: Setting) -> Picture:
     forms, length = outcome.all_forms, setting.mesh.diameter
     viscosity = setting.scope.parse(getattr(setting.job, "viscosity", 1)).value
     speed, pressure = (Panel("", forms[name]).typical() for name in ("velocity", "pressure"))
-    speed = max(speed, 1e-5 * pressure * length / viscosity)
+    if setting.job.kind == "navier_stokes":
+        speed = max(speed, 1e-5 * pressure**0.5)
+    else:
+        speed = max(speed, 1e-5 * pressure * length / viscosity)
     natural = {
         "velocity": speed,
         "vorticity": speed / length,
@@ -238,4 +241,5 @@ _PICTURES: dict[str, Callable[[Outcome, Setting], Picture]] = {
     "eigen": _eigen,
     "solve": _solve,
     "stokes": _stokes,
+    "navier_stokes": _stokes,
 }

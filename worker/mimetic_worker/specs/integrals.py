@@ -19,6 +19,7 @@ _FORMS = {
     "potential": ["solution"],
     "solve": ["solution", "derivative", "flux"],
     "stokes": ["velocity", "vorticity", "pressure", "streamfunction"],
+    "navier_stokes": ["velocity", "vorticity", "pressure", "streamfunction"],
     "decompose": ["form", "exact", "coexact", "harmonic", "exact_potential", "coexact_potential"],
 }
 
@@ -76,7 +77,7 @@ def _counts(job: Any, domain: Domain) -> dict[str, int]:
     """Return the number of components of those forms for which it is plain already."""
     if domain.space is None or domain.space != domain.dimension:
         return {}
-    if job.kind == "stokes":
+    if job.kind in ("stokes", "navier_stokes"):
         return {"velocity": domain.space, "pressure": 1, "vorticity": 2 * domain.space - 3}
     if job.kind == "solve" and job.degree in (0, domain.dimension):
         return {"solution": 1, "flux": domain.space}

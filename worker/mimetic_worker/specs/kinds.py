@@ -24,10 +24,22 @@ from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
 from mimetic_worker.specs.eigen import Eigen
 from mimetic_worker.specs.helmholtz import Helmholtz
+from mimetic_worker.specs.navier_stokes import NavierStokes
 from mimetic_worker.specs.solve import Solve
 from mimetic_worker.specs.stokes import Stokes
 
-SingleJob = Topology | Project | Apply | Decompose | Harmonic | Potential | Solve | Eigen | Stokes
+SingleJob = (
+    Topology
+    | Project
+    | Apply
+    | Decompose
+    | Harmonic
+    | Potential
+    | Solve
+    | Eigen
+    | Stokes
+    | NavierStokes
+)
 
 _SINGLE = members_by("kind", SingleJob)
 

@@ -22,7 +22,7 @@ from mimetic_worker.specs.job import MeshJob
 
 def check_flow_domain(checker: Checker, at: str) -> None:
     if checker.domain.dimension == 1:
-        checker.fail(pointer(at, "mesh"), "Stokes flow needs a mesh of two or three dimensions")
+        checker.fail(pointer(at, "mesh"), "a flow needs a mesh of two or three dimensions")
 
 
 def flow_solver(job: MeshJob, domain: Domain | None, most: int) -> int:
@@ -44,16 +44,26 @@ def check_vector_degree(checker: Checker, at: str, degree: int | None) -> None:
 
 
 class Flow(Spec):
-    """A known Stokes flow."""
+    """A known flow."""
 
     velocity: Vector
     pressure: Formula | None = Field(None, description="Zero, where a forcing is derived.")
 
 
-class Stokes(MeshJob):
-    """Stokes flow, with a velocity that is divergence-free at every point."""
+def check_vector(checker: Checker, at: str, form: FormLike | None, what: str) -> None:
+    """Check a form that stands for a vector field."""
+    if isinstance(form, ImpliedForm):
+        check_vector_degree(checker, pointer(at, "degree"), form.degree)
+    if form is not None:
+        here, formulas = components(at, form)
+        if formulas is not None:
+            space = checker.domain.space
+            checker.formulas(here, formulas, None if space is None else (space,), what)
 
-    kind: Literal["stokes"]
+
+class FlowJob(MeshJob):
+    """The fields of an incompressible flow."""
+
     viscosity: Formula = Field(1, description="A positive constant.")
     forcing: FormLike | None = Field(None, description="Zero, or derived from the reference.")
     boundary: Walls = "no_slip"
@@ -68,24 +78,17 @@ class Stokes(MeshJob):
     def needs_fluxes(self) -> bool:
         return True
 
-    def weight(self, dimension: int) -> float:
-        return 4.0
-
-    def memory(self, domain: Domain | None = None) -> int:
-        return super().memory(domain) + flow_solver(self, domain, 2**29)
+    def check_viscosity(self, checker: Checker, at: str, viscosity: float) -> None:
+        if viscosity <= 0:
+            checker.fail(at, f"must be positive, but is {viscosity:g}")
 
     def check_fields(self, checker: Checker, at: str) -> None:
         check_flow_domain(checker, at)
         viscosity = checker.constant(pointer(at, "viscosity"), self.viscosity)
-        if viscosity is not None and viscosity <= 0:
-            checker.fail(pointer(at, "viscosity"), f"must be positive, but is {viscosity:g}")
+        if viscosity is not None:
+            self.check_viscosity(checker, pointer(at, "viscosity"), viscosity)
         counts = None if checker.domain.space is None else (checker.domain.space,)
-        if self.forcing is not None:
-            if isinstance(self.forcing, ImpliedForm):
-                check_vector_degree(checker, pointer(at, "forcing", "degree"), self.forcing.degree)
-            here, formulas = components(pointer(at, "forcing"), self.forcing)
-            if formulas is not None:
-                checker.formulas(here, formulas, counts, "a force")
+        check_vector(checker, pointer(at, "forcing"), self.forcing, "a force")
         if self.reference is not None:
             here = pointer(at, "reference")
             checker.formulas(
@@ -94,3 +97,15 @@ class Stokes(MeshJob):
             checker.formula(pointer(here, "pressure"), self.reference.pressure or 0)
         derived = self.reference is not None and self.forcing is None
         check_walls(checker, pointer(at, "boundary"), self.boundary, derived=derived)
+
+
+class Stokes(FlowJob):
+    """Stokes flow, with a velocity that is divergence-free at every point."""
+
+    kind: Literal["stokes"]
+
+    def weight(self, dimension: int) -> float:
+        return 4.0
+
+    def memory(self, domain: Domain | None = None) -> int:
+        return super().memory(domain) + flow_solver(self, domain, 2**29)

@@ -1,0 +1,93 @@
+"""Convection in rotational form, `(ω × u, v)`, which does no work: it vanishes for v = u.
+
+In reference components the integrand is `Σ Aᵢⱼ (uᵢ vⱼ − uⱼ vᵢ)` over the pairs i < j. In 2D and on
+surfaces the one A is ω, so no metric is needed. In 3D and in a body of revolution, A is ω with
+its index raised.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Index
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.geometry.maps import Elements, Matrix, Vector
+from mimetic_engine.linalg.elements import Term
+from mimetic_engine.linalg.tensors import dot, is_zero, outer
+from mimetic_engine.linalg.weights import PlainWeights
+from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.mass import Expansion, Mass
+from mimetic_engine.spaces.space import bases_at
+
+
+class Convection:
+    """The convection term of a vorticity (n−2)-cochain and a velocity (n−1)-cochain.
+
+    It takes ⌈3N/2⌉ Gauss points along each axis. With fewer, enstrophy would not be conserved.
+    """
+
+    def __init__(self, complex_: DeRhamComplex) -> None:
+        self._n = n = complex_.mesh.dimension
+        self.points = -(-3 * complex_.order // 2)
+        metric = n == 3 or complex_.mesh.family is not None
+        if metric:
+            self.points = max(self.points, complex_.gauss_points)
+        xi, weights = gauss(self.points)
+        self._bases, self._weight = bases_at(complex_.order, [xi]) * n, outer([weights] * n)
+        self._lower, self._upper = complex_.space(n - 2), complex_.space(n - 1)
+        self._masses = [Mass(complex_, k, points=self.points) for k in (n - 2, n - 1)]
+        raising: Matrix = [[self._weight]]
+        if metric:
+            frame = self._masses[0].frame(slice(None), [xi] * n)
+            raising = frame.inner_product(n - 2, "cartesian", self._weight / frame.volume, None)
+        self._raising = PlainWeights(complex_.mesh.element_count, raising)
+
+    def _spin(self, omega: Array, elements: Elements) -> Vector:
+        """Return the A of each pair, times the quadrature's weights."""
+        values = self._lower.interpolate(self._lower.gather(omega, elements), self._bases)
+        return [dot(row, values) for row in self._raising.of(elements)]
+
+    def _flow(self, u: Array, elements: Elements) -> Vector:
+        return self._upper.interpolate(self._upper.gather(u, elements), self._bases)
+
+    def _cross(self, spin: Vector, flow: Vector) -> Vector:
+        """Return the factor of each component of v."""
+        result: list[Any] = [0.0] * self._n
+        for a, (i, j) in zip(spin, combinations(range(self._n), 2), strict=True):
+            for row, term in ((j, dot([a], [flow[i]])), (i, -dot([a], [flow[j]]))):
+                result[row] = term if is_zero(result[row]) else result[row] + term
+        return result
+
+    def load(self, omega: Array, u: Array) -> Array:
+        """Return `v ↦ (ω × u, v)`."""
+
+        def work(part: slice) -> Array:
+            values = self._cross(self._spin(omega, part), self._flow(u, part))
+            return self._upper.test(values, self._bases, part.stop - part.start)
+
+        return self._upper.assemble(work, self._weight.size)
+
+    def terms(
+        self, omega: Array, u: Array, elements: Index, offset: int, scale: float
+    ) -> list[Term]:
+        """Return the element terms of `scale · (δω × u + ω × dδψ, dφ)`.
+
+        In an element's matrix the vorticity comes first, and ψ and φ start at `offset`.
+        """
+        stream = self._masses[1].expansion(derivative=True, offset=offset)
+        spin, flow = self._spin(omega, elements), self._flow(u, elements)
+
+        def against(columns: Expansion, images: list[Vector]) -> list[Term]:
+            return [
+                Term(row, column, s * t * scale * weight)
+                for sides, image in zip(columns, images, strict=True)
+                for tests, weight in zip(stream, image, strict=True)
+                if not is_zero(weight)
+                for s, row in tests
+                for t, column in sides
+            ]
+
+        by_vorticity = [self._cross(row, flow) for row in self._raising.of(elements)]
+        by_velocity = [self._cross(spin, unit) for unit in np.eye(self._n).tolist()]
+        return against(self._masses[0].expansion(), by_vorticity) + against(stream, by_velocity)

@@ -1,0 +1,213 @@
+"""What drives a flow: its forcing and its walls' data, as cochains and loads at any time."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.errors import InputError
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.forms.form import Form
+from mimetic_engine.formula.unsteady import at_time, is_unsteady, separated
+from mimetic_engine.linalg.tensors import dot, is_zero
+from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary
+from mimetic_engine.problems.navier_stokes.openings import Openings
+from mimetic_engine.problems.stokes import forcing_load
+from mimetic_engine.problems.walls import Wall, WallConditions, Walls, as_wall
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.masses import masses_for
+from mimetic_engine.spaces.discretisation import joined_facets
+from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
+
+_DATA = "velocity", "vorticity", "pressure"
+
+
+class Data(NamedTuple):
+    """The data at one time. Each is an array, or a plain 0 where there is none.
+
+    Attributes:
+        lift: A velocity with no divergence that has the walls' normal velocities.
+        vorticity: The vorticity on the slip walls, as a cochain.
+        outer: The load of the walls' tangential velocities on the vorticities.
+        given: Those velocities at the points of the openings.
+        pressure: The load of the outflows' pressures, less their mean.
+        level: That mean, as an n-cochain.
+        force: The forcing's load.
+    """
+
+    lift: Any = 0.0
+    vorticity: Any = 0.0
+    outer: Any = 0.0
+    given: Any = 0.0
+    pressure: Any = 0.0
+    level: Any = 0.0
+    force: Any = 0.0
+
+
+def combined(weights: Sequence[float] | Array, data: Sequence[Data]) -> Data:
+    """Return a weighted sum of data."""
+    return Data(*(dot(weights, column) for column in zip(*data, strict=True)))
+
+
+def _or_zero(values: Any) -> Any:
+    return values if values is not None and np.any(values) else 0.0
+
+
+class Drive:
+    """The forcing and the walls of a flow on a complex. They may change in time.
+
+    Attributes:
+        walls: The conditions at the time `start`.
+        hodge: The complex with no flux through the impermeable walls.
+        openings: The facets through which fluid may leave.
+        unsteady: Whether any datum changes in time.
+    """
+
+    def __init__(
+        self,
+        complex_: DeRhamComplex,
+        forcing: FieldLike | Form | None,
+        boundary: Walls,
+        start: float = 0.0,
+    ) -> None:
+        self.complex, mesh = complex_, complex_.mesh
+        if forcing is not None and not isinstance(forcing, Form):
+            forcing = as_field(forcing, mesh)
+        self.forcing = forcing
+        self.boundary = {
+            name: _with_fields(as_wall(wall), lambda given: as_field(given, mesh))
+            for name, wall in by_boundary(boundary, mesh).items()
+        }
+        self.moving_walls = is_unsteady(self.boundary)
+        self.unsteady = self.moving_walls or is_unsteady(forcing)
+        self.walls = self.walls_at(start)
+        self.hodge = Hodge(complex_, self.walls.impermeable, masses_for(complex_, mesh.dimension))
+        self._cache = QuadratureCache() if is_unsteady(forcing) else NO_CACHE
+        first = self._integrated(self.walls)
+        self.openings = self._openings(first)
+        self._first = first._replace(given=self._given(self.walls))
+        self._known: dict[float, Data] = {}
+
+    def walls_at(self, time: float) -> WallConditions:
+        """Return the conditions with their data at a time."""
+        return WallConditions(self.complex, at_time(self.boundary, time))
+
+    def _integrated(self, walls: WallConditions) -> Data:
+        n, found = self.complex.mesh.dimension, walls.data(self.hodge)
+        lift = _or_zero(found.normal_velocity)
+        if not is_zero(lift):
+            lift = self.hodge.with_divergence(lift, np.zeros(self.complex.cells[n]))
+        rest = found.vorticity, found.tangential_velocity, None, found.pressure, found.level
+        return Data(lift, *map(_or_zero, rest))
+
+    def _openings(self, first: Data) -> Openings:
+        """Find the openings. They are guarded unless a pressure may be meant to push fluid in."""
+        complex_, k, walls = self.complex, self.complex.mesh.dimension - 1, self.walls
+        outflow = walls.facets("outflow")
+        crossed = joined_facets(
+            facets
+            for facets, wall in walls.shares
+            if wall.kind == "velocity" and wall.velocity is not None
+        )
+        if not self.moving_walls and len(crossed):
+            flux = np.broadcast_to(first.lift, complex_.cells[k])
+            outward = complex_.incidence(k).sum(axis=0) * flux
+            cells = complex_.subdivision.on_facets(k, crossed).cells
+            crossed = crossed[(outward[cells] > 1e-9 * np.abs(flux).max()).any(axis=1)]
+        outlets = [wall for wall in self.boundary.values() if wall.kind == "outflow"]
+        plain = all(wall.velocity is None and not is_unsteady(wall) for wall in outlets)
+        mean = self.hodge.mass(k + 1) @ (first.level + np.zeros(complex_.cells[k + 1]))
+        level = np.abs(first.pressure).max() <= 1e-12 * np.abs(mean).max()
+        fed = self.moving_walls or not is_zero(first.lift)
+        facets = joined_facets([outflow, crossed])
+        return Openings(complex_, facets, outflow, guarded=bool(plain and level and fed))
+
+    def _given(self, walls: WallConditions) -> Any:
+        velocities = [(f, wall.velocity) for f, wall in walls.shares if wall.velocity is not None]
+        return _or_zero(self.openings.given(velocities))  # type: ignore[arg-type]
+
+    def _of_walls(self, boundary: Mapping[str, Wall]) -> Data:
+        walls = WallConditions(self.complex, boundary)
+        return self._integrated(walls)._replace(given=self._given(walls))
+
+    def _of_forcing(self, forcing: Any) -> Data:
+        return Data(force=forcing_load(self.complex, forcing, self._cache))
+
+    @cached_property
+    def _wall_terms(self) -> list[tuple[Callable[[float], float], dict[str, Wall]]] | None:
+        """The walls as a sum of steady ones times functions of time; None if they are no such."""
+        mesh = self.complex.mesh
+        counts = mesh.space_dimension, self.complex.components(mesh.dimension - 2), 1
+        zeros: dict[str, Any] = {
+            datum: as_field([0] * count, mesh) for datum, count in zip(_DATA, counts, strict=True)
+        }
+        none, steady = {}, {}
+        for name, wall in self.boundary.items():
+            given = [datum for datum in _DATA if getattr(wall, datum) is not None]
+            none[name] = replace(wall, **{datum: zeros[datum] for datum in given})
+            changing = [datum for datum in given if is_unsteady(getattr(wall, datum))]
+            steady[name] = replace(wall, **{datum: zeros[datum] for datum in changing})
+        terms: list[Any] = [(lambda time: 1.0, steady)]
+        for name, wall in self.boundary.items():
+            for datum in _DATA:
+                if is_unsteady(field := getattr(wall, datum)):
+                    if (found := separated(field)) is None:
+                        return None
+                    terms += [
+                        (g, none | {name: replace(none[name], **{datum: f})}) for g, f in found
+                    ]
+        return terms
+
+    @cached_property
+    def _wall_data(self) -> list[tuple[Callable[[float], float], Data]] | None:
+        if not self.moving_walls:
+            return [(lambda time: 1.0, self._first)]
+        if self._wall_terms is None:
+            return None
+        try:
+            return [(g, self._of_walls(walls)) for g, walls in self._wall_terms]
+        except InputError:  # The terms' net fluxes may cancel in their sum.
+            return None
+
+    @cached_property
+    def _forces(self) -> list[tuple[Callable[[float], float], Data]] | None:
+        terms = separated(self.forcing)
+        return terms and [(g, self._of_forcing(field)) for g, field in terms]
+
+    def at(self, time: float) -> Data:
+        """Return the data at a time. What does not change is integrated only once."""
+        key = time if self.unsteady else 0.0
+        if key not in self._known:
+            self._known = dict([*self._known.items()][-3:]) | {key: self._summed(time)}
+        return self._known[key]
+
+    def walls_data(self, time: float) -> Data:
+        """Return the walls' data at a time. The force may be left out."""
+        if time in self._known:
+            return self._known[time]
+        if self._wall_data:
+            return _sum_at(self._wall_data, time)
+        return self._of_walls(at_time(self.boundary, time))
+
+    def _summed(self, time: float) -> Data:
+        if self._forces:
+            forced = _sum_at(self._forces, time)
+        else:
+            forced = self._of_forcing(at_time(self.forcing, time))
+        return self.walls_data(time)._replace(force=forced.force)
+
+
+def _sum_at(terms: Sequence[tuple[Callable[[float], float], Data]], time: float) -> Data:
+    weights = [factor(time) for factor, _ in terms]
+    if not all(map(math.isfinite, weights)):
+        raise InputError(f"the forcing or a wall's data is not finite at t = {time:g}")
+    return combined(weights, [data for _, data in terms])
+
+
+def _with_fields(wall: Wall, change: Callable[[Any], Any]) -> Wall:
+    given = {name: getattr(wall, name) for name in _DATA}
+    return replace(wall, **{name: change(f) for name, f in given.items() if f is not None})
