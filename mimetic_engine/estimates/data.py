@@ -37,7 +37,12 @@ def sampled(complex_: DeRhamComplex, count: int) -> Index:
 
 
 def unseen_response(
-    complex_: DeRhamComplex, forcing: Field, shapes: Shapes, diffusion: Array, reaction: Array
+    complex_: DeRhamComplex,
+    forcing: Field,
+    shapes: Shapes,
+    diffusion: Array,
+    reaction: Array,
+    within: Index,
 ) -> tuple[Array, bool]:
     """Estimate the response to the modes of a forcing that lie beyond the mesh's polynomials.
 
@@ -45,7 +50,7 @@ def unseen_response(
     element. The discrete solution has no trace of that, however smooth it looks.
 
     Returns:
-        The squared response by element, and whether the forcing has no such modes at all.
+        The squared response in each element `within`, and whether the forcing has no such modes.
     """
     mesh, p, n = complex_.mesh, complex_.order, complex_.mesh.dimension
     count = _points(complex_, p + 3)
@@ -66,14 +71,16 @@ def unseen_response(
 
         return np.concatenate(map_chunks(work, len(elements), count**n), axis=1)
 
-    elements = sampled(complex_, count)
+    elements = np.intersect1d(sampled(complex_, count), within)
+    if len(elements) < 8:
+        elements = within[:: max(len(within) // 8, 1)]
     response, tail, whole = measure(elements, count)
     if (rough := tail > 1e-2 * whole).any():
         # A point that happens to hit a narrow peak overstates it, and another rule's will not.
         response[rough] = np.minimum(response[rough], measure(elements[rough], count + 1)[0])
     squares = np.full(mesh.element_count, np.median(response))
     squares[elements] = response
-    return squares, bool(tail.sum() <= 1e-26 * whole.sum())
+    return squares[within], bool(tail.sum() <= 1e-26 * whole.sum())
 
 
 def squared_distances(

@@ -11,11 +11,14 @@ from mimetic_engine.estimates.local import Indicators, Lacking, Local
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.problems.inputs import FieldLike, Regional
+from mimetic_engine.problems.operators import reaction_for
 from mimetic_engine.problems.solution import Solution
+from mimetic_engine.problems.sources import Forcing, forcing_shares
 from mimetic_engine.problems.spectrum import Spectrum
 from mimetic_engine.problems.stokes import Flow
 from mimetic_engine.spaces.coefficients import Coefficient
-from mimetic_engine.spaces.loads import Values, values_of
+from mimetic_engine.spaces.loads import Values
 
 SAFETY = 2.5
 """What the likeliest error is multiplied by, since too small an estimate is the worse mistake."""
@@ -23,16 +26,18 @@ _MOST_MODES = 6
 
 
 def solution_estimate(
-    result: Solution, forcing: Field | Form | None, reaction: float | Field, norm: float
+    result: Solution, forcing: Forcing, reaction: FieldLike | Regional, norm: float
 ) -> Estimate:
     """Estimate the relative L² error of a Hodge–Laplace solution, whose norm is `norm`."""
     u, complex_ = result.solution, result.solution.complex
     mesh, top = complex_.mesh, result.derivative is None
     material = [] if result.coefficient is None else [_scalar(result.coefficient)]
-    rate = [values_of(complex_, reaction, 1)] if callable(reaction) else []
+    given = reaction_for(complex_, reaction)
+    rate = _scalar(given) if isinstance(given, Coefficient) else given
+    sheets, data = result.kinks
     diffusion = _at_centres(complex_, material[0] if material else 1.0)
-    rates = _at_centres(complex_, rate[0] if callable(reaction) else reaction)
-    indicators = Indicators(complex_, material + rate)
+    rates = _at_centres(complex_, rate)
+    indicators = Indicators(complex_, material + data + ([rate] if callable(rate) else []), sheets)
     unseen = _unseen(indicators, complex_, forcing, diffusion, np.maximum(rates, 0))
 
     slope = result.flux if top else result.derivative
@@ -88,7 +93,8 @@ def spectrum_estimate(spectrum: Spectrum) -> Estimate:
     Of many modes, the lowest, which corners affect most, and the highest are looked at.
     """
     complex_ = spectrum.modes[0].complex
-    indicators, found = Indicators(complex_), []
+    materials = [_scalar(each) for each in spectrum.materials]
+    indicators, found = Indicators(complex_, materials, spectrum.sheets), []
     pairs = list(zip(spectrum.eigenvalues, spectrum.modes, strict=True))
     if len(pairs) > _MOST_MODES:
         pairs = pairs[:2] + pairs[2 - _MOST_MODES :]
@@ -97,7 +103,9 @@ def spectrum_estimate(spectrum: Spectrum) -> Estimate:
         if mode.degree:
             local = local.plus(indicators.lacking(mode).summed())
         if mode.degree < complex_.mesh.dimension:
-            local = local.plus(indicators.lacking(mode.d(), value**0.5).summed(1 / value))
+            slope = mode.d()
+            energy = slope.norm() ** 2 + complex_.mesh.diameter**-2 if materials else value
+            local = local.plus(indicators.lacking(slope, energy**0.5).summed(1 / energy))
         found.append(local)
     worst = max(found, key=lambda local: local.squares.sum())
     # Each element answers for the mode that is worst in it.
@@ -118,16 +126,16 @@ def _finished(
 def _unseen(
     indicators: Indicators,
     complex_: DeRhamComplex,
-    forcing: Field | Form | None,
+    forcing: Forcing,
     diffusion: Array,
     reaction: Array,
 ) -> Local:
     """Return the error from unresolved forcing, and tell `indicators` whether there is any."""
     squares, indicators.polynomial = np.zeros(len(diffusion)), True
     if forcing is not None and not isinstance(forcing, Form):
-        squares, indicators.polynomial = unseen_response(
-            complex_, forcing, indicators.shapes, diffusion, reaction
-        )
+        for elements, field in forcing_shares(complex_.mesh, forcing):
+            own = unseen_response(complex_, field, indicators.shapes, diffusion, reaction, elements)
+            squares[elements], indicators.polynomial = own[0], indicators.polynomial and own[1]
     return Local(squares, 0.5 * squares)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Index
 from mimetic_engine.estimates.jumps import mean_square_jumps, smooth_joins
 from mimetic_engine.estimates.modes import SLOWEST, Shapes, extrapolated, ratio, spectra
 from mimetic_engine.forms.complex import DeRhamComplex
@@ -58,15 +58,23 @@ class Indicators:
     Args:
         complex_: The complex.
         data: Coefficients and the like. Where one jumps, a form may rightly jump too.
+        sheets: Facets across which it may jump in any case.
         polynomial: Whether the data allows an exact answer. Then a form that has no jumps is
             taken to be exact, and not merely symmetric.
     """
 
     def __init__(
-        self, complex_: DeRhamComplex, data: Sequence[Values] = (), *, polynomial: bool = False
+        self,
+        complex_: DeRhamComplex,
+        data: Sequence[Values] = (),
+        sheets: Index | None = None,
+        *,
+        polynomial: bool = False,
     ) -> None:
         self.shapes, self.polynomial = Shapes(complex_.mesh), polynomial
         self._order, self._smooth = complex_.order, smooth_joins(complex_.mesh, data)
+        if sheets is not None and len(sheets):
+            self._smooth &= ~np.isin(complex_.mesh.complex.joins, sheets).any(axis=0)
 
     def lacking(self, form: Form, scale: float = 0.0) -> Lacking:
         """Estimate the first modes that a form of degree 1 or more lacks along its own axes.

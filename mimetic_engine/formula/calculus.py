@@ -121,10 +121,10 @@ class Calculus:
             return replace(self, on_axis=0.0).laplacian(degree, form, coefficient)
         form = self.pulled_back(degree, form)
         if degree == 0 and self.family == "azimuthal":
-            return [-self.curl(_times(coefficient, self.d(0, form)))[0]]
+            return [-self.curl(times(coefficient, self.d(0, form)))[0]]
         if degree in (0, self.dimension):
-            return [-self.divergence(_times(coefficient, self.gradient(form[0])))]
-        result = self.codifferential(degree + 1, _times(coefficient, self.d(degree, form)))
+            return [-self.divergence(times(coefficient, self.gradient(form[0])))]
+        result = self.codifferential(degree + 1, times(coefficient, self.d(degree, form)))
         if curl_curl:
             return result
         other = self.d(degree - 1, replace(self, on_axis=0.0).codifferential(degree, form))
@@ -148,7 +148,8 @@ def level_set(function: Node) -> Calculus:
     return Calculus(2, 3, unit([derivative(function, name) for name in SPACE]))
 
 
-def _times(coefficient: Vector, vector: Vector) -> list[Node]:
+def times(coefficient: Vector, vector: Vector) -> list[Node]:
+    """Multiply a vector by one node, or by a matrix that is given row by row."""
     size = len(vector)
     if len(coefficient) == 1:
         return [coefficient[0] * component for component in vector]

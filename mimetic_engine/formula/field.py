@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,14 @@ class FormulaField:
             for node in nodes
             if node.arguments
         ]
+
+    @property
+    def pointer(self) -> str | None:
+        """The pointer of the job's field that holds all the components, if that is known."""
+        if None in self._pointers:
+            return None
+        steps = zip(*(str(each).split("/") for each in self._pointers), strict=False)
+        return "/".join(same[0] for same in takewhile(lambda s: len(set(s)) == 1, steps))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, FormulaField):

@@ -1,6 +1,6 @@
 """Boxes, and the shapes that are maps of a box."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from mimetic_engine.errors import InputError, place
 from mimetic_engine.geometry.assembly import UNNAMED, assemble_mesh
 from mimetic_engine.geometry.maps import BoxMap, ComposedMap, ElementMap, as_components, stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.naming import with_names
 from mimetic_engine.topology import cube
 
 
@@ -60,6 +61,8 @@ def box(
     periodic: Sequence[bool] | None = None,
     remove: Field | None = None,
     grading: Grading | None = None,
+    regions: Mapping[str, Field] | None = None,
+    interfaces: Mapping[str, Sequence[str]] | None = None,
 ) -> Mesh:
     """Build a tensor grid of elements in 1, 2 or 3 dimensions, which a map may curve.
 
@@ -72,6 +75,8 @@ def box(
         periodic: For each axis, whether its two ends are joined.
         remove: A field that is true at the physical centres of the elements to leave out.
         grading: Geometric refinement toward a corner, an edge or a side.
+        regions: For each name, a field that is true at the physical centres of its elements.
+        interfaces: For each name, the two regions that it lies between; `*` is any other element.
 
     Returns:
         The mesh. Its boundaries are `xmin`, `xmax`, `ymin` and so on, except on a periodic axis,
@@ -133,7 +138,7 @@ def box(
     if map is not None:
         for axis in np.flatnonzero(wraps):
             _check_seam(map, lines, int(axis))
-    return _renamed(mesh, {UNNAMED: "cut"})
+    return with_names(_renamed(mesh, {UNNAMED: "cut"}), regions or {}, interfaces or {})
 
 
 def _lines(bounds: Any, elements: Any, breaks: Any, grading: Grading | None) -> list[Array]:

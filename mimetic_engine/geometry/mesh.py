@@ -346,6 +346,16 @@ class Mesh:
                 raise InputError(f"{name!r} lies inside the domain, so it takes no condition")
         return _share_out(self.boundaries, self.surface_facets, values, default, "boundary")
 
+    def on_interfaces(self, values: Mapping[str, T]) -> list[tuple[Index, T]]:
+        """Assign values, given by interface name, to one facet of each pair that is glued."""
+        joins = self.complex.joins
+        groups = {
+            name: np.sort(joins[0, np.isin(joins, self.interfaces[name]).any(axis=0)])
+            for name in values
+        }
+        shares = _share_out(groups, joins[0], values, None, "interface") if values else []
+        return [(facets, value) for facets, value in shares if value is not None]
+
     def on_regions(self, values: Mapping[str, T], default: T) -> list[tuple[Index, T]]:
         """Assign values, given by region name, to the elements; return `(elements, value)` pairs.
 

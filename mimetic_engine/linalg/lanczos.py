@@ -12,11 +12,14 @@ from mimetic_engine.linalg.krylov import Operator, not_converged
 TOLERANCE = 1e-8
 
 
-def dominant_modes(inverse: Operator, mass: Operator, size: int, count: int) -> tuple[Array, Array]:
+def dominant_modes(
+    inverse: Operator, mass: Operator, size: int, count: int, *, signed: bool = False
+) -> tuple[Array, Array]:
     """Find the `count` largest θ with `inverse(mass(u)) = θ u`, for vectors u of length `size`.
 
     Returns θ, descending, and the M-orthonormal u as `(mode, unknown)`; fewer if no more are
     positive. The block is wider than `count`, so no repeat of an eigenvalue can be missed.
+    With `signed`, θ may be negative too, and its size counts.
     """
     width = min(count + max(2, count // 4), size)
     random = np.random.default_rng(0)
@@ -31,13 +34,16 @@ def dominant_modes(inverse: Operator, mass: Operator, size: int, count: int) -> 
             images = np.concatenate([images, [inverse(load) for load in loads]])
         projected = weighted @ images.T
         values, vectors = np.linalg.eigh((projected + projected.T) / 2)
-        genuine = int((values > 1e-13 * values.max(initial=0)).sum())
-        values, vectors = values[::-1][:genuine], vectors.T[::-1][:genuine]
+        sizes = np.abs(values) if signed else values
+        genuine = np.argsort(sizes, kind="stable")[::-1][
+            : (sizes > 1e-13 * sizes.max(initial=0)).sum()
+        ]
+        values, sizes, vectors = values[genuine], sizes[genuine], vectors.T[genuine]
         wanted = vectors[:width]
         residuals = wanted @ images - values[:width, None] * (wanted @ basis)
         residuals -= residuals @ weighted.T @ basis
-        errors = np.sqrt([abs(np.sum(r * mass(r))) for r in residuals]) / values[:width]
-        allowed = TOLERANCE + 1e-11 * values[:1] / values[:width]
+        errors = np.sqrt([abs(np.sum(r * mass(r))) for r in residuals]) / sizes[:width]
+        allowed = TOLERANCE + 1e-11 * sizes[:1] / sizes[:width]
         history.append(float(errors[:count].max(initial=0)))
         if not len(block) or (errors <= allowed)[:count].all():
             return values[:count], wanted[:count] @ basis

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
+from mimetic_engine.forms.broken import BrokenForm
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.polynomials import lobatto
+from mimetic_engine.problems.conditions import BoundaryConditions
 from mimetic_engine.spaces import boundary_loads, loads
-from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.reduction import integrate_cells, largest
 from mimetic_engine.topology import cube
 
@@ -39,20 +41,23 @@ class _Weighted(Form):
             return frame().push(1, self.proxy, frame().pull(1, "cartesian", vector))
 
 
-def flux_values(du: Form, coefficient: Coefficient | None) -> loads.Values:
-    """Return the function that evaluates the flux `−K grad u` point by point, given du and K."""
-    descent = du.complex.form(1, -du.cochain, "cartesian")
+def flux_values(du: Form, conditions: BoundaryConditions) -> loads.Values:
+    """Return the function that evaluates the flux `−K (grad u − B)` point by point, given du."""
+    coefficient, remanence = conditions.coefficient, conditions.remanence
+    descent: loads.Values = du.complex.form(1, -du.cochain, "cartesian").values
+    if remanence is not None:
+        descent = remanence.added_to(descent, 1.0, "cartesian")
     if coefficient is None:
-        return descent.values
-    return lambda elements, axes: coefficient.times(elements, axes, descent.values(elements, axes))
+        return descent
+    return lambda elements, axes: coefficient.times(elements, axes, descent(elements, axes))
 
 
-def flux_form(du: Form, coefficient: Coefficient | None) -> Form:
-    """Return the flux `−K grad u` as a 1-form with exact values, given du and K."""
+def flux_form(du: Form, conditions: BoundaryConditions) -> Form:
+    """Return the flux `−K (grad u − B)` as a 1-form with exact values, given du."""
     complex_, n = du.complex, du.complex.mesh.dimension
-    if coefficient is None:
+    if conditions.coefficient is None and conditions.remanence is None:
         return complex_.form(1, -du.cochain, "cartesian")
-    source, nodes = flux_values(du, coefficient), lobatto(complex_.order)
+    source, nodes = flux_values(du, conditions), lobatto(complex_.order)
 
     def sample(elements: Index, axes: Sequence[Array], along: cube.Axes) -> tuple[Array, Array]:
         # Just inside the element, where a coefficient that jumps at its sides has its own value.
@@ -68,30 +73,47 @@ def flux_form(du: Form, coefficient: Coefficient | None) -> Form:
     )
 
 
-def balanced_fluxes(
-    du: Form,
-    coefficient: Coefficient | None,
-    natural: Sequence[tuple[Index, Array]],
-    dirichlet: Index,
-    residual: Array,
-) -> Array:
-    """Return the outward flux of a 0-form through each boundary facet.
+def balanced_fluxes(u: Form, du: Form, conditions: BoundaryConditions, residual: Array) -> Array:
+    """Return the flux of a 0-form out of the domain through each facet of each element.
 
-    Together the fluxes match the sources. Where the flux was given, in `natural`, it is that. On
-    the `dirichlet` facets it is the `residual` of the equations of their nodes.
-    Facets that share a node split its residual by their own gradients.
+    Together the fluxes match the sources. Where the flux is given, or follows from u by Robin's
+    condition, it is that. Where the value is given or floats, it is the `residual` of the nodes'
+    equations. Facets that share a node split its residual by their own gradients.
     """
-    complex_, boundary = du.complex, du.complex.mesh.complex.boundary_facets
-    result = np.zeros(len(boundary))
-    for facets, values in natural:
-        result[np.searchsorted(boundary, facets)] = -values.sum(axis=1)
-    if len(dirichlet):
-        own = boundary_loads.facet_loads(complex_, 0, dirichlet, flux_values(du, coefficient))
-        nodes = complex_.subdivision.on_facets(0, dirichlet).cells
-        gap = (residual - boundary_loads.boundary_load(complex_, 0, [(dirichlet, own)]))[nodes]
-        shares = own + gap / np.bincount(nodes.ravel())[nodes]
-        result[np.searchsorted(boundary, dirichlet)] = shares.sum(axis=1)
+    complex_, topology = u.complex, u.complex.mesh.complex
+    result = np.zeros(2 * topology.dimension * topology.element_count)
+    for facets, values in conditions.natural:
+        result[facets] = -values.sum(axis=1)
+    if conditions.transfer is not None:
+        result[conditions.transfer.facets] += conditions.transfer.totals(u.cochain)
+    floating = [part.facets for part in conditions.floating]
+    if len(held := topology.both_sides(np.concatenate([conditions.relative, *floating]))):
+        own = boundary_loads.facet_loads(complex_, 0, held, flux_values(du, conditions))
+        nodes = complex_.subdivision.on_facets(0, held).cells
+        gap = (residual - boundary_loads.boundary_load(complex_, 0, [(held, own)]))[nodes]
+        result[held] += (own + gap / np.bincount(nodes.ravel())[nodes]).sum(axis=1)
     return result
+
+
+def mixed_flux(complex_: DeRhamComplex, sigma: Array, conditions: BoundaryConditions) -> Form:
+    """Return the flux at top degree. It jumps across the interfaces that have a condition."""
+    k = complex_.mesh.dimension - 1
+    if not len(conditions.inside):
+        return complex_.form(k, sigma, "flux")
+    local = conditions.complex.space(k).gather(sigma, slice(None))
+    if conditions.jump is not None:
+        local[:, conditions.jump.elements] += conditions.jump.local
+    return BrokenForm(complex_, k, complex_.space(k).average(local), "flux", local=local)
+
+
+def mixed_fluxes(flux: Form, facets: Index) -> Array:
+    """Return a `mixed_flux` out of the elements through some of their facets."""
+    complex_, n = flux.complex, flux.complex.mesh.dimension
+    if not isinstance(flux, BrokenForm):
+        return boundary_loads.facet_totals(complex_, flux.cochain, facets)
+    elements, sides = np.divmod(facets, 2 * n)
+    values = flux.local[cube.facet_cells(n, n - 1, complex_.order)[sides].T, elements]
+    return values.sum(axis=0) * boundary_loads.outward_signs(complex_, facets)
 
 
 def vector_fluxes(u: Form) -> Array:

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 FieldLike = Field | float | str | Sequence[float | str]
 """A function of the coordinates; or a number or a formula, or one of those for each component."""
+Regional = Mapping[str, Any]
+"""Values by region name, with `*` for the rest; or a job's `{"regions": {…}}` of those."""
 
 BLOCK_COLUMNS = 16
 BLOCK_VALUES = 2**24
@@ -35,6 +37,23 @@ def as_field(given: FieldLike, mesh: Mesh) -> Field:
         )
     formulas = [e if isinstance(e, str) else float(real(e, "the field")) for e in entries]
     return formula_field(*formulas, coordinates=SPACE[: mesh.space_dimension], time=True)
+
+
+def fields_by_region(given: Any, mesh: Mesh) -> dict[str, Field]:
+    """Return a datum's fields by region name. A single one stands for the whole domain, `*`.
+
+    A matrix may be given as a list of rows.
+    """
+    if not isinstance(given, Mapping):
+        given = {"*": given}
+    elif set(given) == {"regions"} and isinstance(given["regions"], Mapping):
+        given = given["regions"]
+
+    def flat(value: Any) -> Any:
+        rows = isinstance(value, list | tuple | np.ndarray) and len(value) and np.ndim(value[0])
+        return [entry for row in value for entry in row] if rows else value
+
+    return {name: as_field(flat(value), mesh) for name, value in given.items()}
 
 
 def by_boundary(given: Any, mesh: Mesh) -> Mapping[str, Any]:

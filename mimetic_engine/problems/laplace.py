@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Field, real
-from mimetic_engine.errors import InputError, place, warn
-from mimetic_engine.forms.complex import DeRhamComplex, reduction
+from mimetic_engine.arrays import Array
+from mimetic_engine.errors import InputError, warn
+from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.columns import side_by_side
@@ -16,20 +16,33 @@ from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
 from mimetic_engine.problems.inputs import (
     FieldLike,
-    as_field,
+    Regional,
     checked_solves,
     in_blocks,
     warn_of_lowest_order,
 )
+from mimetic_engine.problems.operators import (
+    Material,
+    coefficient_for,
+    laplacian_for,
+    reaction_for,
+    warn_of_cuts,
+)
 from mimetic_engine.problems.solution import Solution
+from mimetic_engine.problems.sources import (
+    Forcing,
+    PointSources,
+    Remanence,
+    discrete_forcing,
+    forcing_shares,
+    point_sources,
+)
 from mimetic_engine.solvers.currents import LEAST_CONTRAST, CurrentProjection, is_coil
-from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
 from mimetic_engine.solvers.terms import Reaction
 from mimetic_engine.solvers.varying_reaction import VaryingReaction, reaction_range
-from mimetic_engine.spaces import loads, rough
-from mimetic_engine.spaces.coefficients import Coefficient, CoefficientLike
+from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 from mimetic_engine.spaces.scalar_mass import ScalarMass
@@ -53,10 +66,11 @@ class HodgeLaplace:
         complex_: The complex.
         k: The degree of u.
         boundary: A condition's name, such as `dirichlet`, or a `Condition` with data; or those by
-            boundary name, with `*` for the rest.
+            the name of a boundary or an interface, with `*` for the rest of the boundary.
         coefficient: K, which is 1 by default: a number, a field, or those by region. A field gives
             a positive scalar, or a symmetric positive definite tensor row by row.
-        reaction: A number or a scalar field.
+        reaction: A number or a scalar field, or those by region. It is zero where none is given.
+        remanence: A field B, or fields by region, which turns `K du` into `K (du − B)`.
         operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
         solves: About how many forcings to expect. For many, a costlier preparation pays.
 
@@ -81,8 +95,9 @@ class HodgeLaplace:
         k: int,
         *,
         boundary: Conditions = "absolute",
-        coefficient: CoefficientLike | None = None,
-        reaction: float | Field = 0.0,
+        coefficient: Material | None = None,
+        reaction: FieldLike | Regional = 0.0,
+        remanence: FieldLike | Regional | None = None,
         operator: str = "laplace",
         solves: int = 30,
     ) -> None:
@@ -90,99 +105,115 @@ class HodgeLaplace:
         if operator not in ("laplace", "curl_curl"):
             raise InputError(f"the operator is 'laplace' or 'curl_curl', not {operator!r}")
         self.complex, self.degree, solves = complex_, k, checked_solves(solves)
-        mesh, top, curl_curl = complex_.mesh, k == complex_.mesh.dimension, operator == "curl_curl"
+        self._top, curl_curl = k == complex_.mesh.dimension, operator == "curl_curl"
+        if self._top and curl_curl and remanence is not None:
+            raise InputError("at top degree d*d is zero, so curl_curl takes no remanence")
         warn_of_lowest_order(complex_, k)
-        self._material, contrast = None, 1.0
-        if coefficient is not None:
-            size = (
-                complex_.components(1, "cartesian") if top or not k else complex_.components(k + 1)
-            )
-            self._material = Coefficient(mesh, coefficient, size)
-            _warn_of_contrast(contrast := self._material.contrast(), k)
-        masses = masses_for(complex_, k, self._material)
+        self._material = material = coefficient_for(complex_, k, coefficient)
+        self._remanence = None if remanence is None else Remanence(complex_, k, remanence)
         self._mixed = k > 0 and not curl_curl
         self._conditions = self._prepared(boundary)
-
-        reaction = reaction if callable(reaction) else float(real(reaction, "the reaction"))
-        least, most = reaction_range(complex_, reaction)
-        if top and curl_curl and not least:
-            raise InputError("at top degree d*d is zero, so curl_curl needs a positive reaction")
-        constant, varying = max(most, -least), least != most or least < 0
-        if varying and least > 0 and not self._mixed and not top:
-            masses[k] = Mass(complex_, k, Coefficient(mesh, reaction, 1))
-            constant, varying = 1.0, False
-        hodge = Hodge(complex_, self._conditions.relative, masses, solves * (30 if varying else 1))
-        self._inverse = MixedLaplacian(hodge, k, constant, curl_curl=curl_curl)
-        self._varying, self._currents = None, None
-        if varying:
-            term = self._term(reaction)
-            self._varying = VaryingReaction(self._inverse, term, least < 0, solves)
-        if self._material and k > 0 and not top and contrast > LEAST_CONTRAST:
-            self._currents = CurrentProjection(complex_, k, hodge.facets, self._material, solves)
-        self._cut = False
-        if self._material:
-            self._cut = _warn_of_cuts("coefficient", masses[k - 1 if top else k + 1])
-        if self._varying or (callable(reaction) and k in masses and not top):
-            self._cut |= _warn_of_cuts("reaction", term.mass if self._varying else masses[k])
+        self._prepare_inverse(reaction_for(complex_, reaction), curl_curl, solves)
+        hodge, self._currents = self._inverse.hodge, None
+        if material and k > 0 and not self._top and material.contrast > LEAST_CONTRAST:
+            self._currents = CurrentProjection(complex_, k, hodge.facets, material, solves)
+        if material:
+            self._cut |= warn_of_cuts("coefficient", hodge.mass(k - 1 if self._top else k + 1))
+        self._magnets = self._remanence.load(hodge.complex, material) if self._remanence else None
         self._cache = QuadratureCache() if solves > 1 else NO_CACHE
         # The factors of a single solve are freed, but with `curl_curl` an error norm may need them.
         self._single = solves == 1 and not (curl_curl and self._inverse.has_kernel)
 
-    def _term(self, reaction: float | Field) -> Reaction:
-        complex_, k = self.complex, self.degree
-        if not callable(reaction):
-            return Reaction(self._inverse.hodge.mass(k), reaction)
-        rate = Coefficient(complex_.mesh, reaction, 1, definite=False)
-        top = k == complex_.mesh.dimension
-        return Reaction(ScalarMass(complex_, rate) if top else Mass(complex_, k, rate))
+    def _prepare_inverse(self, rate: float | Coefficient, curl_curl: bool, solves: int) -> None:
+        """Put the reaction into the operator that is inverted, or else iterate round that."""
+        complex_, k, top = self._conditions.complex, self.degree, self._top
+        masses = masses_for(complex_, k, self._material)
+        least, most = reaction_range(complex_, rate)
+        if top and curl_curl and not least:
+            raise InputError("at top degree d*d is zero, so curl_curl needs a positive reaction")
+        constant, varying, terms = max(most, -least), least != most or least < 0, []
+        weighted = None
+        if isinstance(rate, Coefficient) and varying:
+            weighted = ScalarMass(complex_, rate) if top else Mass(complex_, k, rate)
+            if least > 0 and not self._mixed and not top:
+                masses[k], constant, varying = weighted, 1.0, False
+            elif least == 0 == k:
+                terms, constant, varying = [Reaction(weighted)], 0.0, False
+        self._inverse = laplacian_for(
+            self._conditions,
+            k,
+            masses,
+            solves * (30 if varying else 1),
+            curl_curl=curl_curl,
+            reaction=constant,
+            terms=terms,
+        )
+        self._varying = None
+        if varying:
+            term = Reaction(weighted) if weighted else Reaction(self._inverse.hodge.mass(k), least)
+            self._varying = VaryingReaction(self._inverse, term, least < 0, solves)
+        self._cut = weighted is not None and warn_of_cuts("reaction", weighted)
 
-    def _prepared(self, boundary: Conditions) -> BoundaryConditions:
-        return BoundaryConditions(self.complex, self.degree, boundary, self._material, self._mixed)
+    def _prepared(
+        self, boundary: Conditions, like: BoundaryConditions | None = None
+    ) -> BoundaryConditions:
+        return BoundaryConditions(
+            self.complex, self.degree, boundary, self._material, self._mixed, self._remanence, like
+        )
 
     def solve(
-        self, forcing: FieldLike | Form | None = None, *, boundary: Conditions | None = None
+        self,
+        forcing: Forcing = None,
+        *,
+        sources: PointSources = (),
+        boundary: Conditions | None = None,
     ) -> Solution:
         """Solve for one forcing.
 
         Args:
-            forcing: A field, a number, a formula or a k-form. It is zero by default.
+            forcing: A field, a number or a formula, or those by region; or a k-form. It is zero
+                where none is given.
+            sources: Point sources of a scalar, each as `(point, strength)`.
             boundary: Other data for this solve, in conditions of the same kinds as the operator's.
 
         Raises:
             ConvergenceError: The equations could not be met.
         """
-        return self.solve_many([forcing], boundary=boundary)[0]
+        return self.solve_many([forcing], sources=sources, boundary=boundary)[0]
 
     @blas_threads()
     def solve_many(
-        self, forcings: Iterable[FieldLike | Form | None], *, boundary: Conditions | None = None
+        self,
+        forcings: Iterable[Forcing],
+        *,
+        sources: PointSources = (),
+        boundary: Conditions | None = None,
     ) -> list[Solution]:
         """Solve for several forcings side by side, which costs less than one `solve` for each."""
-        conditions = self._conditions if boundary is None else self._prepared(boundary)
-        if not np.array_equal(conditions.relative, self._conditions.relative):
-            raise InputError(
-                "a solve can change the boundary's data, but not its kinds of condition; "
-                "for those, make another HodgeLaplace"
-            )
+        conditions = self._conditions
+        if boundary is not None:
+            conditions = self._prepared(boundary, conditions)
+        data, added = self._shared_data(conditions, sources)
         blocks = in_blocks(forcings, self.complex.cells[self.degree])
-        return [solution for block in blocks for solution in self._solve(block, conditions)]
+        return [each for block in blocks for each in self._solve(block, conditions, data, added)]
 
-    def _source(self, forcing: FieldLike | Form | None) -> Form | Array:
-        """Return the forcing as a form or as a load. At top degree a field is reduced, which
-        conserves it."""
-        complex_, k = self.complex, self.degree
-        if forcing is None:
-            return complex_.form(k, np.zeros(complex_.cells[k]))
-        if isinstance(forcing, Form):
-            return complex_.own_form(k, forcing, "the forcing").primal()
-        field = as_field(forcing, complex_.mesh)
-        if k == complex_.mesh.dimension:
-            return reduction(complex_, k, field, singular=True, cache=self._cache)
-        quadrature = loads.VolumeLoads(complex_, k, self._cache)
-        load = quadrature(field)
-        if quadrature.unheld:
-            rough.warn_if_narrow("the forcing", quadrature.unheld)
-        return load
+    def _shared_data(
+        self, conditions: BoundaryConditions, sources: PointSources
+    ) -> tuple[BoundaryData, Array | None]:
+        """Return the data, and what is added to each load; at top degree, to each cochain."""
+        k, hodge, data = self.degree, self._inverse.hodge, conditions.data
+        added = [point_sources(self.complex, k, sources)]
+        if not self._top:
+            return data, _total([*added, self._magnets])
+        outer = [data.outer, None if self._magnets is None else -self._magnets]
+        if conditions.jump is not None and self._mixed:
+            elements, local = conditions.jump
+            lower, upper = hodge.complex.space(k - 1), hodge.complex.space(k)
+            outer.append(load := np.zeros(lower.size))
+            lower.scatter(hodge.mass(k - 1).in_elements(local, elements), elements, load)
+            added.append(cochain := np.zeros(upper.size))
+            upper.scatter(-lower.coboundary(local, upper), elements, cochain)
+        return data._replace(outer=_total(outer)), _total(added)
 
     def _load(self, forcing: Any, source: Form | Array, conditions: BoundaryConditions) -> Array:
         complex_, k, inverse = self.complex, self.degree, self._inverse
@@ -194,7 +225,7 @@ class HodgeLaplace:
             return load
         unmatched = not (self._mixed or inverse.reaction)
         coil = not isinstance(source, Form) and is_coil(
-            complex_, k, as_field(forcing, complex_.mesh)
+            complex_, k, forcing_shares(complex_.mesh, forcing)
         )
         if not (unmatched or coil):
             return load
@@ -206,56 +237,58 @@ class HodgeLaplace:
             _warn_of_removal("gradient or harmonic", mass.norm(mass.solve(closed)))
         return load - closed
 
-    def _solve(self, forcings: list[Any], conditions: BoundaryConditions) -> list[Solution]:
+    def _solve(
+        self,
+        forcings: list[Any],
+        conditions: BoundaryConditions,
+        data: BoundaryData,
+        added: Array | None,
+    ) -> list[Solution]:
         inverse, before = self._inverse, self._inverse.hodge.iterations
-        sources = [self._source(forcing) for forcing in forcings]
+        sources = [discrete_forcing(self.complex, self.degree, f, self._cache) for f in forcings]
+        if added is not None and self._top:
+            sources = [f.with_cochain(f.cochain + added) for f in sources if isinstance(f, Form)]
         rights = [self._load(*pair, conditions) for pair in zip(forcings, sources, strict=True)]
+        if added is not None and not self._top:
+            rights = [load + added for load in rights]
         if self._varying is not None:
-            answers = [self._varying.solve(load, conditions.data) for load in rights]
+            answers = [self._varying.solve(load, data) for load in rights]
             pairs = zip(rights, answers, strict=True)
             rights = [load - self._varying.excess(answer.u) for load, answer in pairs]
-        elif self.degree == self.complex.mesh.dimension:
+        elif self._top:
             cochains = [source.cochain for source in sources if isinstance(source, Form)]
-            answers = inverse.solve_top(side_by_side(cochains), conditions.data).columns()
+            answers = inverse.solve_top(side_by_side(cochains), data).columns()
         else:
-            answers = inverse.solve(side_by_side(rights), conditions.data).columns()
+            answers = inverse.solve(side_by_side(rights), data).columns()
         if self._single:
             inverse.hodge.release()
         iterations, solutions = inverse.hodge.iterations - before, []
         gain = self._varying.amplification if self._varying else 1.0
         for source, load, answer in zip(sources, rights, answers, strict=True):
             image = inverse.image(answer.u)
-            residual = inverse.residual(load, image, conditions.data, answer)
+            residual = inverse.residual(load, image, data, answer)
             if not residual <= LARGEST_RESIDUAL:
                 raise not_converged([1.0, residual], LARGEST_RESIDUAL)
             proxy = source.proxy if isinstance(source, Form) else None
             u = form_in(self.complex, inverse.hodge.mass(self.degree), answer.u, proxy)
-            _warn_of_kernel(inverse, answer.dropped, load, conditions.data)
+            _warn_of_kernel(inverse, answer.dropped, load, data)
             reactions = None if self.degree else load - image
-            solutions.append(
-                Solution(
-                    u,
-                    residual,
-                    iterations,
-                    answer.sigma,
-                    reactions,
-                    inverse,
-                    conditions,
-                    gain,
-                    self._cut,
-                )
-            )
+            levels = conditions.levels(inverse, data, answer)
+            known = answer.sigma, reactions, levels, inverse, conditions, gain, self._cut
+            solutions.append(Solution(u, residual, iterations, *known))
         return solutions
 
 
 def solve(
     complex_: DeRhamComplex,
     k: int,
-    forcing: FieldLike | Form | None = None,
+    forcing: Forcing = None,
     *,
     boundary: Conditions = "absolute",
-    coefficient: CoefficientLike | None = None,
-    reaction: float | Field = 0.0,
+    coefficient: Material | None = None,
+    reaction: FieldLike | Regional = 0.0,
+    remanence: FieldLike | Regional | None = None,
+    sources: PointSources = (),
     operator: str = "laplace",
 ) -> Solution:
     """Solve `dd*u + d*(K du) + reaction · u = forcing` for the k-form u, once.
@@ -265,10 +298,13 @@ def solve(
     Args:
         complex_: The complex.
         k: The degree of u.
-        forcing: A field, a number, a formula or a k-form. It is zero by default.
+        forcing: A field, a number or a formula, or those by region; or a k-form. It is zero where
+            none is given.
         boundary: The conditions, as `HodgeLaplace` takes them.
         coefficient: K, likewise.
-        reaction: A number or a scalar field.
+        reaction: A number or a scalar field, or those by region.
+        remanence: A field B, or fields by region, which turns `K du` into `K (du − B)`.
+        sources: Point sources of a scalar, each as `(point, strength)`.
         operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
 
     Returns:
@@ -290,29 +326,15 @@ def solve(
         boundary=boundary,
         coefficient=coefficient,
         reaction=reaction,
+        remanence=remanence,
         operator=operator,
         solves=1,
-    ).solve(forcing)
+    ).solve(forcing, sources=sources)
 
 
-def _warn_of_contrast(contrast: float, k: int) -> None:
-    safe = 1e8 if k else 1e20
-    if contrast > 2 * safe:
-        warn(
-            f"the coefficient varies by a factor of {contrast:.0e}. At degree {k}, rounding can "
-            f"spoil the solution beyond {safe:.0e}; compare it with one at a smaller contrast"
-        )
-
-
-def _warn_of_cuts(what: str, mass: Mass) -> bool:
-    if len(cut := mass.cut_elements):
-        more = f", and in {len(cut) - 1:,} more" if len(cut) > 1 else ""
-        warn(
-            f"the {what} jumps or peaks inside the element at "
-            f"{place(mass.complex.mesh.geometry.point(int(cut[0])))}{more}. The mesh cannot hold "
-            "that: a thin layer may be all but missed. Let the elements' sides follow it, or refine"
-        )
-    return len(cut) > 0
+def _total(parts: list[Array | None]) -> Array | None:
+    present = [part for part in parts if part is not None]
+    return sum(present[1:], present[0]) if present else None
 
 
 def _warn_of_kernel(
@@ -325,7 +347,8 @@ def _warn_of_kernel(
     if data.sigma is not None:
         load = abs(load) + abs(mass @ hodge.d(k - 1, data.sigma))
     size = mass.norm(dropped)
-    if size > 1e-8 * mass.size_of(load):
+    through = 0.0 if data.outflows is None else np.abs(data.outflows).sum()
+    if size > 1e-8 * (mass.size_of(load) + through / np.sqrt(hodge.complex.mesh.measure)):
         _warn_of_removal("harmonic" if laplacian.mixed or k == 0 else "gradient or harmonic", size)
 
 

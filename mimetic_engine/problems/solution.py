@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import hypot
 
-from mimetic_engine.arrays import Array, Field
+from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.problems import fluxes
 from mimetic_engine.problems.conditions import BoundaryConditions, totals_by_name
 from mimetic_engine.solvers.mixed import MixedLaplacian
 from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.loads import Values
 from mimetic_engine.spaces.scalar_mass import ScalarMass
 
 
@@ -22,6 +23,7 @@ class Solution:
         solution: The k-form u.
         residual: What is left of the equations, relative to the size of their terms.
         iterations: The steps of iteration or of refinement that it took.
+        floating: The value on each boundary or interface that floats.
     """
 
     solution: Form
@@ -30,6 +32,7 @@ class Solution:
     _sigma: Array | None = field(repr=False)
     _reactions: Array | None = field(repr=False)
     """At degree 0, what each node's equation leaves over."""
+    floating: dict[str, float] = field(repr=False)
     _operator: MixedLaplacian = field(repr=False)
     _conditions: BoundaryConditions = field(repr=False)
     amplification: float = field(default=1.0, repr=False)
@@ -41,6 +44,12 @@ class Solution:
     def coefficient(self) -> Coefficient | None:
         """K, unless it is 1."""
         return self._conditions.coefficient
+
+    @property
+    def kinks(self) -> tuple[Index, list[Values]]:
+        """Where the derivative may rightly jump: at these facets, and wherever these data do."""
+        remanence = self._conditions.remanence
+        return self._conditions.inside, [remanence] if remanence else []
 
     @property
     def _top(self) -> bool:
@@ -61,28 +70,29 @@ class Solution:
         """The vector `−K grad u` for degrees 0 and n, else d*u; None with `curl_curl`."""
         u = self.solution
         if u.degree == 0 and self.derivative is not None:
-            return fluxes.flux_form(self.derivative, self._conditions.coefficient)
+            return fluxes.flux_form(self.derivative, self._conditions)
         if self._sigma is None:
             return None
-        return u.complex.form(u.degree - 1, self._sigma, "flux" if self._top else None)
+        if self._top:
+            return fluxes.mixed_flux(u.complex, self._sigma, self._conditions)
+        return u.complex.form(u.degree - 1, self._sigma)
 
     @cached_property
     def boundary_flux(self) -> dict[str, float]:
-        """The outflow by boundary: of `flux` for degrees 0 and n, and of u for the others."""
+        """The outflow by boundary: of `flux` for degrees 0 and n, and of u for the others.
+
+        For a scalar it has the interfaces with a condition too: what leaves the domain there.
+        """
         u, conditions = self.solution, self._conditions
+        named = conditions.named.items()
         if self._reactions is not None and self.derivative is not None:
-            through = fluxes.balanced_fluxes(
-                self.derivative,
-                conditions.coefficient,
-                conditions.natural,
-                conditions.relative,
-                self._reactions,
-            )
-        elif (vector := self.flux if self._top else u) is not None:
-            through = fluxes.vector_fluxes(vector)
-        else:
-            through = 0.0 * u.complex.mesh.complex.boundary_facets
-        return totals_by_name(u.complex, through)
+            through = fluxes.balanced_fluxes(u, self.derivative, conditions, self._reactions)
+            return {name: float(through[facets].sum()) for name, facets in named}
+        if not self._top:
+            return totals_by_name(u.complex, fluxes.vector_fluxes(u))
+        if (flux := self.flux) is None:
+            return dict.fromkeys(conditions.named, 0.0)
+        return {name: float(fluxes.mixed_fluxes(flux, facets).sum()) for name, facets in named}
 
     def error(self, reference: Field, derivative: Field | None = None) -> dict[str, float]:
         """Measure the distance to a known answer, less its part in the operator's kernel.

@@ -40,10 +40,18 @@ class FreeConstants:
     def __bool__(self) -> bool:
         return bool(self._floating.any())
 
+    def elements(self) -> list[Index]:
+        """Return the elements of each body that has a free constant."""
+        return [np.flatnonzero(self._bodies == body) for body in np.flatnonzero(self._floating)]
+
     def supports(self) -> list[Index]:
-        """Return the nodes of each body that has a free constant, with repeats."""
-        nodes, bodies = self._complex.numbering(0).cells, self._bodies
-        return [nodes[bodies == body].ravel() for body in np.flatnonzero(self._floating)]
+        """Return the nodes of each such body, with repeats."""
+        return [self._complex.numbering(0).cells[own].ravel() for own in self.elements()]
+
+    def totals(self, values: Array) -> Array:
+        """Add up values at the nodes over each such body. A node counts once for each element."""
+        sums = values[self._complex.numbering(0).cells].sum(axis=1)
+        return np.bincount(self._bodies, sums)[self._floating]
 
     def pinned_nodes(self, diagonal: Array | None = None) -> Index:
         """Choose one node in each such body; holding those at zero makes the system regular.

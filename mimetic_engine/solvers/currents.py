@@ -6,6 +6,7 @@ So it is removed in the inner product weighted by the coefficient, which keeps t
 air.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -46,26 +47,35 @@ class CurrentProjection:
         return self._mass @ closed
 
 
-def is_coil(complex_: DeRhamComplex, k: int, field: Field) -> bool:
+def is_coil(complex_: DeRhamComplex, k: int, shares: Sequence[tuple[Index, Field]]) -> bool:
     """Tell whether a forcing is confined to a part of the domain, and has `d*f = 0` within it.
 
-    The derivatives are central differences at a few points of each element.
+    `shares` are its fields, each after its elements. The derivatives are central differences at a
+    few points of each element.
     """
     mesh, m = complex_.mesh, complex_.mesh.space_dimension
     if mesh.dimension < m:
         return False
     count = int(np.clip((MOST_PROBES / mesh.element_count) ** (1 / m), 1, 8))
-    points = mesh.points((np.arange(count) + 0.4713) / count * 2 - 1).reshape(-1, m)
+    points = mesh.points((np.arange(count) + 0.4713) / count * 2 - 1)
+    owners = np.full(points.shape[:2], -1)
+    for index, (elements, _) in enumerate(shares):
+        owners[elements] = index
+    points, owners = points.reshape(-1, m), owners.ravel()
 
     def at(where: Array) -> Array:
-        values = evaluate(field, list(where.T), m)
-        return np.array([np.broadcast_to(value, len(where)) for value in values])
+        values = np.zeros((m, len(where)))
+        for index, (_, field) in enumerate(shares):
+            own = owners == index
+            for row, value in zip(values, evaluate(field, list(where[own].T), m), strict=True):
+                row[own] = value
+        return values
 
     sizes = np.linalg.norm(at(points), axis=0)
     inside = sizes > 1e-6 * sizes.max()
     if not inside.any() or inside.mean() > 0.9:
         return False
-    points, step = points[inside], 1e-7 * mesh.diameter
+    points, owners, step = points[inside], owners[inside], 1e-7 * mesh.diameter
     slopes = np.array([at(points + shift) - at(points - shift) for shift in step * np.eye(m)])
     defect = np.trace(slopes) if k == 1 else np.abs(slopes - slopes.swapaxes(0, 1)).max(axis=(0, 1))
     scale = np.abs(slopes).max(axis=(0, 1)) + 1e-7 * sizes[inside]

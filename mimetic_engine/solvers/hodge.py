@@ -6,7 +6,7 @@ A *load* is a linear functional on cochains, such as `M u`. Loads and cochains a
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +38,8 @@ class Hodge:
         facets: The `relative` part of the boundary.
         masses: Inner products that replace the plain ones, by degree.
         solves: How many right-hand sides each system may expect.
+        terms: What the operator on 0-forms has besides, such as a Robin condition's term.
+        floating: Groups of facets, on each of which a 0-form is one unknown constant.
     """
 
     def __init__(
@@ -46,7 +48,11 @@ class Hodge:
         facets: Index,
         masses: Mapping[int, Mass] | None = None,
         solves: int = 1,
+        *,
+        terms: Sequence[StiffnessTerm] = (),
+        floating: Sequence[Index] = (),
     ) -> None:
+        self._terms, self._floating = terms, floating
         self.complex, self.facets = complex_, facets
         self._masses, self._solves = masses or {}, solves
         self._n = complex_.mesh.dimension
@@ -85,9 +91,11 @@ class Hodge:
             terms: list[StiffnessTerm] = [Diffusion(self.mass(k + 1))]
             if reaction:
                 terms.append(Reaction(self.mass(k), reaction))
+            terms += () if k else self._terms
+            floating = () if k else self._floating
             solves = self._solves + self._generators.get(k + 1, 0)
             self._operators[k, reaction] = Stiffness(
-                self.complex, k, terms, self.facets, solves, self._low_order
+                self.complex, k, terms, self.facets, solves, self._low_order, floating
             )
         return self._operators[k, reaction]
 
@@ -109,10 +117,10 @@ class Hodge:
     def enclosed(self) -> list[Index]:
         """The n-cells of each orientable body that no flux can leave."""
         topology = self.complex.mesh.complex
-        open_ = topology.bodies_touching(np.setdiff1d(topology.boundary_facets, self.facets))
-        cells = self.complex.numbering(self._n).cells
-        bodies = np.flatnonzero(~open_ & topology.orientation[1])
-        return [cells[topology.bodies == body].ravel() for body in bodies]
+        open_ = topology.elements_of(np.setdiff1d(topology.boundary_facets, self.facets))
+        bodies, cells = topology.compartments(self.facets), self.complex.numbering(self._n).cells
+        closed = np.setdiff1d(bodies[topology.orientation[1][topology.bodies]], bodies[open_])
+        return [cells[bodies == body].ravel() for body in closed]
 
     @cached_property
     def _tree(self) -> CellTree:
@@ -163,7 +171,7 @@ class Hodge:
         """Return an orthonormal basis of the harmonic k-cochains, one a row."""
         complex_, mass = self.complex, self.mass(k)
         if k == 0:
-            basis = _indicators(FreeConstants(complex_, self.facets).supports(), complex_.cells[0])
+            basis = _indicators(self._free_constants().supports(), complex_.cells[0])
         elif k == self._n:
             basis = _indicators(self.enclosed, complex_.cells[k])
             for row in basis:
@@ -177,6 +185,18 @@ class Hodge:
             gram = np.array([basis @ (mass @ row) for row in basis])
             basis = np.linalg.inv(np.linalg.cholesky(gram)) @ basis
         return basis
+
+    def _free_constants(self) -> FreeConstants:
+        """Return the constants that neither the facets nor the further terms hold."""
+        complex_, held = self.complex, [self.facets]
+        for term in self._terms:
+            resisted = (term @ np.ones(complex_.cells[0]))[complex_.numbering(0).cells]
+            held.append(2 * self._n * np.flatnonzero(resisted.any(axis=1)))
+        return FreeConstants(complex_, np.concatenate(held), self._floating)
+
+    def _needs_stiffness(self, k: int, reaction: float) -> bool:
+        """Tell whether a solve needs more than running sums along the tree of n-cells."""
+        return k < self._n - 1 or bool(reaction or self._terms or self._floating)
 
     def harmonic_part(self, k: int, load: Array) -> Array:
         """Return the harmonic h with `(h, v) = load(v)` for all harmonic v."""
@@ -205,13 +225,14 @@ class Hodge:
 
     def solve(self, k: int, load: Array, scale: Any = 0.0, reaction: float = 0.0) -> Array:
         """Return a u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""
-        if k < self._n - 1 or reaction:
+        if self._needs_stiffness(k, reaction):
             return self.stiffness(k, reaction).solve(load, scale)
         return self.with_divergence(self.zeros(k, load), self.derivative_for(k, load))
 
     def size_of(self, k: int, load: Array, reaction: float = 0.0) -> Any:
         """Return the `scale` for a load that is what is left of `load` after cancellation."""
-        return self.stiffness(k, reaction).size_of(load) if k < self._n - 1 or reaction else 0.0
+        needed = self._needs_stiffness(k, reaction)
+        return self.stiffness(k, reaction).size_of(load) if needed else 0.0
 
     def without_exact_part(
         self, k: int, cochain: Array, load: Array | float = 0.0, scale: Any = 0.0

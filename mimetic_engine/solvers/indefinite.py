@@ -23,26 +23,39 @@ class IndefiniteSystem:
         self._hodge = hodge = laplacian.hodge
         self._k = k = laplacian.degree
         self._degrees = [k, k - 1] if laplacian.mixed else [k]
-        self._upper = hodge.mass(k + 1) if k < hodge.complex.mesh.dimension else None
+        self._stiffness = hodge.stiffness(k) if k < hodge.complex.mesh.dimension else None
+        self._floating = self._stiffness.floating if self._stiffness else None
+        self._constrained = laplacian.constrained(self._solve)
         masks = [hodge.complex.subdivision.mask(degree, hodge.facets) for degree in self._degrees]
         self._fixed, self._size = np.concatenate(masks), len(masks[0])
 
-    def _apply(self, both: Array) -> Array:
+    def _image(self, both: Array) -> Array:
         hodge, k, (u, sigma) = self._hodge, self._k, np.split(both, [self._size])
         image = self._reaction @ u
-        if self._upper is not None:
-            image += self._upper.stiffness(u)
+        if self._stiffness is not None:
+            image += self._stiffness @ u
         if self._laplacian.mixed:
             mass = hodge.mass(k)
             first = hodge.d_transposed(k - 1, mass @ u) - hodge.mass(k - 1) @ sigma
             image = np.concatenate([image + mass @ hodge.d(k - 1, sigma), first])
-        return np.where(self._fixed, 0, image)
+        return image
+
+    def _spread(self, unknowns: Array) -> Array:
+        return self._floating.spread(unknowns) if self._floating else unknowns
+
+    def _free_part(self, load: Array) -> Array:
+        load = np.where(self._fixed, 0, load)
+        if self._floating:
+            self._floating.gather(load)
+        return load
+
+    def _apply(self, unknowns: Array) -> Array:
+        return self._free_part(self._image(self._spread(unknowns)))
 
     def _terms(self, elements: Index) -> list[Term]:
         terms, mass = self._reaction.element_terms(elements), self._hodge.mass(self._k)
-        if self._upper is not None:
-            derivatives = self._upper.expansion(derivative=True)
-            terms += self._upper.terms(elements, derivatives, derivatives)
+        if self._stiffness is not None:
+            terms += self._stiffness.element_terms(elements)
         if self._laplacian.mixed:
             lower, offset = self._hodge.mass(self._k - 1), mass.space.local_size
             sigma = lower.expansion(offset=offset)
@@ -59,18 +72,31 @@ class IndefiniteSystem:
         numberings = [complex_.numbering(degree) for degree in self._degrees]
         cells = [own.cells + i * self._size for i, own in enumerate(numberings)]
         both = Numbering(np.hstack(cells), np.hstack([own.signs for own in numberings]))
+        if self._floating:
+            both = both._replace(cells=self._floating.unknowns()[both.cells])
         mass = hodge.mass(k).diagonal
-        diagonal = self._laplacian.reaction * mass
-        if self._upper is not None:
-            diagonal = diagonal + self._upper.stiffness_diagonal()
+        diagonal = np.maximum(self._laplacian.reaction * mass, abs(self._reaction.diagonal()))
+        if self._stiffness is not None:
+            diagonal = diagonal + self._stiffness.diagonal
         if self._laplacian.mixed:
             lower = hodge.mass(k - 1).diagonal
             diagonal = np.r_[diagonal + mass**2 * (hodge.adjacency(k - 1) @ (1 / lower)), lower]
         system = complex_.system(both, self._fixed, self._terms)
         return DirectSolver(system, self._apply, diagonal, singular=False, pivoting=True)
 
+    def fits_in_memory(self) -> bool:
+        """Tell whether the factors would take less than half of the free memory."""
+        import psutil
+
+        if self.direct.small:
+            return True
+        return 16 * int(self.direct.symbolic.entries.sum()) < psutil.virtual_memory().available / 2
+
     def solve(self, load: Array, data: BoundaryData = NO_DATA) -> Mixed:
         """Solve for one load."""
+        return self._constrained(load, data)
+
+    def _solve(self, load: Array, data: BoundaryData) -> Mixed:
         given, b = np.zeros(len(self._fixed)), np.zeros(len(self._fixed))
         b[: self._size] = load
         if data.u is not None:
@@ -79,6 +105,6 @@ class IndefiniteSystem:
             given[self._size :] = data.sigma
         if data.outer is not None:
             b[self._size :] = data.outer
-        b = np.where(self._fixed, 0, b - self._apply(given) if given.any() else b)
-        u, sigma = np.split(given + self.direct.solve(b).x, [self._size])
+        b = self._free_part(b - self._image(given) if given.any() else b)
+        u, sigma = np.split(given + self._spread(self.direct.solve(b).x), [self._size])
         return Mixed(u, sigma if self._laplacian.mixed else None, np.zeros(self._size))

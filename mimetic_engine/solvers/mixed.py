@@ -10,6 +10,7 @@ solve, and the first equation settles their closed parts. No saddle-point system
 The mixed method is that of Arnold, Falk and Winther (2006).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ class BoundaryData(NamedTuple):
     u: Array | None = None
     sigma: Array | None = None
     outer: Array | None = None
+    outflows: Array | None = None
+    """At top degree, the flux that leaves through each floating part."""
 
     def for_columns(self, load: Array) -> "BoundaryData":
         """Return the same data for each column of `load`."""
@@ -48,6 +51,7 @@ class Mixed(NamedTuple):
 
 
 NO_DATA = BoundaryData()
+Solve = Callable[[Array, BoundaryData], Mixed]
 
 
 class MixedLaplacian:
@@ -68,6 +72,14 @@ class MixedLaplacian:
         if self.reaction:
             return False
         return (self.degree > 0 and not self.mixed) or len(self.hodge.harmonics(self.degree)) > 0
+
+    def kernel_basis(self) -> Array:
+        """Return a basis of the harmonic forms that meet the conditions, one a row."""
+        return self.hodge.harmonics(self.degree)
+
+    def constrained(self, solve: Solve) -> Solve:
+        """Return the solve of another operator, made to meet this one's constraints on fluxes."""
+        return solve
 
     def kernel_part(self, load: Array) -> Array:
         """Return the z in the operator's kernel with `(z, v) = load(v)` for all v in it."""
@@ -145,6 +157,13 @@ class MixedLaplacian:
         load = self.hodge.mass(self.degree - 1) @ sigma
         return load if data.outer is None else load + data.outer
 
+    def _first_gap(self, data: BoundaryData, answer: Mixed) -> Array:
+        """Return what a solution leaves of the first equation."""
+        assert answer.sigma is not None
+        hodge, k = self.hodge, self.degree
+        image = hodge.d_transposed(k - 1, hodge.mass(k) @ answer.u)
+        return self._first_equation(answer.sigma, data) - image
+
     def _coclosed(self, sigma: Array, data: BoundaryData) -> Array:
         load = None if data.outer is None else -data.outer
         return self.hodge.without_closed_part(self.degree - 1, sigma, load)
@@ -178,6 +197,8 @@ class MixedLaplacian:
         gap, terms = load - image, [load, image]
         if dropped.any():
             gap -= mass @ dropped
+        if operator is not None and operator.floating:
+            gap = operator.free_part(gap)
         if operator is not None and data.u is not None and data.u.any():
             terms.append(operator @ data.u)
         diagonal = (operator or mass).diagonal
@@ -190,7 +211,7 @@ class MixedLaplacian:
         terms.append(mass @ (adjacency @ abs(sigma)))
         if operator is not None:
             terms.append(diagonal * u)
-        first = self._first_equation(sigma, data) - hodge.d_transposed(k - 1, weighted)
+        first = self._first_gap(data, answer)
         return max(
             self._relative(k, diagonal, gap, terms),
             self._relative(k - 1, hodge.mass(k - 1).diagonal, first, [adjacency.T @ abs(weighted)]),

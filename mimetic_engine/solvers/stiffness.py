@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 ITERATION_FLOPS = 3000
 LARGEST_FACTORISED_IN_3D = 1_500_000
+FIRM_HOLD = 1e-9
+"""From this share of the diagonal on, the energy of a constant is safe from rounding."""
 
 
 def low_order_refined(complex_: DeRhamComplex, facets: Index) -> LowOrderRefined:
@@ -62,9 +64,9 @@ class Stiffness:
         low_order: Callable[[], LowOrderRefined] | None = None,
         floating: Sequence[Index] = (),
     ) -> None:
-        self._floating = FloatingNodes(complex_, floating, facets) if floating else None
-        if self._floating:
-            facets = self._floating.fixed
+        self.floating = FloatingNodes(complex_, floating, facets) if floating else None
+        if self.floating:
+            facets = self.floating.fixed
         self.complex, self.degree, self.terms = complex_, k, tuple(terms)
         self.symmetric = all(term.symmetric for term in terms)
         self.iterations = 0
@@ -86,16 +88,17 @@ class Stiffness:
         return self._constrain(self @ self._spread(cochain))
 
     def _spread(self, unknowns: Array) -> Array:
-        return self._floating.spread(unknowns) if self._floating else unknowns
+        return self.floating.spread(unknowns) if self.floating else unknowns
 
     def _constrain(self, load: Array) -> Array:
         """Turn a load on the cells into one on the unknowns, in place."""
-        if self._floating:
-            self._floating.gather(load)
+        if self.floating:
+            self.floating.gather(load)
         load[self._fixed_cells] = 0
         return load
 
-    def _free_part(self, load: Array) -> Array:
+    def free_part(self, load: Array) -> Array:
+        """Return the load on the unknowns: zero on the facets, and summed on floating groups."""
         return self._constrain(load.copy(order="F"))
 
     @cached_property
@@ -103,28 +106,32 @@ class Stiffness:
         """Close to the matrix's diagonal."""
         return reduce(np.add, (term.diagonal() for term in self.terms))
 
-    def _element_terms(self, elements: Index) -> list[Term]:
+    def element_terms(self, elements: Index) -> list[Term]:
+        """Return the integrands of the elements' matrices."""
         return [part for term in self.terms for part in term.element_terms(elements)]
 
     @cached_property
     def _constants(self) -> FreeConstants:
-        groups = self._floating.groups if self._floating else ()
+        groups = self.floating.groups if self.floating else ()
         return FreeConstants(self.complex, self._facets, groups)
 
     @cached_property
     def _direct(self) -> DirectSolver:
         complex_, k, fixed = self.complex, self.degree, self._fixed.copy()
-        singular, floating = k > 0, self._floating
+        singular, floating = k > 0, self.floating
         if k == 0 and (constants := self._constants):
             if all(term.vanishes_on_closed for term in self.terms):
                 pinned = constants.pinned_nodes(self.diagonal)
                 fixed[floating.unknowns()[pinned] if floating else pinned] = True
-            else:
-                singular = True  # The terms that hold the constants may be lost in rounding.
+            else:  # The terms that hold the constants may be lost in rounding.
+                ones = np.ones(len(fixed))
+                hold = sum(term @ ones for term in self.terms if not term.vanishes_on_closed)
+                firm = constants.totals(hold) > FIRM_HOLD * constants.totals(self.diagonal)
+                singular = not (self.symmetric and firm.all())
         numbering = complex_.numbering(k)
         if floating:
             numbering = numbering._replace(cells=floating.unknowns()[numbering.cells])
-        system = complex_.system(numbering, fixed, self._element_terms, symmetric=self.symmetric)
+        system = complex_.system(numbering, fixed, self.element_terms, symmetric=self.symmetric)
         return DirectSolver(
             system,
             self._restricted,
@@ -138,9 +145,9 @@ class Stiffness:
     def _preconditioner(self) -> Operator:
         upper, lower = map(_total, zip(*(t.low_order_weights() for t in self.terms), strict=True))
         if upper is None:
-            return lambda load: self._free_part(load) / lower
-        if self._floating:
-            return self._low_order().scalar(upper, lower, self._floating)
+            return lambda load: self.free_part(load) / lower
+        if self.floating:
+            return self._low_order().scalar(upper, lower, self.floating)
         plain = len(self.terms) == 1 and self.terms[0].plain
         cycle = self._low_order().preconditioner(self.degree, upper, lower, plain=plain)
         cut = np.concatenate([term.cut_elements for term in self.terms])
@@ -150,7 +157,7 @@ class Stiffness:
         from mimetic_engine.solvers.preconditioners.cut_elements import band_inverse
 
         numbering = self.complex.numbering(self.degree)
-        system = self.complex.system(numbering, self._fixed, self._element_terms)
+        system = self.complex.system(numbering, self._fixed, self.element_terms)
         band = band_inverse(system, cut, self.diagonal)
         return lambda load: cycle(load) + band(load)
 
@@ -162,7 +169,7 @@ class Stiffness:
     @by_column
     def size_of(self, load: Array) -> float:
         """Estimate the energy norm of the solution for `load`."""
-        load = self._free_part(load)
+        load = self.free_part(load)
         if self._strategy.iteration_limit:
             return float(np.sqrt(abs(np.sum(load * self._preconditioner(load)))))
         return self._direct.size_of(load)
@@ -172,7 +179,7 @@ class Stiffness:
 
         The accuracy is relative to the solution's energy norm, or to `scale` if that is larger.
         """
-        load = self._free_part(load)
+        load = self.free_part(load)
         if not load.any():
             return load
 

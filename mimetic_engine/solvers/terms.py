@@ -8,6 +8,7 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.elements import Term
+from mimetic_engine.spaces.facet_mass import FacetMass
 from mimetic_engine.spaces.mass import Mass
 
 
@@ -94,3 +95,20 @@ class Reaction(StiffnessTerm):
     def element_terms(self, elements: Index) -> list[Term]:
         values = self.mass.expansion()
         return self.mass.terms(elements, values, values, self.factor)
+
+
+@dataclass(frozen=True)
+class Transfer(StiffnessTerm):
+    """`∫ h u v` over the facets of `mass`, for 0-forms: the term of a Robin condition."""
+
+    mass: FacetMass
+
+    def __matmul__(self, cochain: Array) -> Array:
+        return self.mass @ cochain
+
+    def diagonal(self) -> Array:
+        return self.mass.diagonal
+
+    def element_terms(self, elements: Index) -> list[Term]:
+        values = self.mass.expansion()
+        return self.mass.terms(elements, values, values)

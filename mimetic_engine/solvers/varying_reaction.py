@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Field
+from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError, InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.krylov import Gmres, not_converged
@@ -13,22 +13,21 @@ from mimetic_engine.solvers.indefinite import IndefiniteSystem
 from mimetic_engine.solvers.mixed import BoundaryData, Mixed, MixedLaplacian
 from mimetic_engine.solvers.strategy import IterationCost, Strategy
 from mimetic_engine.solvers.terms import Reaction
-from mimetic_engine.spaces import loads
+from mimetic_engine.spaces.coefficients import Coefficient
 
 LARGEST_FACTORISED = 3_000_000
 RESONANCE_GAP = 200
 """An eigenvalue this many times nearer than those after it is a resonance."""
 
 
-def reaction_range(complex_: DeRhamComplex, reaction: float | Field) -> tuple[float, float]:
+def reaction_range(complex_: DeRhamComplex, reaction: float | Coefficient) -> tuple[float, float]:
     """Return the least and the greatest value of the reaction, over the Gauss points."""
-    if not callable(reaction):
+    if not isinstance(reaction, Coefficient):
         return float(reaction), float(reaction)
-    values = loads.values_of(complex_, reaction, 1)
     axes = [gauss(complex_.gauss_points)[0]] * complex_.mesh.dimension
 
     def work(part: slice) -> tuple[float, float]:
-        own = values(part, axes)[0]
+        own = reaction(part, axes)[0]
         return np.min(own), np.max(own)
 
     found = map_chunks(work, complex_.mesh.element_count, len(axes[0]) ** len(axes))

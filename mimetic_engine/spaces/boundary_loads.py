@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.frames import Frame, Proxy, cartesian_axes, minor
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot, outer
@@ -26,7 +26,7 @@ from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
 
-def _by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
+def by_side(complex_: Discretisation, facets: Index) -> Iterator[tuple[int, float, Index, Index]]:
     """Yield for each side of the cube its axis, its end ±1, its facets and their elements."""
     elements, sides = np.divmod(facets, 2 * complex_.mesh.dimension)
     for side in np.unique(sides):
@@ -56,6 +56,21 @@ def along_normal(complex_: Discretisation, size: FieldValues, sign: float = 1.0)
     return _AlongNormal(size.field, values)
 
 
+def across_sheet(complex_: Discretisation, k: int, density: FieldValues) -> FieldValues:
+    """Return `n ∧ density`, whose `facet_loads` are those of a k-form's density on the facets."""
+    if k == 0:
+        return along_normal(complex_, density)
+
+    def values(elements: Elements, axes: Sequence[Array]) -> Vector:
+        normal = unit_normal(Frame(complex_.mesh.geometry.jacobian(elements, axes)), axes)
+        rows = [normal, density(elements, axes)]
+        if k == 2:
+            return [dot(*rows)]
+        return [minor(rows, (0, 1), pair) for pair in cartesian_axes(len(normal), 2)]
+
+    return FieldValues(density.field, values)
+
+
 def facet_loads(
     complex_: Discretisation, k: int, facets: Index, data: Values, proxy: Proxy = "cartesian"
 ) -> Array:
@@ -80,7 +95,7 @@ def facet_loads(
         tested = space.test(values, bases_at(complex_.order, axes), len(own))
         return tested[on_side[2 * axis + (end > 0)]].T
 
-    for axis, end, which, elements in _by_side(complex_, facets):
+    for axis, end, which, elements in by_side(complex_, facets):
         axes = [np.array([end]) if a == axis else points for a in range(n)]
         weight = outer([np.ones(1) if a == axis else weights for a in range(n)])
         for part in chunks(len(elements), weight.size):
@@ -141,7 +156,7 @@ def facet_integrals(
 
     count = cube.cell_count(n - 1, k, complex_.order)
     result = Integrals(np.empty((count, len(facets))), *np.empty((2, len(facets))))
-    for axis, end, which, elements in _by_side(complex_, facets):
+    for axis, end, which, elements in by_side(complex_, facets):
         points = [np.array([end]) if a == axis else nodes for a in range(n)]
         tangential = [c for c in cube.components(n, k) if axis not in c]
         found = integrate_cells(sample, elements, tangential, nodes, points)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,19 @@ class Coefficient:
     A field gives one number, or `size²` of them, row by row.
 
     Regions that are not named, where there is no `*`, get 1. A tensor must be symmetric, and a
-    `definite` coefficient positive.
+    `definite` coefficient positive. `what` names it in errors.
     """
 
     def __init__(
-        self, mesh: Mesh, given: CoefficientLike, size: int, *, definite: bool = True
+        self,
+        mesh: Mesh,
+        given: CoefficientLike,
+        size: int,
+        *,
+        definite: bool = True,
+        what: str = "coefficient",
     ) -> None:
+        self._what = what
         self._geometry, self._size, self._definite = mesh.geometry, size, definite
         shares = mesh.on_regions(given if isinstance(given, Mapping) else {"*": given}, 1.0)
         self._isotropic = False
@@ -87,8 +95,9 @@ class Coefficient:
         twin._isotropic = True
         return twin
 
+    @cached_property
     def contrast(self) -> float:
-        """Return the largest diagonal entry over the least, at 2ⁿ points of each element."""
+        """The largest diagonal entry over the least, at 2ⁿ points of each element."""
         axes = [gauss(2)[0]] * self._geometry.dimension
 
         def work(part: slice) -> tuple[float, float]:
@@ -122,17 +131,19 @@ class Coefficient:
 
     def _checked(self, field: float | Field, at: Vector) -> Vector:
         values = evaluate(field if callable(field) else lambda *_: field, at)
+        pointer = getattr(field, "pointer", None)
         if len(values) not in (1, self._size**2):
             raise InputError(
-                f"the coefficient has {len(values)} entries; here it must be a scalar"
-                + (f" or a {self._size} × {self._size} tensor" if self._size > 1 else "")
+                f"the {self._what} has {len(values)} entries; here it must be a scalar"
+                + (f" or a {self._size} × {self._size} tensor" if self._size > 1 else ""),
+                pointer,
             )
 
         def require(good: Any, quality: str) -> None:
             if not np.all(good):
                 good, *coordinates = np.broadcast_arrays(good, *at)
                 where = place(x.flat[good.argmin()] for x in coordinates)
-                raise InputError(f"the coefficient is not {quality} at {where}")
+                raise InputError(f"the {self._what} is not {quality} at {where}", pointer)
 
         if len(values) == 1:
             require(values[0] > 0 if self._definite else True, "positive")

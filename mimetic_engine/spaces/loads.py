@@ -10,7 +10,7 @@ from mimetic_engine.geometry.frames import Frame, Proxy, transposed
 from mimetic_engine.geometry.maps import Elements, Matrix, Vector, stacked
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import dot, outer
-from mimetic_engine.linalg.threads import chunks
+from mimetic_engine.linalg.threads import chunks, map_threads
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.spaces import adaptive, rough
 from mimetic_engine.spaces.discretisation import Discretisation
@@ -57,12 +57,15 @@ class VolumeLoads:
         self.unheld: rough.Unheld | None = None
         """What the mesh could not hold of the last field, if that needed a finer quadrature."""
 
-    def of_values(self, source: Callable[[slice, Sequence[Array]], Vector], proxy: Proxy) -> Array:
-        """Return the load of a k-form whose components in `proxy` are known on reference grids."""
+    def of_values(self, source: Values, proxy: Proxy, within: Index | None = None) -> Array:
+        """Return the load of a k-form whose components in `proxy` are known on reference grids.
+
+        It is zero outside the elements `within`, if they are given.
+        """
         geometry, space = self._complex.mesh.geometry, self._complex.space(self._k)
         axes, bases = self._axes, bases_at(self._complex.order, self._axes)
 
-        def work(part: slice) -> Array:
+        def work(part: Elements) -> Array:
             def compute() -> Matrix:
                 frame = frame_of(geometry, part, axes)
                 return load_weights(frame, self._k, proxy, self._weight)
@@ -70,14 +73,31 @@ class VolumeLoads:
             values = source(part, axes)
             weights = self._cache.get(("test", self._k, proxy), part, axes, compute)
             weighted = [dot(row, values) for row in weights]
-            return space.test(weighted, bases, part.stop - part.start)
+            count = part.stop - part.start if isinstance(part, slice) else len(part)
+            return space.test(weighted, bases, count)
 
-        return space.assemble(work, self._weight.size)
+        if within is None or len(within) == space.element_count:
+            return space.assemble(work, self._weight.size)
+        parts, load = (
+            [within[i] for i in chunks(len(within), self._weight.size)],
+            np.zeros(space.size),
+        )
+        for own, local in zip(parts, map_threads(work, parts), strict=True):
+            space.scatter(local, own, load)
+        return load
 
-    def __call__(self, field: Field, proxy: Proxy | None = None) -> Array:
+    def __call__(
+        self,
+        field: Field,
+        proxy: Proxy | None = None,
+        *,
+        within: Index | None = None,
+        times: Callable[[Elements, Sequence[Array], Vector], Vector] | None = None,
+    ) -> Array:
         """Return the load of a field. It may have a pole that grows more slowly than 1/distance.
 
-        Elements in which the field jumps or peaks are integrated adaptively.
+        Elements in which the field jumps or peaks are integrated adaptively. The field acts only
+        on the elements `within`, if they are given, and `times` applies a coefficient to it.
         """
         complex_, geometry, n = self._complex, self._complex.mesh.geometry, len(self._axes)
         proxy = proxy or complex_.proxy_of(self._k, field)
@@ -85,26 +105,30 @@ class VolumeLoads:
         found, points = np.zeros((2, len(elements))), len(self._axes[0])
         opaque = not (adaptive.is_gentle(field) or adaptive.can_hide(field))
 
-        def source(part: slice, axes: Sequence[Array]) -> Vector:
+        within = elements if within is None else within
+
+        def source(part: Elements, axes: Sequence[Array]) -> Vector:
             values = evaluate(field, self._cache.position(geometry, part, axes), count)
             if opaque:
                 grid = stacked(values, axes, len(elements[part])).reshape(count, *[points] * n, -1)
                 found[:, part] = rough.roughness(grid, range(n))
             else:
                 found[1, part] = largest(values)
-            return values
+            return times(part, axes, values) if times else values
 
-        load = self.of_values(source, proxy)
-        refuse_poles(field, geometry, np.argsort(-found[1])[:16], mild=True)
+        load = self.of_values(source, proxy, within)
+        found = found[:, within]
+        refuse_poles(field, geometry, within[np.argsort(-found[1])[:16]], mild=True)
         if opaque:
             chosen = rough.too_rough(found, points)
         else:
-            chosen = rough.suspects(field, geometry, rough.whole(elements, n), points)
+            chosen = rough.suspects(field, geometry, rough.whole(within, n), points)
         self.unheld = None
         if chosen.any():
-            self._correct(
-                load, values_of(complex_, field, count), proxy, elements[chosen], found[1, ~chosen]
-            )
+            data = plain = values_of(complex_, field, count)
+            if times:
+                data = FieldValues(field, lambda *grid: times(*grid, plain(*grid)))
+            self._correct(load, data, proxy, within[chosen], found[1, ~chosen])
         return load
 
     def _correct(

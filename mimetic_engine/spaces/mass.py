@@ -103,6 +103,10 @@ class Mass:
         values = self.space.interpolate(local, self._bases)
         return self.space.test([dot(row, values) for row in weights], self._bases, local.shape[1])
 
+    def in_elements(self, local: Array, elements: Index) -> Array:
+        """Apply the matrices of some elements to their local cochains, `(cell, element)`."""
+        return self._times(local, self._weights.of(elements))
+
     def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
         """Apply M to a cochain of this degree, or `δᵀMδ` to one of the degree below."""
         from mimetic_engine.linalg.jit import sum_factorisation

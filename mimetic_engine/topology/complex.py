@@ -100,6 +100,17 @@ class CubicalComplex:
         """The connected component (body) that each element belongs to."""
         return classes(self.element_count, *self.elements_of(self.joins))
 
+    def compartments(self, walls: Index) -> Index:
+        """Label each element by its connected component, once the facets `walls` are cut."""
+        intact = ~np.isin(self.joins, walls).any(axis=0)
+        if intact.all():
+            return self.bodies
+        return classes(self.element_count, *self.elements_of(self.joins[:, intact]))
+
+    def both_sides(self, facets: Index) -> Index:
+        """Return the facets together with those that are glued to them, sorted."""
+        return np.union1d(facets, self.joins[:, np.isin(self.joins, facets).any(axis=0)])
+
     def bodies_touching(self, facets: Index) -> Mask:
         """Return, for each connected component, whether one of `facets` lies on it."""
         touching = self.bodies[self.elements_of(facets)]

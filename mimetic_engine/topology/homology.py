@@ -138,7 +138,7 @@ def _unit_pivots(matrix: sparse.csr_array, random: np.random.Generator) -> tuple
 
 
 def homology(complex_: CubicalComplex, relative: Index) -> Homology:
-    """Compute the homology of `complex_` relative to the boundary facets `relative`."""
+    """Compute the homology of `complex_` relative to the facets `relative`, inside or not."""
     cells = Subdivision(complex_, 1)
     degrees = range(complex_.dimension)
     return Homology(
@@ -154,6 +154,8 @@ def betti_numbers(complex_: CubicalComplex, relative: Index) -> list[int | None]
     n = complex_.dimension
     rest = np.setdiff1d(complex_.boundary_facets, relative)
     first = int((~complex_.bodies_touching(relative)).sum())
+    if not np.isin(relative, complex_.boundary_facets).all():
+        return [first, *[None] * n]
     last = int((~complex_.bodies_touching(rest) & complex_.orientation[1]).sum())
     if n == 3 and _has_no_loops(complex_, relative):
         cells = Subdivision(complex_, 1)

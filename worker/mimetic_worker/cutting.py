@@ -42,13 +42,39 @@ def jumps(materials: Iterable[Node], axis: int, breaks: Array) -> list[float]:
     return [float(f"{place:.14g}") for place in places] if len(places) <= MOST_CUTS else []
 
 
+def _lines(spec: Box, scope: Scope) -> list[Array]:
+    bounds = zip(box_bounds(spec, scope), spec.elements or (), strict=False)
+    lines = [np.array(x) for x in spec.breaks or ()]
+    return lines or [np.linspace(low, high, count + 1) for (low, high), count in bounds]
+
+
+def _listed(cuts: list[list[float]]) -> str:
+    return "; ".join(
+        f"{SPACE[axis]} = {', '.join(f'{x:g}' for x in own)}"
+        for axis, own in enumerate(cuts)
+        if own
+    )
+
+
+def warn_of_rough_regions(spec: Box, scope: Scope) -> None:
+    """Warn of a region whose formula switches on a plane that passes through elements."""
+    if spec.map is not None or spec.grading is not None:
+        return
+    for name, formula in spec.regions.items():
+        node = scope.parse(formula)
+        cuts = [jumps([node], axis, line) for axis, line in enumerate(_lines(spec, scope))]
+        if any(cuts):
+            warn(
+                f"the region {name!r} is made of whole elements, so it cannot end at "
+                f"{_listed(cuts)} as its formula does; give the box `breaks` there"
+            )
+
+
 def following(spec: Box, materials: list[Node], scope: Scope) -> Box:
     """Return a box whose elements are also cut at the materials' jumps, and say where."""
     if spec.map is not None or spec.remove is not None or not may_be_sharp(materials):
         return spec
-    bounds = zip(box_bounds(spec, scope), spec.elements or (), strict=False)
-    lines = [np.array(x) for x in spec.breaks or ()]
-    lines = lines or [np.linspace(low, high, count + 1) for (low, high), count in bounds]
+    lines = _lines(spec, scope)
     # What refinement will cut anyway needs no cut.
     fine = [
         np.interp(np.arange(0, len(x) - 0.999, 0.5**spec.refine), range(len(x)), x) for x in lines
@@ -56,11 +82,7 @@ def following(spec: Box, materials: list[Node], scope: Scope) -> Box:
     cuts = [jumps(materials, axis, line) for axis, line in enumerate(fine)]
     if not any(cuts):
         return spec
-    places = "; ".join(
-        f"{SPACE[axis]} = {', '.join(f'{x:g}' for x in own)}"
-        for axis, own in enumerate(cuts)
-        if own
-    )
+    places = _listed(cuts)
     warn(f"a material jumps inside the box's elements, so they were cut there: at {places}")
     breaks = [np.sort([*line, *own]).tolist() for line, own in zip(lines, cuts, strict=True)]
     return spec.model_copy(update={"breaks": breaks, "bounds": None, "elements": None})

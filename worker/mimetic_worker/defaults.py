@@ -8,6 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Index
 from mimetic_engine.errors import warn
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_worker.specs.materials import regions_of
 
 _MOST_NAMES = 12
 
@@ -16,7 +17,9 @@ def _left_out(groups: Mapping[str, Index], named: Collection[str]) -> list[str]:
     """Return the groups that hold the members outside all of the `named` ones."""
     if "*" in named:
         return []
-    taken = np.concatenate([np.zeros(0, dtype=int), *(groups[name] for name in named)])
+    taken = np.concatenate(
+        [np.zeros(0, dtype=int), *(groups[name] for name in named if name in groups)]
+    )
     names = []
     # Smaller groups go first, so that one that merely unites others is not listed.
     for name in sorted(groups, key=lambda name: len(groups[name])):
@@ -58,9 +61,9 @@ def boundary_defaults(job: Any, mesh: Mesh, degree: int | None) -> dict[str, str
     return dict.fromkeys(names, holds)
 
 
-def coefficient_defaults(coefficient: Any, mesh: Mesh) -> dict[str, float]:
+def coefficient_defaults(given: Any, mesh: Mesh, what: str = "coefficient") -> dict[str, float]:
     """Return the regions that a coefficient by region leaves out, which get 1, and warn of them."""
-    if not isinstance(coefficient, Mapping) or "*" in coefficient:
+    if (coefficient := regions_of(given)) is None or "*" in coefficient:
         return {}
     names = _left_out(mesh.regions, coefficient)
     grouped = np.unique(np.concatenate(list(mesh.regions.values())))
@@ -69,7 +72,7 @@ def coefficient_defaults(coefficient: Any, mesh: Mesh) -> dict[str, float]:
         names, places = [*names, "*"], [*places, "the elements in no region"]
     if names:
         warn(
-            f"no coefficient is given for {' or for '.join(places)}, so it is 1 there; "
+            f"no {what} is given for {' or for '.join(places)}, so it is 1 there; "
             'name each region, or give "*" for the rest'
         )
     return dict.fromkeys(names, 1.0)

@@ -16,6 +16,7 @@ from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.specs import meshes
 from mimetic_worker.specs.adaptation import Adaptation
+from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.checker import Domain
 
 
@@ -102,4 +103,11 @@ def _box(spec: meshes.Box, order: int, scope: Scope) -> Mesh:
         periodic=spec.periodic,
         remove=remove,
         grading=grading,
+        regions={
+            name: FormulaField(
+                [scope.parse(formula)], SPACE, pointers=[pointer("/mesh/regions", name)]
+            )
+            for name, formula in spec.regions.items()
+        },
+        interfaces=spec.interfaces,
     )

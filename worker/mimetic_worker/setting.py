@@ -24,7 +24,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
-from mimetic_worker.cutting import following
+from mimetic_worker.cutting import following, warn_of_rough_regions
 from mimetic_worker.meshing import adapted_mesh, build_mesh, domain_of
 from mimetic_worker.specs.adaptation import Adaptation
 from mimetic_worker.specs.base import pointer
@@ -78,6 +78,8 @@ class Setting:
                 self.job = job = job.model_copy(
                     update={"mesh": following(job.mesh, materials, self.scope)}
                 )
+            if isinstance(job.mesh, Box):
+                warn_of_rough_regions(job.mesh, self.scope)
             mesh = self._coarse_mesh()
             self.job = job = _at_convergent_order(job, mesh)
             self._admit(domain_of(mesh))

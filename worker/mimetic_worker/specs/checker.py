@@ -128,7 +128,7 @@ class Checker:
             if known is not None and name != "*" and name not in known:
                 detail = unknown(what, name, known)
                 if what == "boundary" and name in self.domain.interfaces:
-                    detail = f"'{name}' lies inside the domain, so it takes no condition"
+                    detail = f"'{name}' lies inside the domain, so here it takes no condition"
                 self.fail(pointer(at, name), detail)
 
     def _count(self, at: str, text: str) -> None:

@@ -1,11 +1,19 @@
 """Boundary conditions, as a job writes them."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar, get_args
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import Field, model_validator
 
-from mimetic_engine.condition_names import VECTOR_NAMES, ConditionName, WallName, resolve
+from mimetic_engine.condition_names import (
+    VECTOR_NAMES,
+    ConditionName,
+    TermName,
+    WallName,
+    refusal_inside,
+    resolve,
+    role,
+)
 from mimetic_engine.errors import InputError
 from mimetic_worker.specs.base import (
     Formula,
@@ -21,9 +29,10 @@ from mimetic_worker.specs.base import (
 from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.forms import FormLike, check_form
 
-Word = Annotated[ConditionName, suggesting("boundary condition")]
+Word = Annotated[Literal[ConditionName, TermName], suggesting("boundary condition")]
 WallWord = Annotated[WallName, suggesting("boundary condition")]
 WALL_WORDS = get_args(WallName)
+_NEEDS_COEFFICIENT = "`robin` needs a `coefficient`, the h of −K grad u · n = h (u − value)"
 
 
 class Condition(Spec):
@@ -32,7 +41,13 @@ class Condition(Spec):
     type: Word
     data: FormLike | None = Field(None, description="The condition holds for u − data.")
     value: Formulas | None = Field(
-        None, description="The given value, outward flux, normal derivative or vector."
+        None, description="The given value, outward flux, normal derivative, source or vector."
+    )
+    coefficient: Formula | None = Field(
+        None, description="For `robin`: the h of −K grad u · n = h (u − value)."
+    )
+    flux: Formula | None = Field(
+        None, description="For `floating`: the total that leaves the domain there, a constant."
     )
 
     @model_validator(mode="after")
@@ -41,6 +56,13 @@ class Condition(Spec):
             refuse(f"`{self.type}` takes `data`; for a plain value use the type `value`", "value")
         if self.value is not None and self.data is not None:
             refuse("give `value` or `data`, not both", "value")
+        for name, owner in (("coefficient", "robin"), ("flux", "floating")):
+            if getattr(self, name) is not None and self.type != owner:
+                refuse(f"only the type `{owner}` takes a `{name}`", name)
+        if self.type == "robin" and self.coefficient is None:
+            refuse(_NEEDS_COEFFICIENT, "coefficient")
+        if self.type == "floating" and self.value is not None:
+            refuse("the value on a `floating` part is unknown; give its total `flux`", "value")
         return self
 
 
@@ -101,29 +123,76 @@ def word_of(condition: Any) -> str:
     return condition if isinstance(condition, str) else condition.type
 
 
-def check_boundary(
-    checker: Checker, at: str, boundary: Any, degree: int, *, takes_data: bool = False
-) -> None:
+def check_boundary(checker: Checker, at: str, boundary: Any, degree: int) -> None:
+    """Check conditions that only say which traces vanish."""
     domain = checker.domain
     if isinstance(boundary, Mapping):
         checker.names(at, "boundary", boundary, domain.boundaries)
     for here, condition in by_name(at, boundary, "absolute").values():
-        word = word_of(condition)
-        try:
-            if domain.dimension is not None:
-                resolve(word, degree, domain.dimension)
-        except InputError as error:
-            checker.fail(here if isinstance(condition, str) else pointer(here, "type"), str(error))
+        if _has_meaning(checker, here, condition, degree, resolve):
+            _refuse_data(checker, here, condition)
+
+
+def check_conditions(
+    checker: Checker, at: str, boundary: Any, degree: int, *, takes_data: bool = False
+) -> None:
+    """Check the conditions of an equation, on boundaries and on interfaces."""
+    domain = checker.domain
+    if isinstance(boundary, Mapping) and domain.boundaries is not None:
+        checker.names(
+            at, "boundary", boundary, dict.fromkeys([*domain.boundaries, *domain.interfaces])
+        )
+    for name, (here, given) in by_name(at, boundary, "absolute").items():
+        if not _has_meaning(checker, here, given, degree, role):
             continue
-        if isinstance(condition, str):
+        if given == "robin":
+            checker.fail(here, _NEEDS_COEFFICIENT)
             continue
-        if not takes_data and (condition.data is not None or condition.value is not None):
-            checker.fail(here, "this kind of job takes conditions without data; give a word")
-        elif condition.data is not None:
-            check_form(checker, pointer(here, "data"), condition.data, degree)
-        elif condition.value is not None:
-            counts = domain.components(degree) if word in VECTOR_NAMES else (1,)
-            checker.formulas(pointer(here, "value"), condition.value, counts, f"a given {word}")
+        condition = as_spec(Condition, given)
+        inside = name in domain.interfaces and name not in (domain.boundaries or ())
+        if inside and domain.dimension is not None:
+            has_value = condition.value is not None
+            if why := refusal_inside(condition.type, degree, domain.dimension, has_value=has_value):
+                checker.fail(here, f"'{name}' lies inside the domain, and {why}")
+        if condition.coefficient is not None:
+            node = checker.formula(pointer(here, "coefficient"), condition.coefficient)
+            if node is not None and node.number is not None and node.number < 0:
+                detail = f"must not be negative, but is {node.number:g}"
+                checker.fail(pointer(here, "coefficient"), detail)
+        if takes_data:
+            _check_data(checker, here, condition, degree)
+        else:
+            _refuse_data(checker, here, condition)
+
+
+def _has_meaning(
+    checker: Checker, at: str, condition: Any, degree: int, meaning: Callable[[str, int, int], str]
+) -> bool:
+    try:
+        if checker.domain.dimension is not None:
+            meaning(word_of(condition), degree, checker.domain.dimension)
+    except InputError as error:
+        checker.fail(at if isinstance(condition, str) else pointer(at, "type"), str(error))
+        return False
+    return True
+
+
+def _refuse_data(checker: Checker, at: str, condition: Any) -> None:
+    """Refuse any datum but a plain zero."""
+    if any(getattr(condition, name, None) not in (None, 0) for name in ("data", "value", "flux")):
+        checker.fail(at, "this kind of job takes conditions without data; leave the data out")
+
+
+def _check_data(checker: Checker, at: str, condition: Condition, degree: int) -> None:
+    domain, word = checker.domain, condition.type
+    if condition.flux is not None:
+        checker.constant(pointer(at, "flux"), condition.flux)
+    if condition.data is not None:
+        check_form(checker, pointer(at, "data"), condition.data, degree)
+    elif condition.value is not None:
+        vector = word in VECTOR_NAMES or (word == "source" and 0 != degree != domain.dimension)
+        counts = domain.components(degree) if vector else (1,)
+        checker.formulas(pointer(at, "value"), condition.value, counts, f"a given {word}")
 
 
 def check_walls(checker: Checker, at: str, boundary: Any, *, derived: bool) -> None:

@@ -9,6 +9,7 @@ from mimetic_worker.specs.axisymmetry import Axisymmetric
 from mimetic_worker.specs.base import (
     Count,
     Degree,
+    Formula,
     either,
     pointer,
     suggesting,
@@ -19,10 +20,16 @@ from mimetic_worker.specs.conditions import (
     Boundary,
     Walls,
     by_name,
-    check_boundary,
+    check_conditions,
     word_of,
 )
 from mimetic_worker.specs.job import MeshJob
+from mimetic_worker.specs.materials import (
+    Material,
+    check_material,
+    derivative_components,
+    formulas_in,
+)
 from mimetic_worker.specs.solve import check_curl_curl
 from mimetic_worker.specs.stokes import check_flow_domain, check_vector_degree, flow_solver
 
@@ -36,7 +43,7 @@ def _is_walls(value: Any) -> bool:
 
 
 class Eigen(MeshJob):
-    """The lowest eigenvalues and modes of the Hodge Laplacian, of curl curl or of Stokes flow."""
+    """Eigenvalues and modes of the Hodge Laplacian, of curl curl or of Stokes flow."""
 
     kind: Literal["eigen"]
     axisymmetric: Axisymmetric = False
@@ -54,10 +61,16 @@ class Eigen(MeshJob):
         | None
     ) = Field(None, description="`absolute` by default; for `stokes`, `no_slip`.")
     count: Count = Field(6, description="How many eigenvalues, zeros left out.")
+    coefficient: Material | None = Field(None, description="The K of d*(K du) = λ m u.")
+    mass: Material | None = Field(None, description="Its m, such as a density or a permittivity.")
+    near: Formula | None = Field(None, description="Find the eigenvalues nearest to this one.")
 
     @property
     def needs_fluxes(self) -> bool:
         return self.degree != 0
+
+    def materials(self) -> list[str | float]:
+        return formulas_in(self.coefficient, self.mass)
 
     def weight(self, dimension: int) -> float:
         return (1.0 if self.degree == 0 else float(dimension)) * (1 + self.count / 20)
@@ -68,6 +81,8 @@ class Eigen(MeshJob):
 
     def check_fields(self, checker: Checker, at: str) -> None:
         here = pointer(at, "boundary")
+        if self.near is not None:
+            checker.constant(pointer(at, "near"), self.near)
         if self.operator == "stokes":
             self._check_stokes(checker, at)
         elif self.degree is None:
@@ -75,11 +90,18 @@ class Eigen(MeshJob):
         elif _is_walls(self.boundary):
             checker.fail(here, "walls are for the operator `stokes`; use `absolute` or `relative`")
         elif checker.degree(pointer(at, "degree"), self.degree):
-            check_boundary(checker, here, self.boundary or "absolute", self.degree)
+            check_conditions(checker, here, self.boundary or "absolute", self.degree)
+            counts = derivative_components(checker, self.degree)
+            check_material(checker, pointer(at, "coefficient"), self.coefficient, counts)
+            counts = checker.domain.components(self.degree)
+            check_material(checker, pointer(at, "mass"), self.mass, counts and counts[-1:])
             check_curl_curl(checker, at, self.operator, self.degree)
 
     def _check_stokes(self, checker: Checker, at: str) -> None:
         check_flow_domain(checker, at)
+        for name in ("coefficient", "mass"):
+            if getattr(self, name) is not None:
+                checker.fail(pointer(at, name), f"the operator `stokes` takes no `{name}`")
         check_vector_degree(checker, pointer(at, "degree"), self.degree)
         here = pointer(at, "boundary")
         if isinstance(self.boundary, Mapping):

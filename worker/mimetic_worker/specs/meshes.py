@@ -25,6 +25,7 @@ from mimetic_worker.specs.base import (
     named_by,
     pointer,
     refuse,
+    unknown,
 )
 from mimetic_worker.specs.checker import Checker, Domain
 
@@ -87,6 +88,12 @@ class Box(MeshBase):
     periodic: Annotated[list[Flag], _PER_AXIS] | None = Field(None, description="For each axis.")
     remove: Formula | None = Field(None, description="True at the centres of elements to drop.")
     grading: Grading | None = None
+    regions: dict[str, Formula] = Field(
+        {}, description="For each name, a formula that is true at the centres of its elements."
+    )
+    interfaces: dict[str, Annotated[list[str], _PAIR]] = Field(
+        {}, description="For each name, the two regions that it lies between; `*` is any other."
+    )
 
     @property
     def dimension(self) -> int:
@@ -128,6 +135,17 @@ class Box(MeshBase):
             checker.formula(pointer(at, "map", index), formula, BOX[: self.dimension])
         if self.remove is not None:
             checker.formula(pointer(at, "remove"), self.remove, SPACE[: self.domain().space])
+        for name, formula in self.regions.items():
+            checker.formula(pointer(at, "regions", name), formula, SPACE[: self.domain().space])
+            if name == "*":
+                checker.fail(pointer(at, "regions", name), "`*` stands for the rest; choose a name")
+        for name, pair in self.interfaces.items():
+            if name == "*" or name in (self.domain().boundaries or ()):
+                checker.fail(pointer(at, "interfaces", name), "this name stands for a boundary")
+            for index, region in enumerate(pair):
+                if region != "*" and region not in self.regions:
+                    detail = unknown("region", region, self.regions)
+                    checker.fail(pointer(at, "interfaces", name, index), detail)
 
     def domain(self) -> Domain:
         n = self.dimension
@@ -140,7 +158,8 @@ class Box(MeshBase):
         closed = self.periodic or [False] * n
         names = [SPACE[axis] + end for axis in range(n) if not closed[axis] for end in _ENDS]
         names += ["cut"] * (self.remove is not None)
-        return Domain(n, len(self.map) if self.map else n, prod(counts), names, ())
+        space = len(self.map) if self.map else n
+        return Domain(n, space, prod(counts), names, tuple(self.regions), tuple(self.interfaces))
 
 
 _ENDS = ("min", "max")

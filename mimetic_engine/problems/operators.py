@@ -1,0 +1,93 @@
+"""The Hodge Laplacian of a problem, built from its materials and its conditions."""
+
+from collections.abc import Mapping, Sequence
+
+from mimetic_engine.arrays import real
+from mimetic_engine.errors import InputError, place, warn
+from mimetic_engine.forms.complex import DeRhamComplex
+from mimetic_engine.problems.conditions import BoundaryConditions
+from mimetic_engine.problems.inputs import FieldLike, Regional, fields_by_region
+from mimetic_engine.solvers.floating_fluxes import FloatingLaplacian
+from mimetic_engine.solvers.hodge import Hodge
+from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.solvers.terms import StiffnessTerm, Transfer
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.facet_mass import RobinResistance
+from mimetic_engine.spaces.mass import Mass
+
+Material = FieldLike | Regional | Sequence[Sequence[float | str]]
+"""A scalar, or a symmetric tensor by its rows or as a field; or those by region."""
+
+
+def coefficient_for(complex_: DeRhamComplex, k: int, given: Material | None) -> Coefficient | None:
+    """Return the K that acts on du, or on the gradient of a scalar; None where it is 1."""
+    if given is None:
+        return None
+    scalar = k in (0, complex_.mesh.dimension)
+    size = complex_.components(1, "cartesian") if scalar else complex_.components(k + 1)
+    coefficient = Coefficient(complex_.mesh, fields_by_region(given, complex_.mesh), size)
+    contrast, safe = coefficient.contrast, 1e8 if k else 1e20
+    if contrast > 2 * safe:
+        warn(
+            f"the coefficient varies by a factor of {contrast:.0e}. At degree {k}, rounding can "
+            f"spoil the solution beyond {safe:.0e}; compare it with one at a smaller contrast"
+        )
+    return coefficient
+
+
+def reaction_for(complex_: DeRhamComplex, given: FieldLike | Regional) -> float | Coefficient:
+    """Return a reaction as a number, or as a coefficient that is zero where none is given."""
+    if not (callable(given) or isinstance(given, str | Mapping)):
+        return float(real(given, "the reaction"))
+    fields = {"*": 0.0, **fields_by_region(given, complex_.mesh)}
+    return Coefficient(complex_.mesh, fields, 1, definite=False, what="reaction")
+
+
+def density_for(complex_: DeRhamComplex, k: int, given: Material | None) -> Coefficient | None:
+    """Return the mass m that acts on a k-form; None where it is 1."""
+    if given is None:
+        return None
+    mesh = complex_.mesh
+    return Coefficient(mesh, fields_by_region(given, mesh), complex_.components(k), what="mass")
+
+
+def laplacian_for(
+    conditions: BoundaryConditions,
+    k: int,
+    masses: Mapping[int, Mass],
+    solves: int,
+    *,
+    curl_curl: bool,
+    reaction: float = 0.0,
+    terms: Sequence[StiffnessTerm] = (),
+) -> MixedLaplacian:
+    """Return the operator on `conditions.complex`, with the terms that the conditions add.
+
+    `masses` replace the plain inner products, and `terms` are added at degree 0.
+    """
+    complex_, transfer = conditions.complex, conditions.transfer
+    groups = [part.facets for part in conditions.floating]
+    if k == 0:
+        terms = [*terms, *([Transfer(transfer)] if transfer else [])]
+        hodge = Hodge(complex_, conditions.relative, masses, solves, terms=terms, floating=groups)
+        return MixedLaplacian(hodge, k, reaction, curl_curl=curl_curl)
+    if curl_curl and (transfer or groups):
+        raise InputError("at top degree, `robin` and `floating` need the operator `laplace`")
+    if transfer:
+        masses = {**masses, k - 1: RobinResistance(complex_, conditions.coefficient, transfer)}
+    hodge = Hodge(complex_, conditions.relative, masses, solves + len(groups))
+    if groups:
+        return FloatingLaplacian(hodge, reaction, groups)
+    return MixedLaplacian(hodge, k, reaction, curl_curl=curl_curl)
+
+
+def warn_of_cuts(what: str, mass: Mass) -> bool:
+    """Warn if a material jumps or peaks inside an element, and tell whether it does."""
+    if len(cut := mass.cut_elements):
+        more = f", and in {len(cut) - 1:,} more" if len(cut) > 1 else ""
+        warn(
+            f"the {what} jumps or peaks inside the element at "
+            f"{place(mass.complex.mesh.geometry.point(int(cut[0])))}{more}. The mesh cannot hold "
+            "that: a thin layer may be all but missed. Let the elements' sides follow it, or refine"
+        )
+    return len(cut) > 0
