@@ -124,7 +124,12 @@ def _samples(summary: Summary) -> Rows:
         counts.append(f"{bridged:,} missing {'was' if bridged == 1 else 'were'} bridged")
     solid = len(betti) == 4
     extent = _with_unit(_number(summary["measure"]), summary["units"].get("measure"))
-    rows = [["domain", f"{_shape(betti)}; {'volume' if solid else 'area'} {extent}"]]
+    rows = [
+        [
+            "domain",
+            f"{_shape(betti, samples.get('periodic'))}; {'volume' if solid else 'area'} {extent}",
+        ]
+    ]
     if columns := samples.get("columns"):
         places, values = (", ".join(columns[role]) for role in ("coordinates", "components"))
         rows.append(["read as", f"{samples.get('format', 'arrays')}: {values} at {places}"])
@@ -133,8 +138,10 @@ def _samples(summary: Summary) -> Rows:
     return [*rows, ["vectors", "; ".join(counts)]]
 
 
-def _shape(betti: list[int]) -> str:
+def _shape(betti: list[int], periodic: list[str] | None) -> str:
     pieces = _counted(betti[0], "piece")
+    if periodic:  # Its Betti numbers count the ways round it too, which are no holes.
+        return f"{pieces}, periodic in {', '.join(periodic)}"
     if len(betti) == 4:
         wraps = "periodic" if betti[3] else f"with {_counted(betti[1], 'tunnel')}"
         return f"{pieces}, {wraps}" + (f" and {_counted(betti[2], 'void')}" * (not betti[3]))

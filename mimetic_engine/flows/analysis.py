@@ -105,6 +105,13 @@ class Analysis:
         self._general += said
         return domain
 
+    @property
+    def _reading(self) -> dict[str, Any]:
+        data = self.data
+        periodic = [n for n, wraps in zip(data.axis_names, data.periodic, strict=False) if wraps]
+        plain = periodic and data.coordinates != "lonlat"
+        return {**data.reading, **({"periodic": periodic} if plain else {})}
+
     @cached_property
     def _shapes(self) -> dict[str, Array]:
         if self.data.coordinates == "lonlat":
@@ -129,7 +136,7 @@ class Analysis:
             try:
                 for index, parts in zip(shared, domain.decompose([*shared.values()]), strict=True):
                     results[index] = frame_result(
-                        index, shared[index], parts, self._options.edges, self.data.reading
+                        index, shared[index], parts, self._options.edges, self._reading
                     )
             except _FRAME_ERRORS as error:
                 if len(shared) == 1:
@@ -146,7 +153,7 @@ class Analysis:
     def _alone(self, index: int, frame: Frame) -> FrameResult:
         try:
             return frame_result(
-                index, frame, self._decomposed(index, frame), self._options.edges, self.data.reading
+                index, frame, self._decomposed(index, frame), self._options.edges, self._reading
             )
         except _FRAME_ERRORS as error:
             return self._failure(index, error, frame)

@@ -49,6 +49,13 @@ def cover(cloud: Cloud, gaps: Gaps = "auto", periodic: Sequence[bool] | None = N
     # A grid that is finer in some parts looks like one with most of its rows missing.
     if not layouts or (layouts[0][0] < 0.8 and gaps != "holes"):
         layouts.append(lay(*scattered_voids(cloud.points)))
+    # In a long, thin region the points may be far closer across it than along it.
+    if max(layout[0] for layout in layouts) < 0.8 and gaps != "holes":
+        for share in (0.0, 0.1):
+            extent = np.ptp(np.quantile(cloud.points, [share, 1 - share], axis=0), axis=0)
+            if extent.max() > 4 * extent.min() > 0:
+                axes, void = scattered_voids(cloud.points / extent)
+                layouts.append(lay([x * size for x, size in zip(axes, extent, strict=True)], void))
     covered, breaks, keep = max(layouts, key=lambda layout: layout[0])
     if covered < 0.3:
         raise InputError(

@@ -261,3 +261,11 @@ def test_samples_must_cover_the_mesh():
     with pytest.warns(match="do not cover"):
         flow = helmholtz(table(points, points), mesh=box([(0, 1.5), (0, 1)], [3, 2]))
     assert np.allclose(flow.divergence, 2)
+
+
+def test_the_noise_owns_up_to_a_corner_that_the_mesh_does_not_resolve(vtk):
+    points, cells = jittered(21, 1.0)
+    w = (points @ [1, 1j] + 1.01 + 1.01j) ** -0.5  # a potential flow, singular just outside
+    summary = helmholtz(vtk(points, cells, np.column_stack([w.real, -w.imag]))).summary
+    for name in ("vorticity", "divergence"):
+        assert summary["rms"][name] < 3 * summary["noise"][name]

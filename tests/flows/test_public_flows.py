@@ -92,10 +92,8 @@ def test_an_aerofoil_on_its_mesh():
 
 
 def test_a_microchannel():
-    facts, flow = (
-        FACTS["flows/comsol-microchannel.txt"],
-        helmholtz(FLOWS / "comsol-microchannel.txt"),
-    )
+    facts = FACTS["flows/comsol-microchannel.txt"]
+    flow = helmholtz(FLOWS / "comsol-microchannel.txt", order=1)
     samples = flow.summary["samples"]
     assert (samples["rows"], samples["valid"]) == (facts["rows"], facts["valid"])
     assert samples["mean"][:2] == approx(facts["mean"], rel=1e-5)
@@ -108,7 +106,7 @@ def test_an_openfoam_channel():
     pytest.importorskip("vtkmodules")
     facts, summary = (
         FACTS["flows/openfoam-channel/3/U"],
-        helmholtz(FLOWS / "openfoam-channel/3/U").summary,
+        helmholtz(FLOWS / "openfoam-channel/3/U", order=1).summary,
     )
     assert (summary["samples"]["valid"], summary["measure"]) == (facts["cells"], approx(16))
     assert summary["samples"]["mean"] == approx(facts["mean_over_cells"], rel=1e-4)

@@ -147,3 +147,23 @@ def test_gathered_sea_points(tmp_path):
     flow = helmholtz(tmp_path / "a.nc")
     assert_rigid(flow, vorticity.flat[sea], 1e-3)
     assert flow.to_xarray().vorticity.dims == ("sea",)
+
+
+def test_the_corners_of_a_lid_are_not_spurious():
+    x, y = np.meshgrid(*[np.linspace(0, 1, 21)] * 2)
+    u, v = 0.3 * np.sin(np.pi * x) * y**3, 0 * x
+    u[:, -1], u[-1], u[-1, [0, -1]] = 0, 1, 0.5
+    with pytest.warns(MimeticWarning, match="energies add up to"):  # The lid is a jump.
+        flow = helmholtz({"x": x, "y": y, "u": u, "v": v}, zeros="valid")
+    assert flow.summary["samples"]["outliers"] == 0
+
+
+def test_a_lost_vector_at_a_bodys_corner_is_bridged():
+    x, y = np.meshgrid(*[np.linspace(-4, 4, 41)] * 2)
+    z = np.where(np.hypot(x, y) > 1.1, x + 1j * y, np.nan)
+    w = 1 - 1 / np.where(np.isnan(z), 1, z) ** 2 + 0 * z
+    assert np.isnan(w[24, 23])
+    w[25, 24] = np.nan
+    flow = helmholtz({"x": x, "y": y, "u": w.real, "v": -w.imag})
+    assert flow.summary["betti"] == [1, 1, 0]
+    assert flow.field[0, 25, 24] == pytest.approx((1 - 1 / z[25, 24] ** 2).real, abs=0.01)

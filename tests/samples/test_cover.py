@@ -106,3 +106,12 @@ def test_points_on_a_line_are_refused(slope):
     x = np.linspace(0, 1, 200)
     with pytest.raises(InputError, match="area"):
         sampled(np.c_[x, slope * x]).mesh()
+
+
+def test_a_long_channel_with_a_chamber_is_one_piece():
+    rng = np.random.default_rng(0)
+    channel = rng.uniform([-0.05, 0], [0.05, 40], (3400, 2))
+    chamber = rng.uniform([-0.25, 4], [0.25, 6], (850, 2))
+    mesh = sampled(np.concatenate([channel, chamber[abs(chamber[:, 0]) > 0.05]])).mesh()
+    assert DeRhamComplex(mesh, 1).betti() == [1, 0, 0]
+    assert mesh.measure == pytest.approx(4.8, rel=0.15)

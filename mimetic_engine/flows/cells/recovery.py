@@ -43,6 +43,17 @@ class Recovery:
         """Return the root of the mean square over the domain."""
         return float(np.sqrt(np.sum(values**2 @ self.weights)))
 
+    @cached_property
+    def _gains(self) -> Array:
+        """The mean square of the divergence that errors of variance 1 at each site would make."""
+        return sum(self.weights @ slope.power(2) for slope in self._fit.stencils.plain_slopes)
+
+    def unresolved(self, misses: Array) -> dict[str, float]:
+        """Return the rms vorticity and divergence of errors with these variances at the sites."""
+        square = float(self._gains @ misses)
+        curls = self._sites.mesh.dimension - 1
+        return {"vorticity": (curls * square) ** 0.5, "divergence": square**0.5}
+
     def tangential(self, vectors: Array) -> Array:
         """Return the part of the vectors that lies in the mesh."""
         if (normals := self.normals) is None:

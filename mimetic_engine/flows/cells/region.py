@@ -106,7 +106,12 @@ class Region:
             else:
                 split = self._split([unit], potentials=False)
                 self._noises[fitted.passes] = self._measured(unit, split, 0)[2]
-        return {name: fitted.noise * rms for name, rms in self._noises[fitted.passes].items()}
+        noise = {name: fitted.noise * rms for name, rms in self._noises[fitted.passes].items()}
+        if fitted.misses is not None and not fitted.passes:
+            # Clean data miss most where the mesh is too coarse, and derivatives magnify that.
+            local = self._recovery.unresolved(fitted.misses)
+            noise |= {name: max(noise[name], rms) for name, rms in local.items()}
+        return noise
 
     def _white_noise(self, unit: Fitted) -> dict[str, float]:
         """Return the rms of white noise's parts in a solid, which share it as they do the unknowns.

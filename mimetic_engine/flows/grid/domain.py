@@ -25,6 +25,8 @@ ORDER, HIGHEST_ORDER = 6, 10
 _KEPT_MASKS, _KEPT_NODES = 4, 1_000_000
 # From this many frames on, those whose noise and slopes differ by less than this share are alike.
 _LONG_SERIES, _ALIKE = 50, 0.1
+# Parts whose energies miss the field's by more than this share get a warning.
+_UNBALANCED = 0.1
 
 
 def grid_domain(data: FlowData, options: Options) -> Domain | None:
@@ -117,7 +119,14 @@ class GridDomain:
         found = splitter.split(cleaned.field, cleaned.fitted.summary["noise"])
         if self._data.coordinates == "lonlat":
             found["streamfunction"] = -found["streamfunction"]
-        rms = splitter.rms(found)
+        rms, energy = splitter.rms(found)
+        warnings = list(cleaned.fitted.warnings)
+        if abs(energy - 1) > _UNBALANCED:
+            warnings.append(
+                f"The parts' energies add up to {energy:.0%} of the field's, so their rms and "
+                "shares are uncertain by about as much as is amiss. The flow changes too quickly "
+                "for the grid, as it does where it jumps at a wall. Sample it more finely."
+            )
         return FrameParts(
             fields={name: lattice.scatter(each, prepared.outside) for name, each in found.items()},
             rms=rms,
@@ -132,7 +141,7 @@ class GridDomain:
                 "order": self._order,
                 **cleaned.fitted.summary,
             },
-            warnings=tuple(cleaned.fitted.warnings),
+            warnings=warnings,
         )
 
     def _prepare(self, inside: Mask) -> _Prepared:
@@ -171,5 +180,5 @@ class GridDomain:
         noise = cleaned.noise()
         if noise is None:
             return dict.fromkeys(MEASURED, 0.0)
-        prepared.noise = sizes, splitter.rms(splitter.split(noise, rough=True))
+        prepared.noise = sizes, splitter.rms(splitter.split(noise, rough=True))[0]
         return prepared.noise[1]

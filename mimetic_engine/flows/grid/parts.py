@@ -107,19 +107,21 @@ class GridSplitter:
             return {**found, "rotational": _less(nondivergent, harmonic), "harmonic": harmonic}
         return {**found, "rotational": rotational, "harmonic": _less(nondivergent, rotational)}
 
-    def rms(self, found: Mapping[str, Any]) -> dict[str, float]:
-        """Return the rms of each measured quantity that `split` found.
+    def rms(self, found: Mapping[str, Any]) -> tuple[dict[str, float], float]:
+        """Return the rms of each measured quantity that `split` found, and the parts' energy.
 
         The parts are infinite at the corners of a mask, where quadrature misses a per cent or so
-        of their energy. Orthogonal parts are therefore scaled to add up to the field's.
+        of their energy. Orthogonal parts are therefore scaled to add up to the field's. The
+        second result is their sum before that, as a share of the field's.
         """
         rms = {name: self.calculus.rms(found[name]) for name in MEASURED}
         parts = ("divergent", "rotational", "harmonic")
         total = hypot(*(rms[name] for name in parts))
-        if self._free is None and total:
-            rms |= {name: rms[name] * rms["field"] / total for name in parts}
-            rms["nondivergent"] = hypot(rms["rotational"], rms["harmonic"])
-        return rms
+        if self._free is not None or not (total and rms["field"]):
+            return rms, 1.0
+        rms |= {name: rms[name] * rms["field"] / total for name in parts}
+        rms["nondivergent"] = hypot(rms["rotational"], rms["harmonic"])
+        return rms, (total / rms["field"]) ** 2
 
     def loops(self, field: list[Array]) -> list[dict[str, Any]]:
         """Return the circulation and the flux round each loop of a 2D grid's boundary."""

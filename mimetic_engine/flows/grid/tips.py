@@ -82,7 +82,8 @@ def _coefficient(terms: Array, wanted: int) -> Array:
 
     By Gram and Schmidt's method, which leaves out each term that the earlier ones explain.
     """
-    found, basis = np.zeros(terms.shape[1:]), []
+    found = np.zeros(terms.shape[1:])
+    basis: list[tuple[Array, Array]] = []
     for k, term in enumerate(terms):
         rest, share = term.copy(), np.full((len(term), 1), float(k == wanted))
         for other, its_share in basis:

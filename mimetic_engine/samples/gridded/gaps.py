@@ -1,6 +1,7 @@
 """Which missing samples are lost vectors, to be bridged, and which are an obstacle or a coast."""
 
 from enum import Enum
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,8 @@ def judge_gaps(lattice: Lattice, frame: Evidence, choice: str) -> tuple[Mask, li
     `choice` is the option `gaps`: `auto`, `bridge` or `holes`.
     """
     domain, gaps, missing = np.ones_like(frame.known), [], ~frame.known
+    if choice == "auto" and not frame.geographic and missing.any():
+        missing &= ~_strays(lattice, missing)
     for whole in (True, False):
         if not missing.any():
             break
@@ -98,6 +101,19 @@ def judge_gaps(lattice: Lattice, frame: Evidence, choice: str) -> tuple[Mask, li
         ]
         missing = again[labels]
     return domain, sorted(gaps, key=lambda gap: -gap.size)
+
+
+def _strays(lattice: Lattice, missing: Mask) -> Mask:
+    """Find the single lost vectors that touch a thick patch at a corner, and are no part of it."""
+    samples, strays = np.flatnonzero(missing), np.zeros(missing.size, bool)
+    steps = np.array([each for each in product((-1, 0, 1), repeat=missing.ndim) if any(each)])
+    faces, lost = np.abs(steps).sum(axis=1) == 1, np.append(missing, False)
+    alone = samples[~lost[lattice.neighbours(samples, steps[faces])].any(axis=1)]
+    near = lattice.neighbours(alone, steps)
+    single = lost[near].sum(axis=1) == 1
+    others = near[single][lost[near[single]]]
+    strays[alone[single]] = lost[lattice.neighbours(others, steps[faces])].sum(axis=1) >= 2
+    return strays.reshape(missing.shape)
 
 
 def _split(lattice: Lattice, missing: Mask) -> tuple[Index, int]:

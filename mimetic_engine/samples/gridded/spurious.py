@@ -83,9 +83,20 @@ def find_spurious(lattice: Lattice, values: Array, valid: Mask, caution: float =
         frame[:, patches], error[patches.ravel()] = np.nan, np.inf
         pending[:], fresh = True, True
     mask = found[:-1].reshape(valid.shape)
-    real = swirls(lattice, values, mask)
+    real = swirls(lattice, values, mask) | _ends_of_lids(lattice, data, mask)
     frame[:, real], error[real.ravel()] = values[:, real], 0
     return Spurious(mask & ~real, frame, noise, error.reshape(valid.shape))
+
+
+def _ends_of_lids(lattice: Lattice, data: Array, found: Mask) -> Mask:
+    """Find the boundary's nodes between a wall and a lid, which have a share of the lid's speed."""
+    samples, ends = np.flatnonzero(found), np.zeros(found.size, bool)
+    near = lattice.neighbours(samples, _stencil(lattice.dimension).nearest)
+    around, own = data.take(near, axis=1), data[:, samples, None]
+    speeds, shared = squares(around), (around * own).sum(axis=0)
+    lid = (shared > squares(own)) & (shared**2 > 0.999 * squares(own) * speeds)
+    ends[samples] = (near < 0).any(axis=1) & (speeds == 0).any(axis=1) & lid.any(axis=1)
+    return ends.reshape(found.shape)
 
 
 def _near(lattice: Lattice, samples: Index) -> Mask:

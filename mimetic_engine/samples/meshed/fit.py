@@ -25,6 +25,7 @@ class Fitted:
         spurious: The sites whose vectors were found spurious.
         noise: The standard deviation of each component's noise.
         passes: How often the values were smoothed.
+        misses: For each site, the mean square by which its patch fails to predict a component.
     """
 
     values: Array
@@ -32,6 +33,7 @@ class Fitted:
     spurious: Mask
     noise: float
     passes: int
+    misses: Array | None = None
 
 
 class MeshFit:
@@ -72,7 +74,7 @@ class MeshFit:
         ratio = np.linalg.norm(residuals, axis=1) / (steps + floor) * stencils.degree / 4
         jumps = np.clip((ratio - 0.1) / 0.1, 0, 1)
         roughness = np.minimum(self.sites.neighbours @ jumps, 1) if jumps.any() else jumps
-        return Fitted(values, roughness, wild, noise, passes)
+        return Fitted(values, roughness, wild, noise, passes, (residuals**2).mean(axis=1))
 
     def _steps(self, values: Array) -> Array:
         """Return the rms difference between each site's value and those of its neighbours."""
