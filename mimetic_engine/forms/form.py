@@ -405,7 +405,8 @@ class Form:
     ) -> Vector:
         mesh, reference = self.complex.mesh, self.reference_values(elements, axes)
         if mesh.family == "azimuthal":
-            values = frame().push(self.degree, self.proxy, reference)
+            with np.errstate(all="ignore"):
+                values = frame().push(self.degree, self.proxy, reference)
             return (
                 evaluation.bounded_at_axis(self.complex, self._pushed, values, elements, axes)
                 if self.degree

@@ -20,6 +20,7 @@ from mimetic_engine.geometry.maps import ElementMap, Elements, Matrix, Vector
 from mimetic_engine.memo import memo
 
 Family = Literal["meridional", "azimuthal"]
+NOT_CONVERGENT_AT_AXIS = "at order 1, a flux or a curl does not converge at the axis"
 
 
 class RevolvedMap(ElementMap):

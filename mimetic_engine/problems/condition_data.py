@@ -17,6 +17,7 @@ from mimetic_engine.condition_names import (
 )
 from mimetic_engine.errors import InputError
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.problems.axisymmetry import warn_of_axis
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary, job_entries
 
 
@@ -161,4 +162,26 @@ def shared_out(given: Conditions | Index, k: int, mesh: Mesh) -> tuple[Shares, S
                     inner[name] = inner[name]._replace(codifferential=None)
             elif name not in outer:
                 raise InputError(f"{name!r} lies inside the domain, and {refusal}")
+    _check_revolved(mesh, k, outer, inner)
     return mesh.on_boundaries(outer, Resolved("absolute")), mesh.on_interfaces(inner), list(inner)
+
+
+def _check_revolved(
+    mesh: Mesh, k: int, outer: Mapping[str, Resolved], inner: Mapping[str, Resolved]
+) -> None:
+    """Warn of conditions that cannot hold on the axis, and refuse those that have no meaning."""
+    azimuthal = mesh.family == "azimuthal"
+    holds = (
+        ("absolute", "relative")
+        if azimuthal and not k
+        else ("relative" if azimuthal else "absolute",)
+    )
+    warn_of_axis(mesh, (name for name, c in outer.items() if c.kind not in holds))
+    if (
+        azimuthal
+        and not k
+        and any(c.kind == "floating" for c in [*outer.values(), *inner.values()])
+    ):
+        raise InputError(
+            "a vector's azimuthal component cannot float; give its `value`", "/axisymmetric"
+        )

@@ -42,11 +42,18 @@ class _Weighted(Form):
 
 
 def flux_values(du: Form, conditions: BoundaryConditions) -> loads.Values:
-    """Return the function that evaluates the flux `−K (grad u − B)` point by point, given du."""
+    """Return the function that evaluates the flux `−K (grad u − B)` point by point, given du.
+
+    For an azimuthal potential it is `K (curl u − B)`.
+    """
     coefficient, remanence = conditions.coefficient, conditions.remanence
     descent: loads.Values = du.complex.form(1, -du.cochain, "cartesian").values
     if remanence is not None:
         descent = remanence.added_to(descent, 1.0, "cartesian")
+    if du.complex.mesh.family == "azimuthal":
+        descent = (
+            du.values if remanence is None else remanence.added_to(du.values, -1.0, "cartesian")
+        )
     if coefficient is None:
         return descent
     return lambda elements, axes: coefficient.times(elements, axes, descent(elements, axes))
@@ -56,7 +63,11 @@ def flux_form(du: Form, conditions: BoundaryConditions) -> Form:
     """Return the flux `−K (grad u − B)` as a 1-form with exact values, given du."""
     complex_, n = du.complex, du.complex.mesh.dimension
     if conditions.coefficient is None and conditions.remanence is None:
-        return complex_.form(1, -du.cochain, "cartesian")
+        return (
+            du
+            if complex_.mesh.family == "azimuthal"
+            else complex_.form(1, -du.cochain, "cartesian")
+        )
     source, nodes = flux_values(du, conditions), lobatto(complex_.order)
 
     def sample(elements: Index, axes: Sequence[Array], along: cube.Axes) -> tuple[Array, Array]:

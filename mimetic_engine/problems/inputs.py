@@ -12,6 +12,7 @@ from mimetic_engine.formula.field import formula_field
 from mimetic_engine.formula.scope import SPACE
 from mimetic_engine.geometry.distortion import NOT_CONVERGENT, defeats_lowest_order
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import NOT_CONVERGENT_AT_AXIS
 from mimetic_engine.spaces.discretisation import Discretisation
 
 T = TypeVar("T")
@@ -84,6 +85,12 @@ def warn_of_lowest_order(complex_: Discretisation, k: int) -> None:
     """Warn if a problem for k-forms cannot converge at this order on meshes of this kind."""
     if k > 0 and complex_.order == 1 and defeats_lowest_order(complex_.mesh):
         warn(f"{NOT_CONVERGENT}; use order 2 or more")
+    if (
+        complex_.order == 1
+        and complex_.mesh.family == "azimuthal"
+        and complex_.mesh.axis_elements.any()
+    ):
+        warn(f"{NOT_CONVERGENT_AT_AXIS}; use order 2 or more")
 
 
 def checked_solves(solves: int) -> int:

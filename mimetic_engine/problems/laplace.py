@@ -13,6 +13,7 @@ from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.columns import side_by_side
 from mimetic_engine.linalg.krylov import not_converged
 from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.problems.axisymmetry import Axisymmetric, revolved_for
 from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
 from mimetic_engine.problems.inputs import (
     FieldLike,
@@ -73,6 +74,8 @@ class HodgeLaplace:
         remanence: A field B, or fields by region, which turns `K du` into `K (du − B)`.
         operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
         solves: About how many forcings to expect. For many, a costlier preparation pays.
+        axisymmetric: Whether the mesh is the meridian of a body of revolution, with the radius x.
+            With `azimuthal`, a 0-form is a vector's component round the axis.
 
     Examples:
         Ten backward Euler steps of the heat equation, each of which divides `sin x` by 1.1:
@@ -100,7 +103,9 @@ class HodgeLaplace:
         remanence: FieldLike | Regional | None = None,
         operator: str = "laplace",
         solves: int = 30,
+        axisymmetric: Axisymmetric = False,
     ) -> None:
+        complex_ = revolved_for(complex_, k, axisymmetric)
         complex_.check_degree(k)
         if operator not in ("laplace", "curl_curl"):
             raise InputError(f"the operator is 'laplace' or 'curl_curl', not {operator!r}")
@@ -290,6 +295,7 @@ def solve(
     remanence: FieldLike | Regional | None = None,
     sources: PointSources = (),
     operator: str = "laplace",
+    axisymmetric: Axisymmetric = False,
 ) -> Solution:
     """Solve `dd*u + d*(K du) + reaction · u = forcing` for the k-form u, once.
 
@@ -306,6 +312,7 @@ def solve(
         remanence: A field B, or fields by region, which turns `K du` into `K (du − B)`.
         sources: Point sources of a scalar, each as `(point, strength)`.
         operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
+        axisymmetric: As `HodgeLaplace` takes it.
 
     Returns:
         The solution, with its derivative and its fluxes.
@@ -329,6 +336,7 @@ def solve(
         remanence=remanence,
         operator=operator,
         solves=1,
+        axisymmetric=axisymmetric,
     ).solve(forcing, sources=sources)
 
 

@@ -82,9 +82,12 @@ class Solution:
         """The outflow by boundary: of `flux` for degrees 0 and n, and of u for the others.
 
         For a scalar it has the interfaces with a condition too: what leaves the domain there.
+        For an azimuthal potential it is the flux of its curl.
         """
         u, conditions = self.solution, self._conditions
         named = conditions.named.items()
+        if u.complex.mesh.family == "azimuthal" and not u.degree:
+            return totals_by_name(u.complex, fluxes.vector_fluxes(-u.d().with_proxy("flux")))
         if self._reactions is not None and self.derivative is not None:
             through = fluxes.balanced_fluxes(u, self.derivative, conditions, self._reactions)
             return {name: float(through[facets].sum()) for name, facets in named}

@@ -11,6 +11,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.threads import blas_threads
+from mimetic_engine.problems.axisymmetry import Axisymmetric, revolved_for
 from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
 from mimetic_engine.problems.inputs import warn_of_lowest_order
 from mimetic_engine.problems.operators import (
@@ -59,6 +60,7 @@ def eigenmodes(
     mass: Material | None = None,
     near: float | None = None,
     operator: str = "laplace",
+    axisymmetric: Axisymmetric = False,
 ) -> Spectrum:
     """Find nonzero eigenvalues λ of `dd*u + d*(K du) = λ m u` on k-forms, by block Lanczos.
 
@@ -74,6 +76,7 @@ def eigenmodes(
         mass: m, which is 1 by default: a positive scalar or tensor, or those by region.
         near: Find the eigenvalues nearest to this, and not the lowest.
         operator: `laplace` (dd* + d*d), `curl_curl` (d*d) or `stokes`.
+        axisymmetric: As `HodgeLaplace` takes it.
 
     Returns:
         The eigenvalues and their modes.
@@ -90,6 +93,7 @@ def eigenmodes(
         >>> [round(value, 6) for value in found.eigenvalues]
         [4.0, 5.0, 5.0]
     """
+    complex_ = revolved_for(complex_, 2 if operator == "stokes" else k, axisymmetric)
     complex_.check_degree(k)
     if count < 1:
         raise InputError(f"the count of modes must be at least 1, not {count}")

@@ -78,5 +78,7 @@ def is_coil(complex_: DeRhamComplex, k: int, shares: Sequence[tuple[Index, Field
     points, owners, step = points[inside], owners[inside], 1e-7 * mesh.diameter
     slopes = np.array([at(points + shift) - at(points - shift) for shift in step * np.eye(m)])
     defect = np.trace(slopes) if k == 1 else np.abs(slopes - slopes.swapaxes(0, 1)).max(axis=(0, 1))
+    if mesh.family:
+        defect += at(points)[0] / points[:, 0]
     scale = np.abs(slopes).max(axis=(0, 1)) + 1e-7 * sizes[inside]
     return bool(np.mean(np.abs(defect) > 1e-4 * scale) < 0.02)

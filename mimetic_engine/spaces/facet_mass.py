@@ -91,6 +91,8 @@ class FacetMass:
         gradient = [row[axis] for row in frame.gradients]
         area = frame.volume * np.sqrt(dot(gradient, gradient))
         density = _rate(self._complex, field, elements, axes) * area
+        if not self._resist and self._complex.mesh.family:
+            density = density * frame.pushforward(0, "cartesian")[0][0] ** 2
         if self._resist and not density.all():
             zero = stacked([density == 0], axes, len(elements))[0].any(axis=0)
             raise InputError(

@@ -1,6 +1,7 @@
 """What every handler starts from: the job's mesh and complex, and its formulas and forms."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
@@ -21,6 +22,7 @@ from mimetic_engine.formula.scope import SPACE, Scope
 from mimetic_engine.geometry.distortion import NOT_CONVERGENT, defeats_lowest_order
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.mesh import Mesh
+from mimetic_engine.geometry.revolution import NOT_CONVERGENT_AT_AXIS
 from mimetic_engine.linalg.tensors import LARGE_NODES
 from mimetic_worker.blame import blaming
 from mimetic_worker.cochains import read_cochain
@@ -80,7 +82,10 @@ class Setting:
                 )
             if isinstance(job.mesh, Box):
                 warn_of_rough_regions(job.mesh, self.scope)
-            mesh = self._coarse_mesh()
+            with warnings.catch_warnings():
+                if job.family == "azimuthal":  # These forms lose nothing at a pole on the axis.
+                    warnings.filterwarnings("ignore", r"element \d+ is degenerate at \(0, ")
+                mesh = self._coarse_mesh()
             self.job = job = _at_convergent_order(job, mesh)
             self._admit(domain_of(mesh))
             mesh = adapted_mesh(mesh, job.mesh.adapt, self._admit)
@@ -196,9 +201,10 @@ class Setting:
 
 def _at_convergent_order(job: MeshJob, mesh: Mesh) -> MeshJob:
     """Return the job at order 2, where order 1 would not converge and nothing ties it to that."""
-    if job.order > 1 or not job.needs_fluxes or not defeats_lowest_order(mesh):
+    if job.order > 1 or job.has_cochain or job.searches:
         return job
-    if job.has_cochain or job.searches:
+    at_axis = job.family == "azimuthal" and mesh.bounds[0, 0] < 1e-7 * mesh.bounds[0, 1]
+    if not at_axis and not (job.needs_fluxes and defeats_lowest_order(mesh)):
         return job
-    warn(f"{NOT_CONVERGENT}, so order 2 was used")
+    warn(f"{NOT_CONVERGENT_AT_AXIS if at_axis else NOT_CONVERGENT}, so order 2 was used")
     return job.model_copy(update={"order": 2})

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from mimetic_worker.specs.axisymmetry import Axisymmetric
 from mimetic_worker.specs.base import (
     Degree,
     pointer,
@@ -37,6 +38,7 @@ class Solve(MeshJob):
 
     kind: Literal["solve"]
     degree: Degree
+    axisymmetric: Axisymmetric = False
     forcing: Forcing | None = Field(None, description="Zero, or derived from the reference.")
     boundary: Boundary = "absolute"
     coefficient: Material | None = Field(
