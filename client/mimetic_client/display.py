@@ -5,9 +5,10 @@ import html
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from mimetic_client.flow_tables import Rows, flow_sections, flow_title
+from mimetic_client.flow_tables import Rows, flow_sections, flow_title, stated_estimate
 
 _MAX_ITEMS = 24
+_ANSWERS = ("norm", "norms", "eigenvalues", "dimension", "integral", "integrals")
 
 
 def printable(text: str) -> str:
@@ -60,8 +61,8 @@ def _sections(result: Mapping[str, Any]) -> Iterator[tuple[str, Rows, bool]]:
     if _is_flow(result):
         yield from flow_sections(result["summary"])
         return
-    leaves = list(_leaves(result["summary"]))
-    yield "", [[name, _cell(value)] for name, value in leaves if not _is_records(value)], False
+    leaves = sorted(_leaves(result["summary"]), key=lambda leaf: _rank(leaf[0]))
+    yield "", [_row(name, value) for name, value in leaves if not _is_records(value)], False
     for name, records in leaves:
         if _is_records(records):
             flat = [dict(_leaves(record)) for record in records]
@@ -76,6 +77,15 @@ def _sections(result: Mapping[str, Any]) -> Iterator[tuple[str, Rows, bool]]:
         count = max(map(len, probes.values()))
         heading = "probes" if count <= _MAX_ITEMS else f"probes (first {_MAX_ITEMS} of {count})"
         yield heading, [["form", "point", "value"], *rows], True
+
+
+def _rank(name: str) -> int:
+    """The answer comes first, then how wrong it may be, and then the rest."""
+    return 0 if name.partition(".")[0] in _ANSWERS else 1 if name == "estimate" else 2
+
+
+def _row(name: str, value: Any) -> list[str]:
+    return [name, stated_estimate(value) if name == "estimate" else _cell(value)]
 
 
 def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

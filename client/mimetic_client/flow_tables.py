@@ -26,11 +26,16 @@ def flow_title(summary: Summary) -> str:
     return f"Helmholtz decomposition of {frames}{summary['samples']['valid']:,} vectors"
 
 
+def stated_estimate(value: float | None) -> str:
+    return "could not be made" if value is None else f"{value:.2g} (relative error)"
+
+
 def flow_sections(summary: Summary) -> Iterator[tuple[str, Rows, bool]]:
     """Yield each table's heading, its rows, and whether the first row names the columns."""
     series = summary["frames"] > 1
     yield "over all frames" * series, _parts(summary), True
-    yield "", _findings(summary), False
+    estimate = [["estimate", stated_estimate(summary["estimate"])]] if "estimate" in summary else []
+    yield "", estimate + _findings(summary), False
     if summary["loops"]:
         yield "boundaries of the first frame" * series, _loops(summary), True
     yield "the first frame" * series, _samples(summary), False

@@ -24,7 +24,8 @@ def compared_forms(
     value, _ = relative_shares(_MARGIN**2 * squares, norm, round_off(forms[0].complex))
     if first.value > _UNRESOLVED:
         value = max(value, _unresolved(first.value, value))
-    shares = first.by_element**2 if first.value > value / 10 else squares
+    placed = first.value > value / 10 or len(squares) != len(first.by_element)
+    shares = first.by_element**2 if placed else squares
     shares = shares + 1e-300
     return replace(first, value=value, by_element=value * np.sqrt(shares / shares.sum()))
 

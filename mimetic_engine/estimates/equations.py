@@ -6,8 +6,8 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.estimates.data import unseen_response
-from mimetic_engine.estimates.estimate import LARGEST, Estimate, relative_shares, round_off
-from mimetic_engine.estimates.local import Indicators, Lacking, Local
+from mimetic_engine.estimates.estimate import LARGEST, Estimate, round_off
+from mimetic_engine.estimates.local import SAFETY, Indicators, Lacking, Local, finished
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
@@ -20,8 +20,6 @@ from mimetic_engine.problems.stokes import Flow
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.loads import Values
 
-SAFETY = 2.5
-"""What the likeliest error is multiplied by, since too small an estimate is the worse mistake."""
 _MOST_MODES = 6
 
 
@@ -55,7 +53,7 @@ def solution_estimate(
     # little unless a corner makes it large, or a wave or a resonance amplifies it.
     wave = np.sqrt(np.maximum(-rates / diffusion, 0).max())
     gain = max(1.0, wave * mesh.diameter / 2, result.amplification) if wave else 1.0
-    spread = Local(*np.zeros((2, mesh.element_count)))
+    spread = Local.none(mesh.element_count)
     if lacking is not None:
         spread = _pollution(lacking, weights, gain, norm, mesh.diameter / (1 if top else np.pi))
     if wave and own is not None:
@@ -64,13 +62,13 @@ def solution_estimate(
     contrast = np.sqrt(diffusion.max() / diffusion.min()) if u.degree else 1.0
     floor = round_off(complex_) * gain * contrast
     doubtful = wave > 0 or result.has_cut_coefficient
-    return _finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
+    return finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
 
 
 def form_estimate(form: Form, norm: float) -> Estimate:
     """Estimate the relative L² error of a primal form, whose norm is `norm`, from it alone."""
     local = Indicators(form.complex).error(form, norm)
-    return _finished(local, norm, 10 * round_off(form.complex), False)
+    return finished(local, norm, 10 * round_off(form.complex), False)
 
 
 def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:
@@ -83,7 +81,7 @@ def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: flo
     doubtful = unseen.squares.sum() > local.squares.sum()
     if norm and local.squares.sum() > (1e-3 * norm) ** 2:
         local = local.plus(unseen)
-    return _finished(local, norm, 10 * round_off(complex_), doubtful)
+    return finished(local, norm, 10 * round_off(complex_), doubtful)
 
 
 def spectrum_estimate(spectrum: Spectrum) -> Estimate:
@@ -99,7 +97,7 @@ def spectrum_estimate(spectrum: Spectrum) -> Estimate:
     if len(pairs) > _MOST_MODES:
         pairs = pairs[:2] + pairs[2 - _MOST_MODES :]
     for value, mode in pairs:
-        local = Local(*np.zeros((2, complex_.mesh.element_count)))
+        local = Local.none(complex_.mesh.element_count)
         if mode.degree:
             local = local.plus(indicators.lacking(mode).summed())
         if mode.degree < complex_.mesh.dimension:
@@ -114,13 +112,6 @@ def spectrum_estimate(spectrum: Spectrum) -> Estimate:
     decay = Local(shares, later).decay ** 2
     shares = shares + 1e-300
     return Estimate(value, shares / shares.sum() * value, decay, worst.blind)
-
-
-def _finished(
-    local: Local, norm: float, floor: float, doubtful: bool, cause: str = "mesh"
-) -> Estimate:
-    value, shares = relative_shares(SAFETY**2 * local.squares, norm, floor)
-    return Estimate(value, shares, local.decay, bool(doubtful or local.blind), cause)
 
 
 def _unseen(

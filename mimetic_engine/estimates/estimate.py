@@ -32,13 +32,20 @@ class Estimate:
     doubtful: bool = False
     cause: str = "mesh"
 
-    def plus(self, error: float, cause: str) -> "Estimate":
-        """Add a relative error of another cause, which is spread evenly over the elements."""
+    def plus(self, error: float, cause: str, weights: Array | None = None) -> "Estimate":
+        """Add a relative error of another cause. Its square is shared by `weights`, or evenly."""
         if not error:
             return self
-        shares = np.sqrt(self.by_element**2 + error**2 / len(self.by_element))
+        weights = np.ones(len(self.by_element)) if weights is None else weights
+        shares = np.sqrt(self.by_element**2 + error**2 * weights / weights.sum())
         cause = cause if error > self.value else self.cause
         return replace(self, value=math.hypot(self.value, error), by_element=shares, cause=cause)
+
+
+def no_error(complex_: Discretisation) -> Estimate:
+    """Return the estimate of a result that is exact."""
+    zeros = np.zeros(complex_.mesh.element_count)
+    return Estimate(0.0, zeros, zeros)
 
 
 def round_off(complex_: Discretisation) -> float:

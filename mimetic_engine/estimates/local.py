@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
+from mimetic_engine.estimates.estimate import Estimate, relative_shares
 from mimetic_engine.estimates.jumps import mean_square_jumps, smooth_joins
 from mimetic_engine.estimates.modes import SLOWEST, Shapes, extrapolated, ratio, spectra
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.spaces.loads import Values
 
+SAFETY = 2.5
+"""What the likeliest error is multiplied by, since too small an estimate is the worse mistake."""
+_MEASURED = 1.5
 _NO_JUMP = 1e-11
 
 
@@ -22,6 +26,15 @@ class Local(NamedTuple):
     next_squares: Array
     blind: bool = False
     """Whether the modes are too few to judge by, with no jumps to make up for that."""
+
+    @classmethod
+    def none(cls, count: int) -> "Local":
+        """Return no error, in `count` elements."""
+        return cls(np.zeros(count), np.zeros(count))
+
+    def with_measured(self, squares: Array, decay: Array | float) -> "Local":
+        """Add errors that were measured, and so need no factor of safety."""
+        return self.plus(Local(squares, squares * decay**2).times((_MEASURED / SAFETY) ** 2))
 
     def plus(self, other: "Local") -> "Local":
         """Return the errors of both."""
@@ -35,6 +48,14 @@ class Local(NamedTuple):
     def decay(self) -> Array:
         """The factor by which one more order should cut each element's error."""
         return np.sqrt(ratio(self.next_squares, self.squares))
+
+
+def finished(
+    local: Local, norm: float, floor: float, doubtful: bool = False, cause: str = "mesh"
+) -> Estimate:
+    """Return the estimate of a form with this `norm`, and with the relative round-off `floor`."""
+    value, shares = relative_shares(SAFETY**2 * local.squares, norm, floor)
+    return Estimate(value, shares, local.decay, bool(doubtful or local.blind), cause)
 
 
 class Lacking(NamedTuple):

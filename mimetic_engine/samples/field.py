@@ -52,6 +52,8 @@ class SampledField:
         self._located: tuple[Mesh, Places] | None = None
         self._own: Placed | None = None
         self._laid: Mesh | None = None
+        self.misses: tuple[Places, Array] | None = None
+        """After a `summary`: the samples' places, and the form less each, over their norm."""
         if found := in_file_cells(samples, dimension, gaps):
             self._cloud, self._own = found
             self._laid, self._outliers = self._own.mesh, 0
@@ -120,10 +122,13 @@ class SampledField:
         rows = self._used & places.inside
         places = Places(places.elements[rows], places.reference[rows])
         given, misfit, rms = self._cloud.values[self._cloud.rows[rows]], None, None
+        self.misses = None
         if len(given):
             if mesh.dimension < mesh.space_dimension and self.samples.directions is not None:
                 given = _tangential(form, places, given)
-            miss, size = np.linalg.norm(places.values(form)[0] - given), np.linalg.norm(given)
+            misses = places.values(form)[0] - given
+            miss, size = np.linalg.norm(misses), np.linalg.norm(given)
+            self.misses = (places, misses / size) if size else None
             misfit, rms = float(miss / size) if size else 0.0, float(miss / len(given) ** 0.5)
         return self.samples.summary() | {
             "units": result_units(

@@ -14,7 +14,7 @@ from mimetic_engine.estimates.equations import form_estimate
 from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_worker.outcome import Outcome
+from mimetic_worker.outcome import LARGE_ERROR, Outcome
 from mimetic_worker.setting import Setting
 
 WARNING_LEVEL = 1e-2
@@ -22,6 +22,9 @@ _NEAR_WARNING = WARNING_LEVEL / 3
 _SMALL = 6000
 """The most nodes, times the kind's weight, of a second solve."""
 _SLOW_DECAY = 0.5
+_UNSMOOTHED = ("project", "apply", "decompose")
+_FIT_MARGIN = 1.5
+_DENSER = "use denser or less noisy ones, or fewer elements, which average more of them"
 
 _log = logging.getLogger(__name__)
 
@@ -47,13 +50,29 @@ def with_estimate(outcome: Outcome, estimate: Estimate | None, mesh: Mesh) -> Ou
 
 
 def checked(setting: Setting, first: Estimate, compare: Callable[[Setting], Estimate]) -> Estimate:
-    """Return `first`, or what `compare` makes of a higher order if that is needed and cheap."""
+    """Return `first`, or what `compare` makes of a higher order if that is needed and cheap.
+
+    The error of any fit to samples is added.
+    """
     if not (needs_check(first) and affordable(setting)):
-        return first
+        return with_fits(setting, first)
     try:
         return compare(setting.at_order(setting.complex.order + STEP))
     except MimeticError:
         return first
+
+
+def with_fits(setting: Setting, estimate: Estimate) -> Estimate:
+    """Add the errors of the job's fits. An equation averages those of its data."""
+    for loaded in setting.samples.values():
+        if (errors := loaded.fit_errors()) is None:
+            continue
+        share = 1.0
+        if setting.job.kind not in _UNSMOOTHED:
+            share = min(3 / math.sqrt(min(setting.complex.cells[0], loaded.summary()["inside"])), 1)
+        for squares, cause in zip(errors, ("mesh", "samples"), strict=True):
+            estimate = estimate.plus(_FIT_MARGIN * share * math.sqrt(squares.sum()), cause, squares)
+    return estimate
 
 
 def of_form(
@@ -71,11 +90,13 @@ def of_form(
         extra: The relative error of the time steps, which the form cannot show.
     """
     norm = form.norm()
-    found = first = form_estimate(form, norm)
+    first = form_estimate(form, norm)
     if again is not None:
         found = checked(
             setting, first, lambda finer: compared_forms(first, [form], [again(finer)], norm)
         )
+    else:
+        found = with_fits(setting, first)
     return found.plus(extra, "steps")
 
 
@@ -106,7 +127,7 @@ def _warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
     else:
         where = f"It is spread over the mesh, and largest in the element at {worst}"
     if estimate.cause == "samples":
-        where, remedy = "Most of it comes from the samples", "use denser or less noisy ones"
+        where, remedy = f"Most of it is noise in the samples, the most at {worst}", _DENSER
     elif estimate.cause == "steps":
         where, remedy = "Most of it comes from the time steps", "take shorter ones"
     elif estimate.cause == "waves":
@@ -116,4 +137,4 @@ def _warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
     else:
         remedy = "raise `order`, or refine the mesh"
     size = f"{estimate.value:.2g}" if estimate.value < 1 else "1 or more, so no digit is reliable"
-    warn(f"the estimated relative error is {size}. {where}; {remedy}")
+    warn(f"{LARGE_ERROR} {size}. {where}; {remedy}")

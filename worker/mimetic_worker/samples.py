@@ -6,7 +6,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
+from mimetic_engine.estimates.samples import fit_errors
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
@@ -38,6 +40,13 @@ class Loaded:
 
     def summary(self) -> dict[str, Any]:
         return self._summary
+
+    def fit_errors(self) -> tuple[Array, Array] | None:
+        """The fit's squared relative errors by element: from the mesh, and from noise."""
+        if self._form is None or self._field is None or self._field.misses is None:
+            return None
+        places, misses = self._field.misses
+        return fit_errors(self._form.complex, places.elements, places.reference, misses)
 
     def require_cartesian(self) -> None:
         """Refuse samples whose coordinates are not those of a plane or of space."""

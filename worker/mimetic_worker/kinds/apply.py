@@ -1,6 +1,5 @@
 """The kind `apply`."""
 
-from collections.abc import Callable
 from functools import cache, reduce
 from math import prod
 from typing import Any
@@ -8,22 +7,27 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import warn
+from mimetic_engine.estimates.comparison import STEP, compared_forms
+from mimetic_engine.estimates.estimate import Estimate
+from mimetic_engine.estimates.operations import expression_estimate
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
+from mimetic_engine.formula.field import FormulaField
 from mimetic_worker.accuracy import error
 from mimetic_worker.blame import blaming
+from mimetic_worker.estimating import checked
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.calculus import Apply
 from mimetic_worker.specs.expression import ALONG_VECTOR, ONTO_BOUNDARY, Term, parse_expression
 
+_DERIVATIVES = {"d": 1, "codiff": 1, "adjoint_codiff": 1, "laplace": 2}
+_VANISHED = 1e-9
+
 
 def run(job: Apply, setting: Setting) -> Outcome:
-    @cache
-    def named(name: str) -> Form:
-        return setting.form(pointer("/forms", name), job.forms[name], job.forms[name].degree)
-
+    named = _Named(job, setting)
     term = parse_expression(job.expression, job.forms, setting.scope, len(job.expression))
     lost = job.operands(setting.mesh.dimension).of(term).lost
     if job.order <= lost:
@@ -48,17 +52,66 @@ def run(job: Apply, setting: Setting) -> Outcome:
             form = form.with_proxy(form.complex.proxy_of(k, field, form.proxy))
         known = field or setting.form("/reference", job.reference, k)
         summary["error"] = error(form, known, setting, "/reference")
-    return Outcome(summary, {"form": form})
+    return Outcome(
+        summary, {"form": form}, estimate=lambda: _estimate(term, named, form, summary["norm"])
+    )
+
+
+class _Named(dict[str, Form]):
+    """The job's forms by name, each made when it is first used."""
+
+    def __init__(self, job: Apply, setting: Setting) -> None:
+        self.job, self.setting = job, setting
+
+    def __missing__(self, name: str) -> Form:
+        spec = self.job.forms[name]
+        self[name] = self.setting.form(pointer("/forms", name), spec, spec.degree)
+        return self[name]
+
+    def field(self, name: str) -> FormulaField | None:
+        return self.setting.field(pointer("/forms", name), self.job.forms[name])
+
+
+def _estimate(term: Term, named: _Named, form: Form, norm: float) -> Estimate:
+    """A result that vanishes, as an identity's does, is measured against the size of its terms."""
+    setting, operands = named.setting, [(named[name], named.field(name)) for name in named]
+
+    def relative_to(scale: float) -> Estimate:
+        first = expression_estimate(form, operands, scale)
+        return checked(setting, first, lambda finer: compare(first, finer, scale))
+
+    @cache
+    def better() -> Form:
+        finer = setting.at_order(setting.complex.order + STEP)
+        return _evaluate(term, _Named(named.job, finer), finer.complex)
+
+    def compare(first: Estimate, _: Setting, scale: float) -> Estimate:
+        return compared_forms(first, [form], [better()], scale)
+
+    usual = _usual_size(term, named) * form.complex.mesh.measure**0.5
+    if norm < _VANISHED * usual:
+        return relative_to(usual)
+    found = relative_to(norm)
+    return relative_to(usual) if found.value > 0.5 and usual > norm else found
+
+
+def _usual_size(term: Term, named: _Named) -> float:
+    """Return the rms that a term would have if nothing cancelled and all varied slowly."""
+    mesh, sizes = named.setting.mesh, [_usual_size(part, named) for part in term.arguments]
+    if term.operation == "form":
+        sizes = [named[term.words[0]].norm() / mesh.measure**0.5]
+    size = max(sizes) if term.operation == "sum" else prod(sizes)
+    return abs(term.factor) * size / mesh.diameter ** _DERIVATIVES.get(term.operation, 0)
 
 
 def _one(complex_: DeRhamComplex) -> Form:
     return complex_.form(0, np.ones(complex_.cells[0]))
 
 
-def _evaluate(term: Term, named: Callable[[str], Form], complex_: DeRhamComplex) -> Form:
+def _evaluate(term: Term, named: _Named, complex_: DeRhamComplex) -> Form:
     name = term.operation
     if name in ("number", "form"):
-        form = named(term.words[0]) if term.words else _one(complex_)
+        form = named[term.words[0]] if term.words else _one(complex_)
     elif name in ("sum", "wedge"):
         numbers = [part.factor for part in term.arguments if part.operation == "number"]
         parts = [part for part in term.arguments if part.operation != "number"]

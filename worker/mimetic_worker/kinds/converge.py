@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError, warn
+from mimetic_worker.outcome import LARGE_ERROR
 from mimetic_worker.specs.base import SpecError
 from mimetic_worker.specs.kinds import Converge, SingleJob
 
@@ -36,7 +37,7 @@ def run_cases(
 
 
 def summarize(job: Converge, results: Sequence[Result]) -> dict[str, Any]:
-    """The rows and rates, with the cells, Betti numbers, measure and samples of the last case."""
+    """The rows and rates, with the estimate, the mesh and the samples of the last case."""
     rows = []
     for (order, refine), result in zip(job.grid(), results, strict=True):
         summary = result["summary"]
@@ -47,6 +48,7 @@ def summarize(job: Converge, results: Sequence[Result]) -> dict[str, Any]:
                 "unknowns": summary["unknowns"],
                 "error": summary["error"],
                 "seconds": result["timings"]["total"],
+                **{name: summary[name] for name in ("estimate",) if name in summary},
             }
         )
     _pass_on_warnings(job, results)
@@ -57,13 +59,17 @@ def summarize(job: Converge, results: Sequence[Result]) -> dict[str, Any]:
         for order, sweep in groupby(rows, key=lambda row: row["order"])
         if len(set(job.refinements)) > 1
     ]
-    shared = {name: last[name] for name in ("cells", "betti", "measure", "samples") if name in last}
+    names = ("estimate", "cells", "betti", "measure", "samples")
+    shared = {name: last[name] for name in names if name in last}
     return {**shared, "rows": rows, "rates": rates}
 
 
 def _pass_on_warnings(job: Converge, results: Sequence[Result]) -> None:
+    """A study's coarse cases are meant to be wrong, so only the last one's estimate may warn."""
     for (order, refine), result in zip(job.grid(), results, strict=True):
         for message in result["warnings"]:
+            if message.startswith(LARGE_ERROR) and result is not results[-1]:
+                continue
             everywhere = all(message in other["warnings"] for other in results)
             warn(message if everywhere else f"order {order}, refine {refine}: {message}")
 

@@ -4,12 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import warn
+from mimetic_engine.estimates.comparison import compared_forms
+from mimetic_engine.estimates.estimate import Estimate
+from mimetic_engine.estimates.operations import parts_estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.problems.decomposition import decompose, decompose_five
 from mimetic_engine.problems.loops import boundary_loops
 from mimetic_engine.spaces.boundary_loads import facet_integrals
 from mimetic_worker.blame import blaming
 from mimetic_worker.conditions import words
+from mimetic_worker.estimating import checked, with_fits
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.cohomology import Decompose
@@ -18,16 +22,13 @@ _OPEN = 0.2
 
 
 def run(job: Decompose, setting: Setting) -> Outcome:
-    form = projected = setting.form("/form", job.form, job.form.degree)
+    form = setting.form("/form", job.form, job.form.degree)
     if sampled := setting.samples.get("/form"):
         with blaming("/form/samples"):
             sampled.require_cartesian()
         if job.method != "five" and job.boundary == "absolute":
             _warn_of_open_edges(form)
-    if job.projection != "primal":
-        with blaming("/projection"):
-            given = setting.field("/form", job.form) or form
-            projected = setting.complex.project(form.degree, given, job.projection)
+    projected = _projected(job, setting, form)
     setting.progress(0.3, "decompose")
     parts, summary, potentials = _split(job, projected)
     forms = {"form": projected, **parts}
@@ -44,7 +45,46 @@ def run(job: Decompose, setting: Setting) -> Outcome:
         setting.samples["/form"].write_parts(out / "samples.csv", forms)
         return ["samples.csv"]
 
-    return Outcome(summary, forms, potentials, files=write_samples)
+    return Outcome(
+        summary,
+        forms,
+        potentials,
+        files=write_samples,
+        estimate=lambda: _estimate(job, setting, forms, summary["norms"]),
+    )
+
+
+def _projected(job: Decompose, setting: Setting, form: Form) -> Form:
+    if job.projection == "primal":
+        return form
+    with blaming("/projection"):
+        given = setting.field("/form", job.form) or form
+        return setting.complex.project(form.degree, given, job.projection)
+
+
+def _estimate(
+    job: Decompose, setting: Setting, forms: dict[str, Form], norms: dict[str, float]
+) -> Estimate:
+    """Combinatorial parts belong to the grid, so their only error is that of the form."""
+    metric = job.method != "combinatorial"
+    rest = ("form", "harmonic_gradient" if job.method == "five" else "coexact")
+    names = [name for name in forms if name not in rest and metric]
+    first = parts_estimate(
+        forms["form"],
+        setting.field("/form", job.form),
+        [forms[name] for name in names],
+        [norms[name] for name in names],
+        norms["form"],
+    )
+
+    def compare(finer: Setting) -> Estimate:
+        form = _projected(job, finer, finer.form("/form", job.form, job.form.degree))
+        better = _split(job, form)[0]
+        return compared_forms(
+            first, [forms[name] for name in better], list(better.values()), form.norm()
+        )
+
+    return checked(setting, first, compare) if metric else with_fits(setting, first)
 
 
 def _warn_of_open_edges(form: Form) -> None:

@@ -1,5 +1,7 @@
 """The kind `harmonic`."""
 
+from mimetic_engine.estimates.estimate import no_error
+from mimetic_engine.estimates.operations import basis_estimate
 from mimetic_engine.problems.harmonic import harmonic_forms
 from mimetic_worker.conditions import words
 from mimetic_worker.outcome import Outcome
@@ -12,4 +14,5 @@ def run(job: Harmonic, setting: Setting) -> Outcome:
     return Outcome(
         {"dimension": len(space.basis), "periods": space.periods},
         {f"basis_{index}": form for index, form in enumerate(space.basis)},
+        estimate=lambda: basis_estimate(space.basis) if space.basis else no_error(setting.complex),
     )

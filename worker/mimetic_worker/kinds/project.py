@@ -1,7 +1,9 @@
 """The kind `project`."""
 
+from mimetic_engine.estimates.operations import projection_estimate
 from mimetic_worker.accuracy import error
 from mimetic_worker.blame import blaming
+from mimetic_worker.estimating import with_fits
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.calculus import Project
@@ -18,4 +20,8 @@ def run(job: Project, setting: Setting) -> Outcome:
         "unknowns": setting.complex.cells[k] if form.grid == "primal" else len(form.cochain),
         "error": error(form, given, setting, "/form"),
     }
-    return Outcome(summary, {"form": form})
+    return Outcome(
+        summary,
+        {"form": form},
+        estimate=lambda: with_fits(setting, projection_estimate(form, given)),
+    )

@@ -7,6 +7,9 @@ import numpy as np
 
 from mimetic_engine.arrays import Field
 from mimetic_engine.errors import place, warn
+from mimetic_engine.estimates.comparison import compared_forms
+from mimetic_engine.estimates.equations import flow_estimate
+from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.problems import stokes
@@ -14,6 +17,7 @@ from mimetic_engine.problems.walls import WallConditions
 from mimetic_engine.spaces.loads import volume_load
 from mimetic_worker.defaults import boundary_defaults, defaults
 from mimetic_worker.derived import Deriver, of_points
+from mimetic_worker.estimating import checked
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
@@ -21,7 +25,10 @@ from mimetic_worker.specs.conditions import Wall, as_spec, by_name
 from mimetic_worker.specs.stokes import Flow, Stokes
 
 
-def run(job: Stokes, setting: Setting) -> Outcome:
+def _solve(
+    job: Stokes, setting: Setting
+) -> tuple[stokes.Flow, Field | None, float, dict[str, stokes.Wall]]:
+    """Return the flow, with the forcing, the viscosity and the walls that it was found for."""
     viscosity = setting.scope.parse(job.viscosity).value
     forcing: Field | None = None
     known: dict[str, Field] = {}
@@ -37,6 +44,21 @@ def run(job: Stokes, setting: Setting) -> Outcome:
         for name, (at, wall) in by_name("/boundary", job.boundary, "no_slip").items()
     }
     flow = stokes.stokes(setting.complex, forcing, viscosity=viscosity, boundary=walls)
+    return flow, forcing, viscosity, walls
+
+
+def run(job: Stokes, setting: Setting) -> Outcome:
+    flow, forcing, viscosity, walls = _solve(job, setting)
+
+    def estimate() -> Estimate:
+        u, norm = flow.velocity, flow.velocity.norm()
+        first = flow_estimate(flow, forcing, viscosity, norm)
+
+        def compare(finer: Setting) -> Estimate:
+            return compared_forms(first, [u], [_solve(job, finer)[0].velocity], norm)
+
+        return checked(setting, first, compare)
+
     summary = {
         "norm": flow.velocity.norm(),
         "unknowns": setting.complex.cells[flow.velocity.degree],
@@ -52,6 +74,7 @@ def run(job: Stokes, setting: Setting) -> Outcome:
         summary,
         {"velocity": flow.velocity, "vorticity": flow.vorticity, "pressure": flow.pressure},
         lambda: {"streamfunction": flow.streamfunction},
+        estimate=estimate,
     )
 
 

@@ -63,6 +63,7 @@ class Converge(Spec):
     outputs: list[Annotated[Literal["arrays", "plot"], suggesting("output of a study")]] = Field(
         ["arrays", "plot"], max_length=16, description="The table comes with either."
     )
+    estimate: bool = Field(True, description="False switches off the estimate of every case.")
 
     @model_validator(mode="before")
     @classmethod
@@ -79,9 +80,9 @@ class Converge(Spec):
     def case(self, order: int, refine: int) -> SingleJob:
         mesh = self.job.mesh.model_copy(update={"refine": self.job.mesh.refine + refine})
         define = {**self.job.define, **self.define}
-        return self.job.model_copy(
-            update={"order": order, "mesh": mesh, "define": define, "probes": [], "outputs": []}
-        )
+        estimate = self.estimate and self.job.estimate
+        changes = {"order": order, "mesh": mesh, "define": define, "estimate": estimate}
+        return self.job.model_copy(update={**changes, "probes": [], "outputs": []})
 
     def check(self, checker: Checker) -> None:
         count, limit = len(self.orders or [0]) * len(self.refinements), checker.limits.max_cases
