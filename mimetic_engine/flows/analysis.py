@@ -43,6 +43,7 @@ class Analysis:
         source: Whatever `helmholtz` takes, or a flow that is already open.
         mesh: A mesh, or the path of one.
         potentials: Whether to solve for the vector potential in 3D.
+        estimate: Whether to estimate the parts' error.
         options: The other keywords of `helmholtz`.
 
     Raises:
@@ -55,6 +56,7 @@ class Analysis:
         *,
         mesh: Mesh | str | os.PathLike[str] | None = None,
         potentials: bool = True,
+        estimate: bool = True,
         **options: Any,
     ) -> None:
         reading, chosen = checked_options(options)
@@ -69,7 +71,9 @@ class Analysis:
         self.frames = len(self.data.times)
         if not self.frames:
             raise InputError("the flow has no frames: one of its dimensions is empty")
-        self._options = replace(chosen, potentials=potentials, frames=self.frames)
+        self._options = replace(
+            chosen, potentials=potentials, frames=self.frames, estimate=estimate
+        )
         self._pressures = chosen.pressure and Pressures(
             self.data, chosen.pressure, self._options, self._mesh, self._block
         )

@@ -35,6 +35,7 @@ class Options:
         potentials: Whether to solve for the vector potential in 3D, which is costly.
         frames: How many frames to expect.
         pressure: The fluid, if its pressure is wanted.
+        estimate: Whether to measure what the samples do not resolve.
     """
 
     order: int | None = None
@@ -45,6 +46,7 @@ class Options:
     potentials: bool = True
     frames: int = 1
     pressure: Fluid | None = None
+    estimate: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class FrameParts:
         fit: What a summary says of the fit, such as `layout`, `outliers`, `gaps` and `misfit`.
         warnings: What the user should know about this frame.
         forms: The parts as forms on the domain's mesh, where a domain can give them cheaply.
+        unresolved: The rms error of the parts that comes from no noise, but from the spacing.
+        worst: The place where that is largest, if it is known.
     """
 
     fields: Mapping[str, Array]
@@ -77,6 +81,8 @@ class FrameParts:
     fit: Mapping[str, Any]
     warnings: Sequence[str] = ()
     forms: Mapping[str, Form] = field(default_factory=dict)
+    unresolved: float | None = None
+    worst: Array | None = None
 
 
 class Domain(Protocol):

@@ -25,7 +25,7 @@ class FrameResult:
     Attributes:
         index: The frame's place in the series.
         facts: Plain JSON data: `rms`, `noise`, `measure`, `betti`, `loops`, `samples`, `edges`,
-            and the `dimension`, which is 2 for a meridian.
+            `unresolved`, `worst`, and the `dimension`, which is 2 for a meridian.
         fields: The results by name, `(sample,)` or `(component, sample)`.
         samples: What went in: `status`, the `given` values `(component, sample)`, and the frame's
             own `points` `(coordinate, sample)` and `rows` where it has them.
@@ -71,6 +71,8 @@ def frame_result(
     facts = {
         "rms": {name: parts.rms[name] for name in MEASURED},
         "noise": {name: parts.noise.get(name) for name in MEASURED},
+        "unresolved": parts.unresolved,
+        "worst": parts.worst,
         "measure": parts.measure,
         "betti": parts.betti,
         "loops": parts.loops,

@@ -1,13 +1,14 @@
 """The summary of a flow, gathered from its frames as they pass."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mimetic_engine.errors import InputError
+from mimetic_engine.estimates.estimate import LARGEST
 from mimetic_engine.flows.domain import MEASURED
 from mimetic_engine.flows.frame_result import FrameResult, plain
 from mimetic_engine.flows.notices import Notices
@@ -16,10 +17,11 @@ from mimetic_engine.io.fields.flow_data import FlowData
 from mimetic_engine.samples.units import result_units
 
 PARTS = ("divergent", "rotational", "harmonic")
+_NOISE_MARGIN, _ROUND_OFF = 1.2, 1e-14
 
 
 class Tally:
-    """The numbers and the warnings of the frames so far. It keeps 16 numbers for each frame."""
+    """The numbers and the warnings of the frames so far. It keeps 17 numbers for each frame."""
 
     def __init__(self, data: FlowData) -> None:
         count = len(data.times)
@@ -29,6 +31,8 @@ class Tally:
         self._next = 0
         self._rms, self._noise = np.full((2, count, len(MEASURED)), np.nan)
         self._measure, self._circulation = np.full((2, count), np.nan)
+        self._unresolved = np.full((count, 1), np.nan)
+        self._worst: tuple[float, Any] = 0.0, None
 
     def add(self, result: FrameResult) -> None:
         """Count the next frame."""
@@ -45,6 +49,9 @@ class Tally:
         self._rms[index] = [facts["rms"][name] for name in MEASURED]
         self._noise[index] = [facts["noise"][name] for name in MEASURED]
         self._measure[index] = facts["measure"]
+        self._unresolved[index] = facts.get("unresolved")
+        if self._unresolved[index, 0] > self._worst[0]:
+            self._worst = facts["unresolved"], facts["worst"]
         outer = [loop["circulation"] for loop in facts["loops"] if not loop["hole"]]
         self._circulation[index] = sum(outer) if outer and None not in outer else np.nan
 
@@ -71,6 +78,7 @@ class Tally:
         own = result_units(units["length"], data.value_unit, dimension + revolved, 1)
         summary = {
             "rms": rms,
+            **self._estimate(rms["field"]),
             "energy": _shares(rms, orthogonal=first["edges"] == "open"),
             "noise": self._over_frames(self._noise),
             **{name: first[name] for name in ("betti", "measure", "loops")},
@@ -87,12 +95,23 @@ class Tally:
             summary["pressure"], units["pressure"] = first["pressure"], pressure_unit(data)
         return dict(plain(summary))
 
-    def _over_frames(self, values: np.ndarray) -> dict[str, float]:
+    def _estimate(self, size: float) -> dict[str, Any]:
+        """The error of the parts over the field's rms `size`, and where the most is unresolved."""
+        unresolved = self._over_frames(self._unresolved, ["field"])["field"]
+        if math.isnan(unresolved):
+            return {}
+        error = math.hypot(unresolved, _NOISE_MARGIN * self._over_frames(self._noise)["field"])
+        return {
+            "estimate": min(error / size, LARGEST) + _ROUND_OFF if size else 0.0,
+            "least_resolved": self._worst[1] if unresolved > error / 2 else None,
+        }
+
+    def _over_frames(self, values: np.ndarray, names: Sequence[str] = MEASURED) -> dict[str, float]:
         """The root mean square over the good frames, each weighted by its area."""
         good = np.isfinite(self._measure)
         weights = np.sqrt(self._measure[good] / self._measure[good].sum())
         means = np.hypot.reduce(values[good] * weights[:, None], axis=0)
-        return dict(zip(MEASURED, means.tolist(), strict=True))
+        return dict(zip(names, means.tolist(), strict=True))
 
 
 def _shares(rms: Mapping[str, float], orthogonal: bool) -> dict[str, float]:
@@ -113,6 +132,8 @@ def describe(summary: Mapping[str, Any]) -> str:
         rms, noise = (_figure(summary[kind][name]) for kind in ("rms", "noise"))
         share = f"{100 * summary['energy'][name]:.1f} %" if name in PARTS else ""
         lines.append(f"{name:14}{rms:>10}{noise:>10}{share:>9}  {units[name] or ''}".rstrip())
+    if "estimate" in summary:
+        lines.append(f"{'estimate':14}{summary['estimate']:>10.2g}  (relative error)")
     return "\n".join([*lines, *([units["note"]] if "note" in units else [])])
 
 

@@ -1,4 +1,4 @@
-"""A job's error estimate: when a second solve checks it, and the warning that it may give."""
+"""A job's error estimate: what it is made of, and when a second solve checks it."""
 
 import logging
 import math
@@ -8,23 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from mimetic_engine.errors import MimeticError, place, warn
+from mimetic_engine.errors import MimeticError
 from mimetic_engine.estimates.comparison import STEP, compared_forms
 from mimetic_engine.estimates.equations import form_estimate
 from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.mesh import Mesh
-from mimetic_worker.outcome import LARGE_ERROR, Outcome
+from mimetic_worker.large_errors import WARNING_LEVEL, warn_if_large
+from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 
-WARNING_LEVEL = 1e-2
 _NEAR_WARNING = WARNING_LEVEL / 3
 _SMALL = 6000
 """The most nodes, times the kind's weight, of a second solve."""
-_SLOW_DECAY = 0.5
 _UNSMOOTHED = ("project", "apply", "decompose")
 _FIT_MARGIN = 1.5
-_DENSER = "use denser or less noisy ones, or fewer elements, which average more of them"
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +42,7 @@ def with_estimate(outcome: Outcome, estimate: Estimate | None, mesh: Mesh) -> Ou
     """Return the outcome with its estimate in the summary and by element. Warn if it is large."""
     if estimate is None:
         return replace(outcome, summary={"estimate": None, **outcome.summary})
-    _warn_if_large(estimate, mesh)
+    warn_if_large(estimate, mesh)
     summary = {"estimate": estimate.value, **outcome.summary}
     return replace(outcome, summary=summary, by_element={"estimate": estimate.by_element})
 
@@ -110,31 +108,3 @@ def affordable(setting: Setting) -> bool:
     n = setting.mesh.dimension
     nodes = setting.mesh.element_count * (setting.complex.order + STEP) ** n
     return nodes * setting.job.weight(n) <= _SMALL and not setting.tied_to_order
-
-
-def _warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
-    """Warn of an estimate above `WARNING_LEVEL`, with where the error sits and what to change."""
-    if estimate.value <= WARNING_LEVEL:
-        return
-    shares = estimate.by_element**2
-    order = np.argsort(-shares)
-    most = int(np.searchsorted(np.cumsum(shares[order]), 0.8 * shares.sum())) + 1
-    worst = place(mesh.geometry.point(int(order[0])))
-    confined = most <= mesh.element_count / 4
-    if confined:
-        others = f" and {most - 1:,} more" if most > 1 else ""
-        where = f"Most of it arises in the element at {worst}{others}"
-    else:
-        where = f"It is spread over the mesh, and largest in the element at {worst}"
-    if estimate.cause == "samples":
-        where, remedy = f"Most of it is noise in the samples, the most at {worst}", _DENSER
-    elif estimate.cause == "steps":
-        where, remedy = "Most of it comes from the time steps", "take shorter ones"
-    elif estimate.cause == "waves":
-        remedy = "waves, above all near a resonance, need a higher `order`"
-    elif confined and estimate.decay[order[0]] > _SLOW_DECAY:
-        remedy = "refine or grade the mesh toward that place, where a higher order gains little"
-    else:
-        remedy = "raise `order`, or refine the mesh"
-    size = f"{estimate.value:.2g}" if estimate.value < 1 else "1 or more, so no digit is reliable"
-    warn(f"{LARGE_ERROR} {size}. {where}; {remedy}")

@@ -15,8 +15,6 @@ from mimetic_engine.linalg.jit.clock import LOADING
 Progress = Callable[[float, str], None]
 """It is told the fraction of the work that is done, and what is being done now."""
 Result = dict[str, Any]
-LARGE_ERROR = "the estimated relative error is"
-"""How the warning of a large estimate begins."""
 
 
 def working_time() -> float:

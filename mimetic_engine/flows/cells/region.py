@@ -187,7 +187,14 @@ class Region:
             fit,
             said,
             FrameForms(splitter, split, column) if self._options.frames == 1 else {},
+            *(self._unresolved(fitted, found["field"]) if self._options.estimate else ()),
         )
+
+    def _unresolved(self, fitted: Fitted, held: Array) -> tuple[float, Array]:
+        """Return the rms by which the elements miss the fit with `held`, and the worst place."""
+        miss = self._recovery.tangential(held - fitted.values.T)
+        worst = self.sites.points[np.square(miss).sum(axis=0).argmax()]
+        return 2 * self._recovery.rms(miss), worst
 
     def _unheld(self, fitted: Fitted, held: Array) -> list[str]:
         """Warn if the elements' field, `held`, misses the samples by more than their noise."""

@@ -1,7 +1,7 @@
 """The domain of samples at the nodes of a structured grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot
 
 import numpy as np
@@ -16,6 +16,7 @@ from mimetic_engine.flows.grid.complex import GridComplex
 from mimetic_engine.flows.grid.lattice import Lattice, find_lattice
 from mimetic_engine.flows.grid.metric import Metric
 from mimetic_engine.flows.grid.parts import GridSplitter
+from mimetic_engine.flows.grid.resolution import unresolved
 from mimetic_engine.flows.grid.staggered import staggered_domain
 from mimetic_engine.flows.splitting.free import check_free_edges
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
@@ -27,6 +28,8 @@ _KEPT_MASKS, _KEPT_NODES = 4, 1_000_000
 _LONG_SERIES, _ALIKE = 50, 0.1
 # Parts whose energies miss the field's by more than this share get a warning.
 _UNBALANCED = 0.1
+_MARGIN = 4.0
+"""The error of the parts, one-sided stencils included, over what `unresolved` measures."""
 
 
 def grid_domain(data: FlowData, options: Options) -> Domain | None:
@@ -127,7 +130,7 @@ class GridDomain:
                 "shares are uncertain by about as much as is amiss. The flow changes too quickly "
                 "for the grid, as it does where it jumps at a wall. Sample it more finely."
             )
-        return FrameParts(
+        parts = FrameParts(
             fields={name: lattice.scatter(each, prepared.outside) for name, each in found.items()},
             rms=rms,
             noise=self._noise(prepared, cleaned, rms),
@@ -143,6 +146,13 @@ class GridDomain:
             },
             warnings=warnings,
         )
+        if not self._options.estimate:
+            return parts
+        components = [*found["divergent"], *found["rotational"], *found["harmonic"]]
+        missed, node = unresolved(components, cleaned.inside, self._order)
+        worst = self._data.points[lattice.nodes == node] if missed > 1e-3 * rms["field"] else []
+        error = hypot(_MARGIN * missed, cleaned.fitted.doubt)
+        return replace(parts, unresolved=error, worst=worst[0] if len(worst) else None)
 
     def _prepare(self, inside: Mask) -> _Prepared:
         key = np.packbits(inside).tobytes()

@@ -8,6 +8,7 @@ from mimetic_engine.arrays import Mask
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.domain import MEASURED, FrameParts, Options
 from mimetic_engine.flows.grid.boundary import check_walls
+from mimetic_engine.flows.grid.resolution import unresolved
 from mimetic_engine.flows.grid.staggered_geometry import StaggeredGeometry
 from mimetic_engine.flows.grid.staggered_parts import StaggeredSplitter
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
@@ -39,6 +40,13 @@ class StaggeredDomain:
         fields, rms, loops = splitter.split(arrangement.faces(frame.faces))
         if self._data.coordinates == "lonlat":
             fields["streamfunction"] = -fields["streamfunction"]
+        missed = worst = None
+        if self._options.estimate:
+            parts = [*fields["divergent"], *fields["rotational"], *fields["harmonic"]]
+            missed, cell = unresolved(parts, wet, 2)
+            marked = arrangement.back(np.arange(wet.size).reshape(wet.shape) == cell)
+            missed += self._geometry.skew * rms["field"]
+            worst = self._data.points[marked.argmax()]
         return FrameParts(
             fields={name: arrangement.back(each) for name, each in fields.items()},
             rms=rms,
@@ -49,6 +57,8 @@ class StaggeredDomain:
             used=frame.valid,
             fit={"layout": "staggered", "grid": list(wet.shape), "outliers": 0, "misfit": 0.0},
             warnings=self._warnings(),
+            unresolved=missed,
+            worst=worst,
         )
 
     def _warnings(self) -> list[str]:

@@ -35,6 +35,7 @@ class FittedFrame:
             the data are clean.
         summary: What a summary says of the fit.
         warnings: What the user should know.
+        doubt: The rms, over the domain, of the uncertainty of the bridged values.
     """
 
     values: Array
@@ -44,6 +45,7 @@ class FittedFrame:
     noise_field: Callable[[], Array | None]
     summary: Mapping[str, Any]
     warnings: tuple[str, ...]
+    doubt: float = 0.0
 
 
 class GridFit:
@@ -153,7 +155,10 @@ class GridFit:
         warnings += report.spurious_warnings(spurious, valid, kept)
         if not (kept and spurious.any()):
             warnings += report.fit_warnings(field, residual, extent, level)
-        return FittedFrame(field, domain, spurious, used, noise_field, summary, tuple(warnings))
+        rms = float(np.linalg.norm(doubt[unknown]) / np.sqrt(np.count_nonzero(domain)))
+        return FittedFrame(
+            field, domain, spurious, used, noise_field, summary, tuple(warnings), rms
+        )
 
     def _smooth(self, field: Array, domain: Mask, noise: Noise) -> Smoothed:
         if self._smoother is None or not np.array_equal(self._smoother.domain, domain):

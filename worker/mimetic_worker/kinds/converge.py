@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.errors import InputError, warn
-from mimetic_worker.outcome import LARGE_ERROR
+from mimetic_worker.large_errors import LARGE_ERROR
 from mimetic_worker.specs.base import SpecError
 from mimetic_worker.specs.kinds import Converge, SingleJob
 

@@ -17,6 +17,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.paths import PathName
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_worker.blame import blaming
+from mimetic_worker.large_errors import flow_warnings
 from mimetic_worker.meshing import adapted_mesh, build_mesh, domain_of
 from mimetic_worker.outcome import Progress, Result, working_time
 from mimetic_worker.specs.checker import Checker, Domain
@@ -51,7 +52,7 @@ class OpenFlow:
                 resolve(source) if isinstance(source, str) else list(map(resolve, source)),
                 mesh=mesh,
                 potentials=bool(job.outputs),
-                **job.model_dump(include={"order", "edges", "walls", "pressure"}),
+                **job.model_dump(include={"order", "edges", "walls", "pressure", "estimate"}),
                 **job.samples.model_dump(exclude={"source"}),
             )
         self._admit()
@@ -120,9 +121,8 @@ class OpenFlow:
         results = _reporting(results, self._analysis.frames, progress, what)
         with blaming("/samples"), blas_threads():
             written = write_results(self._analysis.data, results, out or Path(), outputs)
-        return self._result(
-            written.summary, written.files, self._warnings + written.warnings, start
-        )
+        warnings = self._warnings + written.warnings + flow_warnings(written.summary)
+        return self._result(written.summary, written.files, warnings, start)
 
     def _result(
         self, summary: dict[str, Any], artifacts: list[str], warnings: list[str], start: float

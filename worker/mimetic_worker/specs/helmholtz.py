@@ -79,6 +79,7 @@ class Helmholtz(Spec):
     pressure: Fluid | None = Field(None, description="Asks for the pressure, from momentum.")
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas, for `mesh`.")
     outputs: list[_Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
+    estimate: bool = Field(True, description="Whether to estimate the result's error.")
 
     def check(self, checker: Checker, domain: Domain | None = None) -> None:
         """Check the job against its mesh: `domain` if that has been built, else its spec."""
