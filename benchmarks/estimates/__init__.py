@@ -1,0 +1,1 @@
+"""The error estimates of problems with known answers, against their true errors."""
