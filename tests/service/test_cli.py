@@ -145,7 +145,9 @@ def test_the_tutorial_finds_the_flow_that_its_file_was_made_from(mimetic):
     status, out, err = mimetic(*decompose.split(), "--json")
     result = json.loads(out)
     summary = result["summary"]
-    assert (status, err, result["warnings"], summary["betti"]) == (0, "", [], [1, 1, 0])
+    assert (status, err, summary["betti"]) == (0, "", [1, 1, 0])
+    (warning,) = result["warnings"]
+    assert "scatter of the samples" in warning and f"is {summary['estimate']:.2g}." in page
     circulations = {loop["hole"]: loop["circulation"] for loop in summary["loops"]}
     assert circulations == pytest.approx({True: -40, False: -70}, abs=1)
     assert summary["energy"]["divergent"] < 1e-4
