@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.forms.broken import BrokenForm
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
@@ -84,21 +84,29 @@ def flux_form(du: Form, conditions: BoundaryConditions) -> Form:
     )
 
 
-def balanced_fluxes(u: Form, du: Form, conditions: BoundaryConditions, residual: Array) -> Array:
+def balanced_fluxes(
+    u: Form, du: Form, conditions: BoundaryConditions, outflows: Array, penalised: Mask
+) -> Array:
     """Return the flux of a 0-form out of the domain through each facet of each element.
 
     Together the fluxes match the sources. Where the flux is given, or follows from u by Robin's
-    condition, it is that. Where the value is given or floats, it is the `residual` of the nodes'
-    equations. Facets that share a node split its residual by their own gradients.
+    condition, it is that. Elsewhere it is what remains of the `outflows` of the nodes' equations,
+    and facets that share a node split that by their own gradients. So it is too at `penalised`
+    nodes, where `h (u − g)` is lost in rounding.
     """
     complex_, topology = u.complex, u.complex.mesh.complex
+    known = [(facets, -values) for facets, values in conditions.natural]
+    held = np.concatenate([conditions.relative, *(part.facets for part in conditions.floating)])
+    if (transfer := conditions.transfer) is not None:
+        known.append((transfer.facets, transfer.facet_loads(u.cochain)))
+        stiff = penalised[complex_.subdivision.on_facets(0, transfer.facets).cells].all(axis=1)
+        held = np.concatenate([held, transfer.facets[stiff]])
+    known = [(facets[~np.isin(facets, held)], own[~np.isin(facets, held)]) for facets, own in known]
     result = np.zeros(2 * topology.dimension * topology.element_count)
-    for facets, values in conditions.natural:
-        result[facets] = -values.sum(axis=1)
-    if conditions.transfer is not None:
-        result[conditions.transfer.facets] += conditions.transfer.totals(u.cochain)
-    floating = [part.facets for part in conditions.floating]
-    if len(held := topology.both_sides(np.concatenate([conditions.relative, *floating]))):
+    for facets, values in known:
+        result[facets] += values.sum(axis=1)
+    if len(held := topology.both_sides(held)):
+        residual = outflows - boundary_loads.boundary_load(complex_, 0, known)
         own = boundary_loads.facet_loads(complex_, 0, held, flux_values(du, conditions))
         nodes = complex_.subdivision.on_facets(0, held).cells
         gap = (residual - boundary_loads.boundary_load(complex_, 0, [(held, own)]))[nodes]

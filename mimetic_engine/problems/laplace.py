@@ -1,6 +1,7 @@
 """The Hodge–Laplace problem `(dd* + d*d) u + reaction · u = forcing`, for every degree."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -242,6 +243,15 @@ class HodgeLaplace:
             _warn_of_removal("gradient or harmonic", mass.norm(mass.solve(closed)))
         return load - closed
 
+    def _outflows(self, source: Form | Array, added: Array | None, u: Array) -> Array:
+        """Return what a 0-form's equations send out of the domain at each node."""
+        hodge = self._inverse.hodge
+        load = hodge.mass(0) @ source.cochain if isinstance(source, Form) else source
+        load = load - hodge.stiffness(0, self._inverse.reaction).in_domain(u)
+        if self._varying is not None:
+            load -= self._varying.excess(u)
+        return load if added is None else load + added
+
     def _solve(
         self,
         forcings: list[Any],
@@ -277,7 +287,7 @@ class HodgeLaplace:
             proxy = source.proxy if isinstance(source, Form) else None
             u = form_in(self.complex, inverse.hodge.mass(self.degree), answer.u, proxy)
             _warn_of_kernel(inverse, answer.dropped, load, data)
-            reactions = None if self.degree else load - image
+            reactions = None if self.degree else partial(self._outflows, source, added, answer.u)
             levels = conditions.levels(inverse, data, answer)
             known = answer.sigma, reactions, levels, inverse, conditions, gain, self._cut
             solutions.append(Solution(u, residual, iterations, *known))

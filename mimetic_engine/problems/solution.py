@@ -1,5 +1,6 @@
 """The result of a Hodge–Laplace solve, and what is derived from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import hypot
@@ -30,8 +31,8 @@ class Solution:
     residual: float
     iterations: int
     _sigma: Array | None = field(repr=False)
-    _reactions: Array | None = field(repr=False)
-    """At degree 0, what each node's equation leaves over."""
+    _reactions: Callable[[], Array] | None = field(repr=False)
+    """At degree 0, it gives what flows out of the domain at each node, by its equation."""
     floating: dict[str, float] = field(repr=False)
     _operator: MixedLaplacian = field(repr=False)
     _conditions: BoundaryConditions = field(repr=False)
@@ -89,7 +90,10 @@ class Solution:
         if u.complex.mesh.family == "azimuthal" and not u.degree:
             return totals_by_name(u.complex, fluxes.vector_fluxes(-u.d().with_proxy("flux")))
         if self._reactions is not None and self.derivative is not None:
-            through = fluxes.balanced_fluxes(u, self.derivative, conditions, self._reactions)
+            stiff = self._operator.hodge.stiffness(0, self._operator.reaction).penalised
+            through = fluxes.balanced_fluxes(
+                u, self.derivative, conditions, self._reactions(), stiff
+            )
             return {name: float(through[facets].sum()) for name, facets in named}
         if not self._top:
             return totals_by_name(u.complex, fluxes.vector_fluxes(u))

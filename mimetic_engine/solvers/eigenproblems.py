@@ -21,6 +21,7 @@ from mimetic_engine.spaces.mass import Mass
 NUDGES = (1.3e-5, -1.7e-5, 4.1e-5)
 """A target is often an eigenvalue itself, so the shift is off it by one of these shares."""
 LEAST_GAP = 3e-6
+LEAST_SHIFT = 1e-9
 MOST_COUNTED = 400
 
 
@@ -94,7 +95,8 @@ class LaplaceEigenproblem(Eigenproblem):
                 system = IndefiniteSystem(
                     self._laplacian, Reaction(self.mass, -target * (1 + nudge))
                 )
-                if not system.fits_in_memory():
+                shares = target * self.mass.diagonal / system.diagonal[: self.mass.space.size]
+                if shares.max() < LEAST_SHIFT or not system.fits_in_memory():
                     break
                 if found := self._shifted(system, target * (1 + nudge), count):
                     return found

@@ -68,12 +68,19 @@ class IndefiniteSystem:
     @cached_property
     def direct(self) -> DirectSolver:
         """The solver, whose symbolic factorisation tells what the factors will cost."""
-        hodge, k, complex_ = self._hodge, self._k, self._hodge.complex
+        complex_ = self._hodge.complex
         numberings = [complex_.numbering(degree) for degree in self._degrees]
         cells = [own.cells + i * self._size for i, own in enumerate(numberings)]
         both = Numbering(np.hstack(cells), np.hstack([own.signs for own in numberings]))
         if self._floating:
             both = both._replace(cells=self._floating.unknowns()[both.cells])
+        system = complex_.system(both, self._fixed, self._terms)
+        return DirectSolver(system, self._apply, self.diagonal, singular=False, pivoting=True)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The scale of each unknown's equation."""
+        hodge, k = self._hodge, self._k
         mass = hodge.mass(k).diagonal
         diagonal = np.maximum(self._laplacian.reaction * mass, abs(self._reaction.diagonal()))
         if self._stiffness is not None:
@@ -81,8 +88,7 @@ class IndefiniteSystem:
         if self._laplacian.mixed:
             lower = hodge.mass(k - 1).diagonal
             diagonal = np.r_[diagonal + mass**2 * (hodge.adjacency(k - 1) @ (1 / lower)), lower]
-        system = complex_.system(both, self._fixed, self._terms)
-        return DirectSolver(system, self._apply, diagonal, singular=False, pivoting=True)
+        return diagonal
 
     def fits_in_memory(self) -> bool:
         """Tell whether the factors would take less than half of the free memory."""

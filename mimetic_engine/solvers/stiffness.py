@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.columns import by_column, columns_of, side_by_side
 from mimetic_engine.linalg.direct.refinement import ACCEPTED
@@ -105,6 +105,16 @@ class Stiffness:
     def diagonal(self) -> Array:
         """Close to the matrix's diagonal."""
         return reduce(np.add, (term.diagonal() for term in self.terms))
+
+    @cached_property
+    def penalised(self) -> Mask:
+        """The cells whose value a term on facets all but fixes, as a huge Robin term does."""
+        own = _total(term.diagonal() for term in self.terms if term.on_facets)
+        return np.zeros_like(self._fixed) if own is None else own > 0.999 * self.diagonal
+
+    def in_domain(self, cochain: Array) -> Array:
+        """Apply the operator without its terms on facets."""
+        return reduce(np.add, (term @ cochain for term in self.terms if not term.on_facets))
 
     def element_terms(self, elements: Index) -> list[Term]:
         """Return the integrands of the elements' matrices."""
@@ -207,6 +217,14 @@ class Stiffness:
             floor=ACCEPTED if self.degree else 0.0,
         )
         self.iterations += len(history) - 1
+        if self.penalised.any():  # Those cells hold nearly all the energy, and hide the others.
+            whole = self._spread(x)
+            scale = np.sqrt(abs(whole @ self.in_domain(whole)) + 1e-18 * abs(x @ load))
+            left = load - self._restricted(x)
+            change, history = conjugate_gradients(
+                self._restricted, self._preconditioner, left, 1e-11, scale=scale, limit=limit
+            )
+            x, self.iterations = x + change, self.iterations + len(history) - 1
         return x
 
 

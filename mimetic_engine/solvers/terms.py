@@ -19,6 +19,8 @@ class StiffnessTerm(ABC):
     """Whether `a(u, v) = a(v, u)`. A term that claims it wrongly is refused at assembly."""
     vanishes_on_closed: ClassVar[bool] = False
     """Whether `a(u, ·) = 0` where `du = 0`."""
+    on_facets: ClassVar[bool] = False
+    """Whether it is an integral over facets, and not over the domain."""
 
     @property
     def plain(self) -> bool:
@@ -102,6 +104,7 @@ class Transfer(StiffnessTerm):
     """`∫ h u v` over the facets of `mass`, for 0-forms: the term of a Robin condition."""
 
     mass: FacetMass
+    on_facets = True
 
     def __matmul__(self, cochain: Array) -> Array:
         return self.mass @ cochain

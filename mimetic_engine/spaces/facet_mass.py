@@ -128,18 +128,16 @@ class FacetMass:
     def _scattered(self, local: Array) -> Array:
         return np.bincount(self._cells.ravel(), local.ravel(), self._complex.cells[self.degree])
 
-    def _weighted(self, cochain: Array) -> Array:
-        bases = [self.bases[self._resist]] * (self._n - 1)
-        return contract(cochain[self._cells] * self._signs, bases) * self.weights
+    def facet_loads(self, cochain: Array) -> Array:
+        """Return each facet's own share of the product with a cochain, `(facet, cell)`."""
+        basis = self.bases[self._resist]
+        values = contract(cochain[self._cells] * self._signs, [basis] * (self._n - 1))
+        tested = contract(values * self.weights, [basis.T] * (self._n - 1))
+        return tested.reshape(-1, len(self.facets)).T
 
     @by_column
     def __matmul__(self, cochain: Array) -> Array:
-        tests = [self.bases[self._resist].T] * (self._n - 1)
-        return self._scattered(contract(self._weighted(cochain), tests) * self._signs)
-
-    def totals(self, cochain: Array) -> Array:
-        """Return `∫ h a` over each of `facets`, for a 0-form a."""
-        return self._weighted(cochain).reshape(-1, len(self.facets)).sum(axis=0)
+        return self._scattered(self.facet_loads(cochain).T.reshape(self._signs.shape) * self._signs)
 
     @cached_property
     def diagonal(self) -> Array:
