@@ -49,7 +49,7 @@ class AsyncClient:
             name: await self._drive(self._flows.array(record["id"], name))
             for name in record["arrays"]
         }
-        return AsyncHelmholtzResult(self, record, members)
+        return AsyncHelmholtzResult(self, record, members)._labelled_as(dataset)
 
     async def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> "AsyncJob":
         return AsyncJob(self, (await self._drive(self._flows.submit(spec, idempotency_key)))["id"])

@@ -58,7 +58,9 @@ class Client:
                 `periodic` and `select`. `outputs` is `["arrays", "plot"]` by default.
         """
         job = helmholtz_job(dataset, options)
-        return HelmholtzResult(self, self._drive(self._flows.run(job, timeout)))
+        return HelmholtzResult(self, self._drive(self._flows.run(job, timeout)))._labelled_as(
+            dataset
+        )
 
     def submit(self, spec: Spec, *, idempotency_key: str | None = None) -> "Job":
         """Queue a job and return at once."""

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
 from mimetic_client.errors import MimeticError
-from mimetic_client.labelled import is_labelled_array
+from mimetic_client.labelled import is_labelled_array, row_labels
 from mimetic_client.results import BaseResult
 
 _OF_THE_JOB = ("mesh", "order", "edges", "walls", "pressure", "define", "outputs")
@@ -68,6 +68,12 @@ class FlowMembers(BaseResult):
     vector_potential: NDArray[Any]
     pressure: NDArray[Any]
 
+    _rows = None
+
+    def _labelled_as(self, dataset: Any) -> Self:
+        self._rows = row_labels(dataset)
+        return self
+
     def _member(self, name: str) -> NDArray[Any]:
         raise NotImplementedError
 
@@ -100,7 +106,10 @@ class FlowMembers(BaseResult):
         xarray, _ = (_optional(name, "to_xarray") for name in ("xarray", "netCDF4"))
         with tempfile.TemporaryDirectory() as folder:
             path = self._download("fields.nc", Path(folder))
-            return xarray.load_dataset(path, engine="netcdf4")
+            dataset = xarray.load_dataset(path, engine="netcdf4")
+        if self._rows is not None and dataset.sizes.get("row") == len(self._rows):
+            return dataset.assign_coords(row=self._rows)
+        return dataset
 
     def plot(self) -> Any:
         """Return a matplotlib Figure of the job's picture, which shows a series' first frame."""

@@ -26,6 +26,11 @@ def is_labelled_array(value: Any) -> bool:
     return _has_dims(value) and not isinstance(value, Mapping)
 
 
+def row_labels(source: Any) -> Any:
+    """Return a DataFrame's index, which its file does not carry; for any other source, None."""
+    return source.index.to_numpy() if _is_data_frame(source) and source.index.nlevels == 1 else None
+
+
 def as_file(source: Any) -> tuple[str, bytes]:
     """Return the name and the content of a file that holds `source`.
 

@@ -175,3 +175,10 @@ def test_a_bundle_holds_only_what_lies_inside_it(tmp_path):
     assert [path.name for path in bundle(tmp_path / "case/all.pvd")[1]] == ["a.vtu", "all.pvd"]
     assert [path.name for path in bundle(tmp_path / "case")[1]] == ["a.vtu", "all.pvd", "b.vtu"]
     assert bundle(tmp_path / "outside.vtu") is None
+
+
+def test_a_dataframes_index_labels_the_rows(client):
+    table = shear_on_x_and_y().to_dataframe().reset_index().sample(frac=1, random_state=0)
+    table["u"] = table["y"] ** 2
+    vorticity = client.helmholtz(table, outputs=["arrays"]).to_xarray()["vorticity"].to_series()
+    assert (vorticity + 2 * table["y"]).abs().max() < 1e-6
