@@ -284,7 +284,7 @@ class Mesh:
     @cached_property
     def axis_elements(self) -> Mask:
         """Whether each element of a meridian touches the axis."""
-        return self._on_axis.any(axis=(1, 2))
+        return np.asarray(self._on_axis.any(axis=(1, 2)))
 
     @property
     def surface_facets(self) -> Index:

@@ -218,7 +218,7 @@ class Stokes:
             return load
         mass = self.complex.mass(self.complex.mesh.dimension - 1)
         size = np.linalg.norm(self._solver.kernel @ load)
-        if size > 1e-8 * mass.size_of(load):
+        if size > self._solver.kernel_error * mass.size_of(load):
             warn(
                 f"the forcing has a {self._solver.kernel_name} part of L² norm {size:.6g}. No wall "
                 "resists it, so no steady flow can match it, and it was removed"

@@ -129,7 +129,7 @@ class WallConditions:
                 )
         if not sliding.free.any():
             return
-        if (kink := np.degrees(sliding.shape.kinks[sliding.free].max())) > 1:
+        if (kink := np.degrees(sliding.shape.kinks[sliding.free].max())) > 3:
             warn(
                 f"a `free_slip` wall has kinks of up to {kink:.0f}° between its elements, and was "
                 "taken for a smooth curve through them. Curved elements would be more accurate; "

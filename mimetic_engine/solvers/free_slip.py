@@ -39,6 +39,7 @@ class FreeSlipSolver(StokesSolver):
         self._sliding, self._length = sliding, complex_.mesh.diameter
         self._weights = np.sqrt(sliding.mass.diagonal() * self._length)
         self._wall_vorticity = sliding.vorticity
+        self.kernel_error += sliding.shape.roughness()
 
     @cached_property
     def kernel(self) -> Array:
@@ -48,7 +49,7 @@ class FreeSlipSolver(StokesSolver):
         rows = [
             self._without_divergence(hodge.free_part(k, row))
             for body in np.flatnonzero(~self._no_slip)
-            for row in free_motions(complex_, self._sliding.shape, outflow, body)
+            for row in free_motions(complex_, self._sliding.shape, outflow, int(body))
         ]
         if not rows:
             return np.zeros((0, complex_.cells[k]))

@@ -70,7 +70,7 @@ def free_motions(complex_: DeRhamComplex, walls: WallShape, outflow: Index, body
     if mesh.family:
         gram += np.diag([1e6, 0, 1e6])  # Only the motion along the axis keeps the symmetry.
     squares, vectors = np.linalg.eigh(gram)
-    allowed = _MISFIT + np.sqrt(np.sum(walls.kinks[own] ** 2) / max(own.sum(), 1)) / 8
+    allowed = _MISFIT + walls.roughness(own)
 
     def cochain(amounts: Array) -> Array:
         def field(*at: Array) -> Vector:

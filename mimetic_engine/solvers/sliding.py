@@ -54,7 +54,7 @@ class SlidingWalls:
             Side(rows.start, tuple(pair[a in axes] for a in range(k + 1)))
             for axes, rows, _ in cube.blocks(k + 1, k, complex_.order)
         ]
-        finite = np.nan_to_num(np.array(weights), posinf=0, neginf=0)
+        finite: Array = np.nan_to_num(np.array(weights), posinf=0, neginf=0)
 
         def terms(facets: Index) -> list[Term]:
             return [

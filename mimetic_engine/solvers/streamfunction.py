@@ -47,6 +47,8 @@ class StokesSolver:
     """
 
     kernel_name = "harmonic"
+    kernel_error = 1e-8
+    """The share of a load that may lie in `kernel` by error alone."""
     _wall_vorticity: Operator | None = None
 
     def __init__(self, complex_: DeRhamComplex, walls: Index, slip: Index, solves: int = 1) -> None:

@@ -69,6 +69,15 @@ class WallShape:
         form = np.einsum("ai...,bi...->ab...", slopes, np.array(self.grid.tangents))
         return (form + form.swapaxes(0, 1)) / 2
 
+    def roughness(self, which: Mask | slice = slice(None)) -> float:
+        """Estimate the angle by which `normal` misses that of the wall that the facets stand for.
+
+        Smoothing mends most of a polygon's error, but little of the slight one of curved elements.
+        """
+        kinks = self.kinks[which]
+        kink = float(np.sqrt(np.sum(kinks**2) / max(len(kinks), 1)))
+        return kink / 8 + min(3 * kink, 3e-3)
+
     def bend(self, which: Mask | slice = slice(None)) -> float:
         """Return the root mean square curvature of some facets, times the mesh's diameter."""
         squares = np.square(self.grid.gradient(self.grid.points, self.normal)).sum(axis=(0, 1))

@@ -8,6 +8,7 @@ import pytest
 
 import mimetic_engine as engine
 from mimetic_engine import DeRhamComplex, MimeticWarning, Wall, annulus, box, stokes
+from mimetic_engine.geometry.maps import NodalMap
 from mimetic_engine.solvers.strategy import Strategy
 from tests.jobs.support import example, run, summary
 
@@ -129,6 +130,16 @@ def test_the_modes_of_a_disk_with_a_free_rim():
     found = engine.eigenmodes(c, 1, 5, boundary="free_slip", operator="stokes")
     assert found.kernel == 1
     assert np.abs(np.array(found.eigenvalues) - 5.135622301840683**2).min() < 1e-6
+
+
+def test_quadratic_elements_leave_the_rigid_turn_free():
+    disk = engine.disk(1, 2)
+    nodes = disk.points(np.array([-1.0, 0, 1])).reshape(-1, 3, 3, 2)
+    c = DeRhamComplex(replace(disk, geometry=NodalMap(nodes + np.array([0.3, 0]))), 4)
+    flow = stokes(c, (0, "(x - 0.3)^2"), boundary="free_slip")
+    exact = stokes(DeRhamComplex(disk, 6), (0, "x^2"), boundary="free_slip")
+    assert flow.velocity.norm() == pytest.approx(exact.velocity.norm(), rel=0.01)
+    assert engine.eigenmodes(c, 1, 1, boundary="free_slip", operator="stokes").kernel == 1
 
 
 def polygonal_ring(sides):

@@ -1,5 +1,6 @@
 """Bodies of revolution, against closed forms and NGSolve."""
 
+from dataclasses import replace
 from math import pi
 
 import numpy as np
@@ -132,6 +133,14 @@ def test_cooling_floating_and_rings_count_the_whole_body(degree):
     found = solved(job, sources=sources, integrals={"it": {"of": "solution", "over": "xmax"}})
     assert found["boundary_flux"]["xmax"] == pytest.approx(7)
     assert found["integrals"]["it"] == pytest.approx(40 * pi + 7 / 3, rel=1e-4)
+
+
+def test_a_sheet_of_current_and_a_given_field():
+    mesh = engine.box([(0, 2), (0, 1)], [2, 1])
+    c = engine.DeRhamComplex(replace(mesh, interfaces={"coil": np.array([1])}), 4)
+    walls = {"coil": engine.Condition("source", 3), "xmax": engine.Condition("neumann", 2)}
+    found = engine.solve(c, 0, boundary=walls, coefficient=0.5, axisymmetric="azimuthal")
+    assert found.flux([[0, 0.5], [1.5, 0.5]]) == pytest.approx(np.array([[0, 5], [0, 2]]), abs=1e-9)
 
 
 def test_a_loop_of_wire():
