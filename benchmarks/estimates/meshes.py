@@ -63,7 +63,7 @@ def any_domain(n: int, random: Generator) -> Spec:
 
 def l_shape(random: Generator) -> Spec:
     """`(−1, 1)²` less the quadrant `x > 0 > y`, uniform or graded to the corner, with an order."""
-    mesh, order = box(2, 2, -1, 1, remove="x > 0 and y < 0"), int(random.integers(2, 9))
+    mesh, order = box(2, 2, -1, 1, remove="x > 0 and y < 0"), int(random.integers(2, 12))
     if layers := pick(random, 0, 0, 1, 2, 3, 5):
         mesh["grading"] = {"toward": [0, 0], "layers": layers, "ratio": pick(random, 0.15, 0.25)}
     else:

@@ -1,7 +1,7 @@
 """Families of jobs with known answers: closed forms, and published eigenvalues."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from math import comb
 from typing import Any
@@ -66,6 +66,28 @@ def smooth(random: Generator) -> Problem:
     elif random.random() < 0.3:
         more["coefficient"] = "2 + sin(3*x)"
     return _solve(any_domain(n, random), k, _form(n, k, random)["components"], **more)
+
+
+def symmetric(random: Generator) -> Problem:
+    """Sines on a plain box, where half of the modes and of the jumps vanish."""
+    n = _dimension(random)
+    known = "*".join(f"sin({pick(random, 1, 1, 2, 3)}*pi*{x})" for x in AXES[:n])
+    mesh = box(n, pick(random, 1, 2, 2, 4) if n < 3 else 2, pick(random, 0, -1))
+    setting = {"mesh": mesh, "order": int(random.integers(2, 15 if n < 3 else 8))}
+    return _solve(setting, pick(random, 0, 0, n), [known])
+
+
+def fine_mesh(random: Generator) -> Problem:
+    """Many elements of a low order, which are too many for a second solve."""
+    known, order = (
+        pick(random, smooth, corner, wave, layer, corner_modes, flow),
+        pick(random, 1, 2, 3),
+    )
+    while len((found := known(random)).job["mesh"].get("bounds", ())) != 2:
+        continue
+    mesh = {**found.job["mesh"], "elements": [2 * (14 - 2 * order)] * 2, "refine": 0}
+    mesh.pop("grading", None)
+    return replace(found, job=found.job | {"mesh": mesh, "order": order})
 
 
 def surface(random: Generator) -> Problem:
@@ -181,12 +203,13 @@ def corner_modes(random: Generator) -> Problem:
         values = [1.47562182408, 3.53403136678, np.pi**2, np.pi**2, 11.3894793979]
         return _eigen(setting, values, count, degree=1, operator="curl_curl", boundary="relative")
     values = [9.639723844022, 15.197251926454, 2 * np.pi**2, 29.521481114145, 31.912635957138]
-    return _eigen(setting, values, count, degree=pick(random, 0, 0, 2), boundary="value")
+    return _eigen(setting, values, count, degree=pick(random, 0, 2), boundary="value")
 
 
 def stokes_modes(random: Generator) -> Problem:
     """The values of Bjørstad and Tjøstheim."""
-    setting = {"mesh": box(2, pick(random, 2, 3, 4)), "order": int(random.integers(2, 7))}
+    order = int(random.integers(2, 12))
+    setting = {"mesh": box(2, pick(random, 2, 3, 4) if order < 7 else 2), "order": order}
     values = [52.344691168, 92.124393972, 92.124393972, 128.209584314]
     return _eigen(setting, values, pick(random, 1, 4), operator="stokes")
 
@@ -202,6 +225,27 @@ def flow(random: Generator) -> Problem:
     known = {"velocity": velocity, "pressure": f"{pick(random, 0, 1, 1000)}*sin(4*x*y)"}
     job = {"kind": "stokes", **any_domain(n, random), "viscosity": pick(random, 1, 0.01)}
     return Problem(job | {"reference": known}, {"velocity": velocity})
+
+
+def inertial_flow(random: Generator) -> Problem:
+    """Kovasznay's steady flow, or a Taylor–Green vortex that is carried along."""
+    job = {"kind": "navier_stokes", "viscosity": 1 / 40, "order": int(random.integers(4, 11))}
+    if random.random() < 0.5:
+        decay = 20 - (400 + 4 * np.pi**2) ** 0.5
+        size = f"exp({decay}*x)"
+        velocity = [f"1 - {size}*cos(2*pi*y)", f"{decay}/(2*pi)*{size}*sin(2*pi*y)"]
+        known = {"velocity": velocity, "pressure": f"(1 - {size}^2)/2"}
+        job |= {"mesh": box(2, pick(random, 2, 3), -0.5, 1), "reference": known}
+        return Problem(job, {"velocity": velocity})
+
+    def carried(t: float) -> list[str]:
+        return [f"1 + sin(x - {t})*cos(y)*exp(-{t}/20)", f"-cos(x - {t})*sin(y)*exp(-{t}/20)"]
+
+    mesh = box(2, pick(random, 2, 3), 0, "2*pi", periodic=[True, True])
+    time = {"end": 0.5, "step": pick(random, 0.05, 0.01)}
+    return Problem(
+        job | {"mesh": mesh, "time": time, "initial": carried(0)}, {"velocity": carried(0.5)}
+    )
 
 
 def scraper(random: Generator) -> Problem:
@@ -364,7 +408,9 @@ def measured_flow(random: Generator) -> Problem:
 
 
 FAMILIES: dict[Callable[[Generator], Problem], int] = {
-    smooth: 44,
+    smooth: 40,
+    symmetric: 16,
+    fine_mesh: 16,
     surface: 6,
     corner: 14,
     torsion: 6,
@@ -374,9 +420,10 @@ FAMILIES: dict[Callable[[Generator], Problem], int] = {
     polynomial: 4,
     box_modes: 14,
     round_modes: 8,
-    corner_modes: 14,
-    stokes_modes: 4,
+    corner_modes: 18,
+    stokes_modes: 8,
     flow: 14,
+    inertial_flow: 6,
     scraper: 4,
     parts: 12,
     parts_with_holes: 4,

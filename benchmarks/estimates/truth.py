@@ -15,6 +15,7 @@ from benchmarks.estimates.problems import Problem
 from mimetic_engine import formula_field
 from mimetic_engine.flows.analysis import Analysis
 from mimetic_engine.forms.form import Form
+from mimetic_engine.formula.scope import Scope
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.linalg.tensors import outer
@@ -100,7 +101,7 @@ def _distance(form: Form, known: Any) -> tuple[float, float, float]:
 def _flow(problem: Problem, path: Path) -> Measured:
     job = parse_job(problem.job)
     estimate = run_job(job, resolve=lambda _: path)["summary"]["estimate"]
-    mesh = job.mesh and build_mesh(job.mesh, job.order, None, Path)
+    mesh = job.mesh and build_mesh(job.mesh, job.order, Scope({}), Path)
     fields = next(Analysis(path, mesh=mesh, order=job.order).results()).fields
     known = {name: _values(form, problem.samples["points"]) for name, form in problem.forms.items()}
     error = max(np.linalg.norm(fields[name] - values) for name, values in known.items())

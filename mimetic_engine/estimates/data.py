@@ -1,6 +1,7 @@
 """What a finer quadrature finds in a problem's data, and a form's distance from a known one."""
 
 from collections.abc import Callable, Sequence
+from math import comb
 
 import numpy as np
 
@@ -101,9 +102,12 @@ def squared_distances(
     return np.concatenate(map_chunks(work, mesh.element_count, weight.size))
 
 
-def misfit(form: Form, given: Field | Form) -> Array:
-    """Return a form's squared distance, by element, from the field or form that it stands for."""
+def misfit(form: Form, given: Field | Form | None) -> Array:
+    """Return a form's squared distance, by element, from a field, a form or zero."""
     complex_, k = form.complex, form.degree
+    if given is None:
+        zeros = [np.zeros(())] * comb(complex_.mesh.dimension, k)
+        return squared_distances(form, lambda *_: zeros, _points(complex_, complex_.order + 2))
     if isinstance(given, Form):
         return squared_distances(
             form, given.reference_values, max(complex_.order, given.complex.order) + 2

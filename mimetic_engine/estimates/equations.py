@@ -7,7 +7,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Field
 from mimetic_engine.estimates.data import unseen_response
 from mimetic_engine.estimates.estimate import LARGEST, Estimate, round_off
-from mimetic_engine.estimates.local import SAFETY, Indicators, Lacking, Local, finished
+from mimetic_engine.estimates.local import Indicators, Lacking, Local, finished
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
@@ -21,6 +21,7 @@ from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.loads import Values
 
 _MOST_MODES = 6
+_STEEP = 1.0
 
 
 def solution_estimate(
@@ -60,7 +61,7 @@ def solution_estimate(
         spread = spread.plus(_pollution(own, 1.0, gain, norm, np.inf))
     waves = wave > 0 and spread.squares.sum() > local.squares.sum()
     contrast = np.sqrt(diffusion.max() / diffusion.min()) if u.degree else 1.0
-    floor = round_off(complex_) * gain * contrast
+    floor = round_off(complex_, 0.01) * gain * contrast
     doubtful = wave > 0 or result.has_cut_coefficient
     return finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
 
@@ -84,7 +85,7 @@ def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: flo
     return finished(local, norm, 10 * round_off(complex_), doubtful)
 
 
-def spectrum_estimate(spectrum: Spectrum) -> Estimate:
+def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
     """Estimate the largest relative error among eigenvalues.
 
     That of each is the square of its mode's error, in L² and in energy (Babuška and Osborn, 1991).
@@ -99,19 +100,39 @@ def spectrum_estimate(spectrum: Spectrum) -> Estimate:
     for value, mode in pairs:
         local = Local.none(complex_.mesh.element_count)
         if mode.degree:
-            local = local.plus(indicators.lacking(mode).summed())
+            own = indicators.lacking(mode)
+            weights = _with_tail(own, complex_.order)
+            if operator == "stokes" or mode.degree == complex_.mesh.dimension:
+                # No derivative is at hand. At a singularity, an inverse estimate stands for it.
+                steepness = complex_.order**2 / indicators.shapes.lengths
+                weights += (
+                    _STEEP
+                    * own.rates**6
+                    * steepness**2
+                    / (complex_.mesh.diameter**-2 * 40 if materials else value)
+                )
+            local = local.plus(own.summed(weights))
         if mode.degree < complex_.mesh.dimension:
             slope = mode.d()
             energy = slope.norm() ** 2 + complex_.mesh.diameter**-2 if materials else value
-            local = local.plus(indicators.lacking(slope, energy**0.5).summed(1 / energy))
+            lacking = indicators.lacking(slope, energy**0.5)
+            local = local.plus(lacking.summed(_with_tail(lacking, complex_.order) / energy))
         found.append(local)
     worst = max(found, key=lambda local: local.squares.sum())
     # Each element answers for the mode that is worst in it.
     shares, later = (np.max([local[i] for local in found], axis=0) for i in (0, 1))
-    value = min(SAFETY * float(worst.squares.sum()), LARGEST) + 2 * round_off(complex_)
+    value = min(float(worst.squares.sum()), LARGEST) + round_off(complex_)
     decay = Local(shares, later).decay ** 2
     shares = shares + 1e-300
     return Estimate(value, shares / shares.sum() * value, decay, worst.blind)
+
+
+def _with_tail(lacking: Lacking, order: int) -> Array:
+    """Return what the first lacking modes' squares count for in an eigenvalue.
+
+    Where they decay slowly, the modes after them add up to about `order` times as much.
+    """
+    return 1.6 + 3 * order * lacking.rates**3
 
 
 def _unseen(

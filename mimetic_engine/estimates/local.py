@@ -17,6 +17,8 @@ SAFETY = 2.5
 """What the likeliest error is multiplied by, since too small an estimate is the worse mistake."""
 _MEASURED = 1.5
 _NO_JUMP = 1e-11
+_LEAST_TRUST = (0, 0, 0, 0, 0, 0.1, 0.25, 0.5)
+"""By order: the share of the extrapolated modes that counts, however small the jumps are."""
 
 
 class Local(NamedTuple):
@@ -94,6 +96,7 @@ class Indicators:
     ) -> None:
         self.shapes, self.polynomial = Shapes(complex_.mesh), polynomial
         self._order, self._smooth = complex_.order, smooth_joins(complex_.mesh, data)
+        self._straight = complex_.mesh.geometry.degree == 1
         if sheets is not None and len(sheets):
             self._smooth &= ~np.isin(complex_.mesh.complex.joins, sheets).any(axis=0)
 
@@ -117,8 +120,10 @@ class Indicators:
             for x in (jumps, np.maximum(jumps, between), guess)
         )
         silent = seen <= _NO_JUMP * max(np.sqrt(held.sum()), scale)
-        exact = self.polynomial and silent.all() and known.any()
-        guess *= 0.0 if exact else np.where(silent, 1.0, ratio(2 * bound, guessed))
+        exact = self.polynomial and self._straight and silent.all() and known.any()
+        # Symmetry may hide the largest part from the jumps, and at high orders the modes suffice.
+        trust = np.maximum(ratio(2 * bound, guessed), _LEAST_TRUST[min(p, 7)])
+        guess *= 0.0 if exact else np.where(silent, 1.0, trust)
         if p == 2 and not exact:
             guess = np.maximum(guess, 0.3 * between)
         if p <= 3:

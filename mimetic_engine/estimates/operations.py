@@ -65,10 +65,13 @@ def potential_estimate(solution: Form, form: Form, given: Field | None, norm: fl
 
 def basis_estimate(basis: Sequence[Form]) -> Estimate:
     """Estimate the largest error among harmonic forms of norm 1. Of many, a few are looked at."""
-    indicators = Indicators(basis[0].complex, polynomial=True)
+    complex_ = basis[0].complex
+    indicators = Indicators(complex_, polynomial=True)
     found = [indicators.error(form, 1.0) for form in basis[:: -(-len(basis) // 6)]]
     worst = max(found, key=lambda local: local.squares.sum())
-    return finished(worst, 1.0, 10 * round_off(basis[0].complex))
+    # On a curved mesh the norm itself comes from an inexact quadrature.
+    scaling = abs(misfit(basis[0], None).sum() - 1)
+    return finished(worst, 1.0, 10 * round_off(complex_) + scaling)
 
 
 def expression_estimate(
@@ -86,7 +89,9 @@ def expression_estimate(
             lost += misfit(form, given) / (form.norm() ** 2 or 1.0)
     local = Local.none(result.complex.mesh.element_count)
     if result.complex.mesh.dimension:
-        indicators = Indicators(result.complex, polynomial=lost.sum() <= _NEGLIGIBLE**2)
+        # A boundary may have corners, where all may jump.
+        sheets = None if result.complex is complex_ else result.complex.mesh.complex.joins.ravel()
+        indicators = Indicators(result.complex, (), sheets, polynomial=lost.sum() <= _NEGLIGIBLE**2)
         local = indicators.error(as_primal(result), norm)
     if result.complex is not complex_:
         shares = (lost + 1e-300) / (lost + 1e-300).sum()

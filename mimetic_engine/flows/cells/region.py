@@ -141,6 +141,7 @@ class Region:
         said = [*self._splitter.warnings, *self._unheld(fitted, found["field"])]
         if self._flat and (sign := turned_sign(gradient, recovery.weights, self._names)):
             said.append(sign)
+        raw = dict(found)
         if self._recovers:
             found |= recovery.parts(fitted.values.T, found, split, fitted.roughness)
             found.pop("rotational_stream", None)
@@ -187,14 +188,20 @@ class Region:
             fit,
             said,
             FrameForms(splitter, split, column) if self._options.frames == 1 else {},
-            *(self._unresolved(fitted, found["field"]) if self._options.estimate else ()),
+            *(self._unresolved(fitted, raw, found) if self._options.estimate else ()),
         )
 
-    def _unresolved(self, fitted: Fitted, held: Array) -> tuple[float, Array]:
-        """Return the rms by which the elements miss the fit with `held`, and the worst place."""
-        miss = self._recovery.tangential(held - fitted.values.T)
-        worst = self.sites.points[np.square(miss).sum(axis=0).argmax()]
-        return 2 * self._recovery.rms(miss), worst
+    def _unresolved(
+        self, fitted: Fitted, raw: dict[str, Array], found: dict[str, Array]
+    ) -> tuple[float, Array]:
+        """Return the rms error that the elements add to the parts, and the worst place.
+
+        It shows in how they miss the fit, and in what the recovery changed in their `raw` parts.
+        """
+        misses = [3 * self._recovery.tangential(found["field"] - fitted.values.T)]
+        misses += [0.5 * (found[name] - raw[name]) for name in ("divergent", "rotational")]
+        miss = np.concatenate(misses)
+        return self._recovery.rms(miss), self.sites.points[np.square(miss).sum(axis=0).argmax()]
 
     def _unheld(self, fitted: Fitted, held: Array) -> list[str]:
         """Warn if the elements' field, `held`, misses the samples by more than their noise."""

@@ -38,7 +38,7 @@ def run(job: Eigen, setting: Setting) -> Outcome:
     spectrum = solve(setting)
 
     def estimate() -> Estimate:
-        first = spectrum_estimate(spectrum)
+        first = spectrum_estimate(spectrum, job.operator)
 
         def compare(finer: Setting) -> Estimate:
             better, floor = solve(finer).eigenvalues, 2 * round_off(setting.complex)
