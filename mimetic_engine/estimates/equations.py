@@ -21,7 +21,6 @@ from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.loads import Values
 
 _MOST_MODES = 6
-_STEEP = 1.0
 
 
 def solution_estimate(
@@ -97,21 +96,19 @@ def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
     pairs = list(zip(spectrum.eigenvalues, spectrum.modes, strict=True))
     if len(pairs) > _MOST_MODES:
         pairs = pairs[:2] + pairs[2 - _MOST_MODES :]
+    # Where d of a mode vanishes, its energy is in d*.
+    mixed = operator == "stokes" or spectrum.modes[0].degree == complex_.mesh.dimension
     for value, mode in pairs:
         local = Local.none(complex_.mesh.element_count)
         if mode.degree:
             own = indicators.lacking(mode)
-            weights = _with_tail(own, complex_.order)
-            if operator == "stokes" or mode.degree == complex_.mesh.dimension:
-                # No derivative is at hand. At a singularity, an inverse estimate stands for it.
-                steepness = complex_.order**2 / indicators.shapes.lengths
-                weights += (
-                    _STEEP
-                    * own.rates**6
-                    * steepness**2
-                    / (complex_.mesh.diameter**-2 * 40 if materials else value)
-                )
-            local = local.plus(own.summed(weights))
+            local = local.plus(own.summed(_with_tail(own, complex_.order)))
+        if mixed and spectrum.relative is not None:
+            flux = mode.adjoint_codiff(spectrum.relative)
+            own = indicators.lacking(flux if flux.degree else flux.d())
+            scaled = own._replace(squares=own.squares * _with_tail(own, complex_.order))
+            more = scaled.summed() if flux.degree else indicators.integrated(scaled)
+            local = local.plus(more.times(2 / (flux.norm() ** 2 or value)))
         if mode.degree < complex_.mesh.dimension:
             slope = mode.d()
             energy = slope.norm() ** 2 + complex_.mesh.diameter**-2 if materials else value
@@ -124,7 +121,12 @@ def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
     value = min(float(worst.squares.sum()), LARGEST) + round_off(complex_)
     decay = Local(shares, later).decay ** 2
     shares = shares + 1e-300
-    return Estimate(value, shares / shares.sum() * value, decay, worst.blind)
+    return Estimate(
+        value,
+        shares / shares.sum() * value,
+        decay,
+        worst.blind or (mixed and spectrum.relative is None),
+    )
 
 
 def _with_tail(lacking: Lacking, order: int) -> Array:

@@ -47,6 +47,8 @@ class Spectrum:
     """The coefficient and the mass, unless they are 1."""
     sheets: Index | None = field(default=None, repr=False)
     """The facets of the interfaces that have a condition."""
+    relative: Index | None = field(default=None, repr=False)
+    """The facets with which `adjoint_codiff` gives a mode's flux or vorticity, if it does."""
 
 
 @blas_threads()
@@ -104,7 +106,7 @@ def eigenmodes(
     if operator == "stokes":
         if coefficient is not None or mass is not None:
             raise InputError("the operator `stokes` takes neither a coefficient nor a mass")
-        problem = _stokes(complex_, k, boundary, solves)
+        problem, relative = _stokes(complex_, k, boundary, solves)
     elif operator in ("laplace", "curl_curl"):
         if operator == "curl_curl" and k == complex_.mesh.dimension:
             raise InputError("at top degree d*d is zero, so curl_curl has no spectrum")
@@ -115,6 +117,8 @@ def eigenmodes(
         conditions = _conditions(complex_, k, boundary, material, operator == "laplace")
         problem = _laplace(conditions, k, density, operator == "curl_curl", solves)
         materials, sheets = [each for each in (material, density) if each], conditions.inside
+        plain = not (material or conditions.transfer or conditions.floating or len(sheets))
+        relative = conditions.relative if plain else None
     else:
         raise InputError(f"the operator is 'laplace', 'curl_curl' or 'stokes', not {operator!r}")
 
@@ -131,10 +135,12 @@ def eigenmodes(
     ]
     if mass is not None:
         modes = [mode / mode.norm() for mode in modes]
-    return Spectrum(values.tolist(), modes, problem.kernel, tuple(materials), sheets)
+    return Spectrum(values.tolist(), modes, problem.kernel, tuple(materials), sheets, relative)
 
 
-def _stokes(complex_: DeRhamComplex, k: int, given: Any, solves: int) -> Eigenproblem:
+def _stokes(
+    complex_: DeRhamComplex, k: int, given: Any, solves: int
+) -> tuple[Eigenproblem, Index | None]:
     n, mass = complex_.mesh.dimension, complex_.mass(k)
     if k != n - 1:
         raise InputError(f"the modes of Stokes flow are {n - 1}-forms here, not {k}-forms")
@@ -147,7 +153,7 @@ def _stokes(complex_: DeRhamComplex, k: int, given: Any, solves: int) -> Eigenpr
         free = mass @ flow.kernel_part(load) if kernel else 0
         return flow.solve(load - free)[0]
 
-    return Eigenproblem(inverse, mass, kernel)
+    return Eigenproblem(inverse, mass, kernel), None if walls.sliding.curved else walls.slip
 
 
 def _conditions(
