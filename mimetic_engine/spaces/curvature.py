@@ -76,7 +76,7 @@ class WallShape:
         """
         kinks = self.kinks[which]
         kink = float(np.sqrt(np.sum(kinks**2) / max(len(kinks), 1)))
-        return kink / 8 + min(3 * kink, 3e-3)
+        return kink / 8 + (self.grid.mesh.geometry.degree != 1) * min(kink, 0.02)
 
     def bend(self, which: Mask | slice = slice(None)) -> float:
         """Return the root mean square curvature of some facets, times the mesh's diameter."""
