@@ -8,6 +8,7 @@ from mimetic_engine.arrays import Array, Field
 from mimetic_engine.estimates.data import unseen_response
 from mimetic_engine.estimates.estimate import LARGEST, Estimate, round_off
 from mimetic_engine.estimates.local import Indicators, Lacking, Local, finished
+from mimetic_engine.estimates.point_sources import Sources, remoteness, smeared
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
@@ -24,7 +25,11 @@ _MOST_MODES = 6
 
 
 def solution_estimate(
-    result: Solution, forcing: Forcing, reaction: FieldLike | Regional, norm: float
+    result: Solution,
+    forcing: Forcing,
+    reaction: FieldLike | Regional,
+    norm: float,
+    sources: Sources = (),
 ) -> Estimate:
     """Estimate the relative L² error of a Hodge–Laplace solution, whose norm is `norm`."""
     u, complex_ = result.solution, result.solution.complex
@@ -48,6 +53,10 @@ def solution_estimate(
     local = unseen if own is None else unseen.plus(own.summed())
     if lacking is not None and not top:
         local = local.plus(indicators.integrated(lacking))
+    if sources and top:
+        local = local.plus(smeared(complex_, sources, indicators.shapes, diffusion))
+    if sources and lacking is not None:
+        lacking = lacking._replace(squares=lacking.squares * remoteness(mesh, sources))
 
     # An error in the energy moves the eigenvalues by its square, and so the whole solution: by
     # little unless a corner makes it large, or a wave or a resonance amplifies it.

@@ -38,7 +38,7 @@ def run(job: Solve, setting: Setting) -> Outcome:
         summary["error"] = result.error(*_reference(job, setting, job.reference))
 
     def estimate() -> Estimate:
-        first = solution_estimate(result, forcing, reaction, norm)
+        first = solution_estimate(result, forcing, reaction, norm, sources_of(job, setting))
 
         def compare(finer: Setting) -> Estimate:
             better = _solve(job, finer)[0].solution
