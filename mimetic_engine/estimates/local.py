@@ -129,6 +129,8 @@ class Indicators:
         if p <= 3:
             rates = np.maximum(rates, np.minimum(ratio(jumps, sizes[-1]), SLOWEST))
         blind = p <= 4 and bool((silent & ~known.any(axis=1, keepdims=True)).any() or silent.all())
+        # The few joins that materials and sheets leave may all lie on planes of symmetry.
+        blind |= bool(exact and not self._smooth.all())
         return Lacking(np.maximum(guess, jumps) ** 2, rates, held, blind)
 
     def integrated(self, derivative: Lacking) -> Local:
