@@ -8,13 +8,15 @@ x-mimetic: &mimetic
   build: .
   init: true
   restart: unless-stopped
-  stop_grace_period: 30s
+  # The two durations add up. Write MIMETIC_DRAIN with s, m or h.
+  stop_grace_period: ${MIMETIC_DRAIN:-20s}10s
   env_file:
     - path: .env
       required: false
+  # These come before the file above, so each is only a default for it.
   environment:
-    MIMETIC_REDIS_URL: redis://redis:6379/0
-    MIMETIC_DATA_DIR: /data
+    MIMETIC_REDIS_URL: ${MIMETIC_REDIS_URL:-redis://redis:6379/0}
+    MIMETIC_DATA_DIR: ${MIMETIC_DATA_DIR:-/data}
     MIMETIC_API_KEYS: ${MIMETIC_API_KEYS:-}
     MIMETIC_THREADS: ${MIMETIC_THREADS:-1}
   volumes:

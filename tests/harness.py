@@ -13,7 +13,7 @@ import httpx
 import psutil
 
 from mimetic_client import Client
-from mimetic_server.stack.broker import server_binary
+from mimetic_server.stack.broker import servers
 from mimetic_server.stack.embedded import served_url
 from mimetic_worker.service.processes import spawn
 
@@ -22,7 +22,7 @@ _SIGNATURES = {
     "gateway": "-m mimetic_server.gateway",
     "worker": "-m mimetic_server worker",
     "runner": "-m mimetic_worker.service.runner",
-    "broker": "valkey-server",
+    "broker": "unixsocket",
 }
 
 
@@ -140,7 +140,7 @@ class Service:
 def outside_broker(folder, *options):
     """A broker of its own on a loopback port. Yields its URL."""
     port = free_port()
-    command = [server_binary(), *options, "--port", str(port), "--bind", "127.0.0.1"]
+    command = [servers()[0], *options, "--port", str(port), "--bind", "127.0.0.1"]
     with spawn([*command, "--dir", str(folder)], stdout=subprocess.DEVNULL) as process:
         try:
             until(lambda: listens(port))

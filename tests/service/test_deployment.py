@@ -9,13 +9,11 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import boto3
 import numpy as np
 import pytest
-from moto.server import ThreadedMotoServer
 
 from mimetic_client import Client, JobInputError
-from mimetic_server.stack.broker import server_binary
+from mimetic_server.stack.broker import servers
 from mimetic_worker.service.processes import spawn
 from tests.harness import (
     MIMETIC,
@@ -33,7 +31,7 @@ ROOT = Path(__file__).parents[2]
 PROGRAMS = {
     "mimetic": MIMETIC,
     "python": sys.executable,
-    "redis-server": shutil.which("redis-server") or server_binary(),
+    "redis-server": shutil.which("redis-server") or servers()[0],
 }
 
 
@@ -47,15 +45,28 @@ def running(command, variables, **options):
     assert process.returncode == 0
 
 
-@pytest.fixture(scope="module")
-def services(tmp_path_factory):
+def composed(folder, **settings):
     """The compose file as the real compose binary reads it. That needs no Docker engine."""
-    folder = tmp_path_factory.mktemp("compose")
     shutil.copy(ROOT / "docker-compose.yml", folder)
-    (folder / ".env").write_text("MIMETIC_API_KEYS=lab:key\nMIMETIC_MAX_ORDER=9\n")
+    lines = [f"MIMETIC_{name.upper()}={value}\n" for name, value in settings.items()]
+    (folder / ".env").write_text("".join(lines))
     command = [str(Path(MIMETIC).with_name("docker-compose")), "config", "--format", "json"]
     variables = {"PATH": os.defpath, "HOME": str(folder), "DOCKER_HOST": f"unix://{folder}/none"}
     return json.loads(subprocess.check_output(command, cwd=folder, env=variables))["services"]
+
+
+@pytest.fixture(scope="module")
+def services(tmp_path_factory):
+    return composed(tmp_path_factory.mktemp("compose"), api_keys="lab:key", max_order=9)
+
+
+def test_the_users_settings_win_and_the_grace_period_follows_the_drain(services, tmp_path):
+    own = {"redis_url": "redis://broker:1/2", "data_dir": "/data/a", "threads": "3", "drain": "5m"}
+    changed = composed(tmp_path, **own)
+    for name in ("gateway", "worker"):
+        given = changed[name]["environment"]
+        assert {setting: given[f"MIMETIC_{setting.upper()}"] for setting in own} == own
+    assert [s["worker"]["stop_grace_period"] for s in (services, changed)] == ["30s", "5m10s"]
 
 
 def test_the_compose_file_is_closed_by_default(services):
@@ -119,32 +130,6 @@ def test_the_commands_of_the_compose_file_make_a_service(services, tmp_path):
     assert (tmp_path / "appendonlydir").is_dir()
 
 
-@pytest.fixture
-def bucket(monkeypatch, tmp_path):
-    """A bucket in moto on loopback, and the variables that lead to it and nowhere else."""
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    port = free_port()
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_REGION": "us-east-1",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ALLOW_HTTP": "true",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-    }
-    for name, value in variables.items():
-        monkeypatch.setenv(name, value)
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
-    s3 = boto3.client("s3", endpoint_url=variables["AWS_ENDPOINT_URL"])
-    s3.create_bucket(Bucket="results")
-    yield lambda: [o["Key"] for o in s3.list_objects_v2(Bucket="results").get("Contents", [])]
-    server.stop()
-
-
 def test_two_gateways_and_a_worker_share_only_redis_and_a_bucket(bucket, tmp_path):
     with ExitStack() as stack:
         url = stack.enter_context(outside_broker(tmp_path, "--save", ""))
@@ -166,6 +151,10 @@ def test_two_gateways_and_a_worker_share_only_redis_and_a_bucket(bucket, tmp_pat
             )
         [path] = first.save(tmp_path / "out")
         np.testing.assert_array_equal(np.load(path)["exact"], values)
+        with gateways[0].http() as http:
+            artifact = f"/v1/jobs/{first.job_id}/artifacts/arrays.npz"
+            part = http.get(artifact, headers={"Range": "bytes=5-8"})
+        assert part.content == path.read_bytes()[5:9]
         assert f"lab/v1/jobs/{first.job_id}-1/arrays.npz" in bucket()
         other.job(first.job_id).delete()
         assert not any(first.job_id in name for name in bucket())
@@ -176,3 +165,13 @@ def test_two_gateways_and_a_worker_share_only_redis_and_a_bucket(bucket, tmp_pat
         until(lambda: not any(block in name for name in bucket()))
         assert not any(gateway.data_dir.exists() for gateway in gateways)
         assert '"remedy": "appendonly yes"' in gateways[0].log.read_text()
+
+
+def test_a_missing_bucket_is_named_and_the_service_is_not_ready(bucket, tmp_path):
+    with Service(tmp_path, workers=0, blobs="s3://misspelt/lab") as service, service.http() as http:
+        for response in (http.get("/readyz"), http.post("/v1/files", content=b"1")):
+            assert response.status_code == 503
+            assert response.json()["detail"] == (
+                "storage failed: s3://misspelt/lab: the bucket does not exist; create it, or "
+                "correct MIMETIC_BLOBS"
+            )

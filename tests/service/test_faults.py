@@ -120,6 +120,7 @@ def test_a_worker_with_another_folder_than_the_gateways_says_so(service, client)
     try:
         with pytest.raises(JobFailedError, match="not the gateway's"):
             client.run(specs.uniform())
+        until(lambda: not is_ready(service.url))
     finally:
         moved.rename(identity)
 
@@ -136,6 +137,6 @@ def test_an_upload_that_cannot_be_written_gives_503(service, http):
 
 
 def test_a_short_fault_run(tmp_path):
-    report = fault_run(tmp_path, jobs=40, kills=2, seed=1, lease=3)
+    report = fault_run(tmp_path, jobs=40, kills=2, seed=1, lease=3, max_attempts=20)
     assert held(report), report
     assert report["kills"] == {"runner": 2, "worker": 2, "gateway": 2, "broker": 2, "all": 1}

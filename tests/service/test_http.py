@@ -1,14 +1,15 @@
 import io
 import json
 import math
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
-import redis
 from prometheus_client.parser import text_string_to_metric_families
 
 from mimetic_worker.specs import KINDS, examples
-from tests.harness import until
+from tests.harness import MIMETIC, until
 from tests.service import specs
 
 WAIT = {"Prefer": "wait=60"}
@@ -47,14 +48,16 @@ def test_a_submission_answers_with_its_place(http):
     assert http.get(response.headers["location"] + "/spec").json() == specs.segment(3)
 
 
-def test_celery_carries_the_call_to_run_a_job(service, http):
-    with redis.Redis(unix_socket_path=str(next(service.data_dir.glob("broker/socket")))) as broker:
-        until(lambda: sum(c["cmd"] == "brpop" for c in broker.client_list()) == 2)
-        with broker.monitor() as monitor:
-            finished(http, specs.segment())
-            until(lambda: "mimetic.run_next" in monitor.next_command()["command"], 10)
-        until(lambda: broker.llen("mimetic:wake") == 0)
-    assert "unregistered task" not in service.log.read_text()
+def test_celery_shows_the_running_job(service, client):
+    broker = f"redis+socket://{service.data_dir}/broker/socket"
+    command = [Path(MIMETIC).with_name("celery"), "-b", broker, "inspect", "active", "--json"]
+    with service.frozen():
+        job = client.submit(specs.segment())
+        until(lambda: job.status() == "running")
+        workers = json.loads(subprocess.check_output(command))
+    tasks = [(task["name"], task["args"]) for tasks in workers.values() for task in tasks]
+    assert ("mimetic.run_job", [job.id]) in tasks
+    assert job.result().summary["measure"] == pytest.approx(1)
 
 
 def test_artifacts_and_arrays(http):

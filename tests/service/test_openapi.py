@@ -1,5 +1,6 @@
 """schemathesis: no 5xx, and no answer outside the schema."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -44,12 +45,13 @@ def test_the_gateway_keeps_to_its_schema(tmp_path):
         (tmp_path / "schemathesis.toml").write_text(REAL_IDS.format(**ids))
         command = [Path(MIMETIC).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
         command += ["--header", "Authorization: Bearer key", "--checks", ",".join(CHECKS)]
-        command += ["--phases", "examples,fuzzing", "--max-examples", "12", "--seed", "1"]
+        command += ["--phases", "examples,fuzzing,stateful", "--max-examples", "8", "--seed", "1"]
         command += ["--suppress-health-check", "all", "--no-shrink"]
         with service.frozen():  # the jobs that it invents need not be computed
             run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         print(run.stdout, run.stderr)
         assert run.returncode == 0
+        assert re.search(r"API Links: +[1-9][0-9]* covered", run.stdout)
         metrics = service.http().get("/metrics").text
     assert 'route="/v1/jobs/{id}/arrays/{name}",status="200"' in metrics
-    assert 'status="500"' not in metrics
+    assert 'status="5' not in metrics.replace('route="/readyz",status="503"', "")

@@ -1,14 +1,12 @@
 import dataclasses
 import re
 from pathlib import Path
-from ssl import CERT_REQUIRED
 
 import pytest
-from kombu import Connection
 
 from mimetic_engine.errors import InputError
+from mimetic_worker.service.carrier import celery_app
 from mimetic_worker.service.settings import Settings, job_limits
-from mimetic_worker.service.worker import _celery_url
 from mimetic_worker.specs import Limits
 
 
@@ -37,6 +35,8 @@ def test_settings_as_people_write_them(monkeypatch, name, text, value):
         ("API_KEYS", ","),
         ("API_KEYS", "a:secret,b:secret"),
         ("REDIS_URL", "host:6379"),
+        ("REDIS_URL", "redis://:secret@127.0.0.1/0?socket_timout=3"),
+        ("REDIS_URL", "redis://:secret@127.0.0.1/0?socket_timeout=soon"),
         ("REDIS_URL", "redis://:secret@host:port"),
     ],
 )
@@ -49,8 +49,11 @@ def test_a_wrong_setting_is_named_but_no_secret_is_shown(monkeypatch, name, text
 
 
 def test_celery_is_given_the_same_broker_and_checks_its_certificate():
-    assert Connection(_celery_url("rediss://127.0.0.1/2")).ssl == {"ssl_cert_reqs": CERT_REQUIRED}
-    assert "virtual_host=3" in _celery_url("unix:///run/broker?db=3")
+    given = celery_app("rediss://ann:p%40ss%2F@[::1]:7000?db=2&client_name=a").connection_for_read()
+    assert given.ssl == {"ssl_cert_reqs": "required"}
+    assert (given.userid, given.password, given.hostname) == ("ann", "p@ss/", "::1")
+    assert (given.port, given.virtual_host) == (7000, "2")
+    assert "virtual_host=3" in celery_app("unix:///run/broker?db=3").conf.broker_read_url
 
 
 def test_the_manual_lists_every_setting():

@@ -25,7 +25,21 @@ def raw(url):
 @pytest.fixture
 def store(url, raw):
     raw.flushall()
-    return Store(url)
+    return Driven(url)
+
+
+class Driven(Store):
+    """A store whose tasks go into a list."""
+
+    def __init__(self, url):
+        self.tasks = []
+        super().__init__(url, self.tasks.append)
+
+    def take(self, worker, lease):
+        """Be a worker that is free for one task."""
+        self.call("beat", worker=worker, lease=60_000)
+        self.call("beat", worker=worker, lease=0)
+        return self.claim(self.tasks.pop(0), worker, lease) if self.tasks else None
 
 
 def new(*ids):
@@ -33,7 +47,7 @@ def new(*ids):
 
 
 def submit(store, *ids, owner="ann", **more):
-    arguments = {"uses": [], "max_queued": 100, "location": "/blobs"} | more
+    arguments = {"uses": [], "max_queued": 100, "max_stored": 1000} | more
     return store.call("submit", owner=owner, jobs=new(*ids), **arguments)[0]
 
 
@@ -43,7 +57,7 @@ def succeed(store, claim):
 
 def run_all(store):
     order = []
-    while claim := store.claim("w", 60):
+    while claim := store.take("w", 60):
         order.append(claim.id)
         assert succeed(store, claim)
     return order
@@ -69,9 +83,9 @@ def test_a_single_job_does_not_wait_for_its_owners_batch(store):
 
 def test_an_attempt_that_lost_its_lease_cannot_finish_the_job(store, raw):
     submit(store, "j")
-    stale = store.claim("slow", 0)
+    stale = store.take("slow", 0)
     assert store.call("reap", max_attempts=3) == ["j"]
-    fresh = store.claim("quick", 60)
+    fresh = store.take("quick", 60)
     assert (stale.attempt, fresh.attempt) == (1, 2)
     assert not succeed(store, stale)
     assert not store.update(stale, "renew", lease=1000)
@@ -83,23 +97,23 @@ def test_an_attempt_that_lost_its_lease_cannot_finish_the_job(store, raw):
 def test_a_job_whose_workers_keep_dying_fails_with_the_reason(store, raw):
     submit(store, "j")
     for attempt in range(1, 10):
-        assert store.claim(f"w{attempt}", 0).attempt == attempt
+        assert store.take(f"w{attempt}", 0).attempt == attempt
         store.call("reap", max_attempts=3)
-    assert store.claim("w", 60) is None
+    assert store.take("w", 60) is None
     assert "9 attempts" in json.loads(raw.hget(key("job", "j"), "error"))["detail"]
 
 
 def test_handing_a_job_back_costs_it_no_attempt(store):
     submit(store, "j")
-    store.update(store.claim("w", 60), "release")
-    again = store.claim("w", 60)
+    store.update(store.take("w", 60), "release")
+    again = store.take("w", 60)
     assert (again.attempt, again.fence) == (1, 2)
 
 
 def test_operations_whose_reply_was_lost_can_be_repeated(store, raw):
     assert [submit(store, "j", "k", batch="B") for _ in range(2)] == ["accepted"] * 2
-    claim = store.claim("w", 60)
-    assert store.claim("w", 60) == claim
+    claim = store.take("w", 60)
+    assert store.claim("j", "w", 60) == claim
     succeed(store, claim)
     succeed(store, claim)
     assert raw.hget(key("totals"), "succeeded") == "1"
@@ -107,9 +121,25 @@ def test_operations_whose_reply_was_lost_can_be_repeated(store, raw):
     assert run_all(store) == ["k"]
 
 
+def test_a_job_is_sent_when_a_worker_is_free_and_again_if_nobody_claims_it(store, raw):
+    submit(store, "j", "k", batch="B")
+    assert store.tasks == []
+    store.call("beat", worker="w", lease=60_000)
+    assert store.tasks == ["j"]
+    raw.zadd(key("sent"), {"j": 0})  # its second has passed
+    store.call("beat", worker="w", lease=60_000)
+    assert store.tasks == ["j", "j"]
+    claim = store.claim("j", "w", 60)
+    assert (claim.attempt, store.claim("j", "other", 60), store.tasks[2:]) == (1, None, [])
+    succeed(store, claim)
+    assert (store.claim("j", "w", 60), store.tasks[2:]) == (None, ["k"])
+    store.call("cancel", ids=["k"], owner="ann")
+    assert store.claim("k", "w", 60) is None
+
+
 def test_a_cancelled_job_stays_cancelled(store, raw):
     submit(store, "j")
-    claim = store.claim("w", 60)
+    claim = store.take("w", 60)
     store.call("cancel", ids=["j"], owner="bob")
     assert status(raw, "j") == "running"
     store.call("cancel", ids=["j"], owner="ann")
@@ -119,32 +149,38 @@ def test_a_cancelled_job_stays_cancelled(store, raw):
 
 def split(store):
     submit(store, "study")
-    assert store.update(store.claim("w", 60), "fan_out", cases=new("c1", "c2", "c3"))
+    assert store.update(store.take("w", 60), "fan_out", cases=new("c1", "c2", "c3"))
 
 
 def test_a_study_waits_without_a_lease_and_gets_its_results_in_order(store, raw):
     split(store)
-    claims = [store.claim(f"w{n}", 60) for n in range(3)]
-    assert store.claim("w", 60) is None
+    claims = [store.take(f"w{n}", 60) for n in range(3)]
+    assert store.take("w", 60) is None
     assert set(raw.zrange(key("leases"), 0, -1)) == {"c1", "c2", "c3"}
     for claim in reversed(claims):
         succeed(store, claim)
-    last = store.claim("w", 60)
+    last = store.take("w", 60)
     assert (last.id, last.attempt, last.case_results) == ("study", 1, ['"c1"', '"c2"', '"c3"'])
+
+
+def test_the_parts_of_a_job_run_in_their_order(store):
+    submit(store, "study", "next", batch="B")
+    store.update(store.take("w", 60), "fan_out", cases=new("z", "a", "m"))
+    assert run_all(store) == ["z", "a", "m", "study", "next"]
 
 
 def test_a_failed_case_fails_its_study_and_stops_the_others(store, raw):
     split(store)
-    store.update(store.claim("w", 60), "fail", error='"why"')
+    store.update(store.take("w", 60), "fail", error='"why"')
     assert [status(raw, id_) for id_ in ("study", "c2", "c3")] == ["failed", *["cancelled"] * 2]
     assert raw.hget(key("job", "study"), "error") == '"why"'
-    assert store.claim("w", 60) is None
+    assert store.take("w", 60) is None
 
 
 @pytest.mark.parametrize("target", ["study", "c2"])
 def test_cancelling_a_study_or_a_case_stops_all_of_it(store, raw, target):
     split(store)
-    running = store.claim("w", 60)
+    running = store.take("w", 60)
     store.call("cancel", ids=[target], owner="ann")
     assert {status(raw, id_) for id_ in ("study", "c1", "c2", "c3")} == {"cancelled"}
     assert not store.update(running, "renew", lease=1000)
@@ -153,17 +189,18 @@ def test_cancelling_a_study_or_a_case_stops_all_of_it(store, raw, target):
 def test_deleting_leaves_only_counters(store, raw):
     split(store)
     submit(store, "a1", "a2", batch="A")
-    succeed(store, store.claim("w", 60))
-    store.claim("w", 60)
+    succeed(store, store.take("w", 60))
+    store.take("w", 60)
     store.call("delete", ids=["study", "a1", "a2"], owner="ann")
-    counters = ("format", "blobs", "tick", "counts", "queued", "totals", "trash")
+    counters = ("format", "tick", "counts", "queued", "stored", "totals", "trash")
     assert set(raw.keys()) == {key(name) for name in counters}
-    assert {*raw.hvals(key("counts")), *raw.hvals(key("queued"))} == {"0"}
+    assert {n for name in ("counts", "queued", "stored") for n in raw.hvals(key(name))} == {"0"}
 
 
 def test_retention_spares_what_a_waiting_job_needs(store, raw):
     for id_ in ("needed", "old"):
-        store.call("add_file", id=id_, owner="ann", name="f", size=1, blobs=f"v1/files/{id_}")
+        file = {"id": id_, "name": "f", "size": 1, "blobs": f"v1/files/{id_}"}
+        store.call("add_file", owner="ann", max_stored=1000, **file)
     time.sleep(0.01)
     submit(store, "j", uses=["needed"])
     time.sleep(0.01)
@@ -177,7 +214,7 @@ def test_retention_spares_what_a_waiting_job_needs(store, raw):
 
 
 def test_data_from_a_later_release_is_left_alone(store, raw):
-    raw.set(key("format"), 2)
+    raw.set(key("format"), 3)
     with pytest.raises(redis.ResponseError, match="upgrade Mimetic"):
         submit(store, "j")
     assert raw.keys() == [key("format")]
@@ -186,15 +223,15 @@ def test_data_from_a_later_release_is_left_alone(store, raw):
 def test_blocks_share_their_parents_spec_and_leave_no_files(store, raw):
     submit(store, "series")
     raw.hset(key("job", "series"), mapping={"spec": '"whole"', "context": '{"inputs": 1}'})
-    assert store.update(store.claim("w", 60), "fan_out", cases=new("b1", "b2", "b3"), blocks=True)
-    claims = [store.claim(f"w{n}", 60) for n in range(3)]
+    assert store.update(store.take("w", 60), "fan_out", cases=new("b1", "b2", "b3"), blocks=True)
+    claims = [store.take(f"w{n}", 60) for n in range(3)]
     assert (claims[0].spec, claims[0].context, claims[0].block) == ('"whole"', {"inputs": 1}, "{}")
     for claim in claims[:2]:
         store.update(claim, "renew", lease=60_000, progress="0.5", stage='"half"')
     assert raw.hmget(key("job", "series"), "progress", "stage") == ["0.25", '"0 of 3 blocks"']
     for claim in reversed(claims):
         succeed(store, claim)
-    merge = store.claim("w", 60)
+    merge = store.take("w", 60)
     assert (merge.block, merge.case_blobs) == (None, [claim.prefix for claim in claims])
     assert store.call("trash")[1] == []
     succeed(store, merge)

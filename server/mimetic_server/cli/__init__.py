@@ -21,6 +21,7 @@ SUBCOMMANDS = {
     "inspect": "say what a mesh or a file of samples holds",
     "serve": "start the gateway, the workers and a broker",
     "worker": "start one more worker",
+    "move": "move a service's blobs or records to another place",
     "examples": "list, print or copy the shipped examples",
     "schema": "print the JSON Schema of a job, for editors",
 }

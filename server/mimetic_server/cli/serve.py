@@ -7,7 +7,6 @@ import socket
 
 from mimetic_engine.errors import InputError, MimeticError
 from mimetic_server.cli.worker import add_storage_options, service_settings
-from mimetic_server.stack.supervisor import supervise
 from mimetic_worker.service.logs import configure_logs
 from mimetic_worker.service.processes import follow_parent, usable_cores
 from mimetic_worker.service.settings import Settings, job_limits
@@ -34,6 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from mimetic_server.stack.supervisor import supervise
+
     follow_parent()
     settings = service_settings(args)
     job_limits()  # a wrong setting stops the command here, before any process starts

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import os
+import socket
 
 from mimetic_engine.errors import InputError, MimeticError
 from mimetic_worker.service.logs import configure_logs
@@ -37,7 +38,7 @@ def service_settings(args: argparse.Namespace) -> Settings:
 def main(args: argparse.Namespace) -> int:
     from redis import RedisError
 
-    from mimetic_worker.service.worker import has_live_worker, run_worker
+    from mimetic_worker.service.store import Store
 
     follow_parent()
     settings = service_settings(args)
@@ -45,9 +46,13 @@ def main(args: argparse.Namespace) -> int:
         raise InputError("a worker needs the service's broker: pass --redis URL")
     if args.check:
         try:
-            return 0 if has_live_worker(url) else 1
+            workers = Store(url).call("workers")
         except RedisError as error:
             raise MimeticError(f"the broker is unavailable: {error}") from None
+        here = socket.gethostname() + "/"
+        return 0 if any(name.startswith(here) and not fault for name, fault in workers) else 1
+    from mimetic_worker.service.worker import run_worker  # a health check need not load Celery
+
     if os.environ.get("MIMETIC_DATA_DIR"):  # otherwise the gateways say where the blobs are
         settings = dataclasses.replace(settings, blobs=settings.blob_location)
     configure_logs("worker", settings.log_level)

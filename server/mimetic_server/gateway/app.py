@@ -8,8 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi.responses import FileResponse, Response
+from fastapi.routing import APIRoute
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
@@ -18,7 +19,7 @@ from mimetic_engine.errors import InputError
 from mimetic_server.gateway import artifacts, catalogue, files, jobs, monitoring
 from mimetic_server.gateway.problems import install_handlers
 from mimetic_server.gateway.records import Records
-from mimetic_worker.service.blobs import FolderBlobs, open_blobs
+from mimetic_server.gateway.storage import Storage
 from mimetic_worker.service.settings import Settings
 from mimetic_worker.specs import Limits
 
@@ -51,22 +52,35 @@ def create_app(settings: Settings, limits: Limits) -> FastAPI:
     )
     app.state.settings, app.state.limits = settings, limits
     app.state.records = Records(settings.redis_url)
-    app.state.blobs = blobs = open_blobs(settings.blob_location)
-    app.state.folder_identity = blobs.identity() if isinstance(blobs, FolderBlobs) else None
+    app.state.storage = Storage(settings, app.state.records)
     app.state.registry = CollectorRegistry()
     app.add_middleware(monitoring.MeasureRequests, registry=app.state.registry)
     install_handlers(app)
-    for part in (jobs, artifacts, files, catalogue, monitoring):
-        app.include_router(part.router)
+    routers = [part.router for part in (jobs, artifacts, files, catalogue, monitoring)]
+    routers.append(_head_routes(routers))
+    app.state.routes = [route for router in routers for route in router.routes]
+    for router in routers:
+        app.include_router(router)
     app.openapi = cache(lambda: catalogue.openapi(app))  # type: ignore[method-assign]
 
-    @app.get("/", include_in_schema=False)
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> FileResponse:
         headers = {"Cache-Control": "no-cache", "Content-Security-Policy": _PAGE_POLICY}
         return FileResponse(_WEB / "index.html", headers=headers)
 
     app.mount("/static", _PageFiles(directory=_WEB, check_dir=False))
     return app
+
+
+def _head_routes(routers: list[APIRouter]) -> APIRouter:
+    """Return a route for HEAD beside each one for GET. The server leaves out the body."""
+    heads = APIRouter(include_in_schema=False)
+    for route in (route for router in routers for route in router.routes):
+        if isinstance(route, APIRoute) and "GET" in (route.methods or ()):
+            heads.add_api_route(
+                route.path, route.endpoint, methods=["HEAD"], route_class_override=type(route)
+            )
+    return heads
 
 
 @asynccontextmanager

@@ -12,12 +12,14 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import FileResponse, StreamingResponse
+from fastapi.responses import StreamingResponse
 
 from mimetic_server.gateway.access import Owner
+from mimetic_server.gateway.conditions import Version, evaluate, range_applies
 from mimetic_server.gateway.problems import Refusal
 from mimetic_server.gateway.records import Record, Records, Store
-from mimetic_worker.service.blobs import Blobs, FolderBlobs
+from mimetic_server.gateway.requests import header
+from mimetic_worker.service.blobs import Blobs
 from mimetic_worker.service.stored_arrays import open_array, pieces
 
 router = APIRouter(prefix="/v1", tags=["artifacts"])
@@ -44,18 +46,24 @@ async def get_artifact(
     """One of the files that the job's result lists in `artifacts`."""
     record = await _succeeded(records, id, owner)
     _require("artifact", name, json.loads(record["result"])["artifacts"])
-    blobs: Blobs = request.app.state.blobs
-    media_type = _MEDIA_TYPES.get(PurePosixPath(name).suffix, _BINARY)
-    if isinstance(blobs, FolderBlobs):
-        path = blobs.root / record["blobs"] / name
-        stat = await run_in_threadpool(path.stat)
-        _check_range(request.headers.get("range"), stat.st_size)
-        return FileResponse(path, media_type=media_type, filename=name, stat_result=stat)
-    stack = ExitStack()
-    file = stack.enter_context(await run_in_threadpool(blobs.open, record["blobs"], name))
-    size = file.seek(0, os.SEEK_END)
-    file.seek(0)
-    return _download(pieces(file), stack, name, size, media_type)
+    version = _version(record, name)
+    if unchanged := evaluate(request, version):
+        return unchanged
+    with ExitStack() as stack:
+        blobs: Blobs = request.app.state.storage.blobs
+        file = stack.enter_context(await run_in_threadpool(blobs.open, record["blobs"], name))
+        size = file.seek(0, os.SEEK_END)
+        span = _span(header(request, "range"), size) if _wants_part(request, version) else None
+        start, stop = span or (0, size)
+        file.seek(start)
+        media_type = _MEDIA_TYPES.get(PurePosixPath(name).suffix, _BINARY)
+        content = pieces(file, stop - start)
+        response = _download(request, content, stack.pop_all(), name, stop - start, media_type)
+    response.headers.update(version.headers() | {"Accept-Ranges": "bytes"})
+    if span:
+        response.status_code = 206
+        response.headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
+    return response
 
 
 @router.get(
@@ -67,8 +75,12 @@ async def get_array(request: Request, id: str, name: str, owner: Owner, records:
     """One of the job's `arrays`: a .npy file, or nested lists with `Accept: application/json`."""
     record = await _succeeded(records, id, owner)
     _require("array", name, json.loads(record["arrays"]))
-    as_json = _prefers_json(request.headers.get("accept", ""))
-    response = await run_in_threadpool(_array, request.app.state.blobs, record, name, as_json)
+    as_json = _prefers_json(header(request, "accept"))
+    version = _version(record, f"{name}/{'json' if as_json else 'npy'}")
+    response = evaluate(request, version) or await run_in_threadpool(
+        _array, request, record, name, as_json
+    )
+    response.headers.update(version.headers())
     response.headers["Vary"] = "Accept"
     return response
 
@@ -86,18 +98,29 @@ def _require(what: str, name: str, names: list[str]) -> None:
         raise Refusal(404, f"this job has no {what} {name[:80]!r}; it has: {known}")
 
 
-def _check_range(header: str | None, size: int) -> None:
-    """Refuse here what FileResponse would refuse in plain text."""
-    if header is None:
-        return
-    if match := re.fullmatch(r"bytes=([0-9]{0,18})-([0-9]{0,18})", header):
-        first, last = match.groups()
-        if first and int(first) < size and int(first) <= int(last or size):
-            return
-        if not first and int(last or 0) > 0:
-            return
-    detail = f"`Range` must name one span of the file's {size} bytes"
-    raise Refusal(416, detail, headers={"Content-Range": f"bytes */{size}"})
+def _version(record: Record, name: str) -> Version:
+    """An attempt's files never change, so their place tells their version."""
+    return Version.of(f"{record['blobs']}/{name}", int(record["finished"]) // 1000)
+
+
+def _wants_part(request: Request, version: Version) -> bool:
+    asked = header(request, "range").lower().startswith("bytes=")
+    return asked and request.method == "GET" and range_applies(request, version)
+
+
+def _span(ranges: str, size: int) -> tuple[int, int] | None:
+    """Return the start and the stop of the one span that `Range` names, or None for all."""
+    spans = []
+    for text in ranges.partition("=")[2].split(","):
+        if match := re.fullmatch(r"\s*([0-9]{0,99})-([0-9]{0,99})\s*", text):
+            first, last = match.groups()
+            start = int(first) if first else max(size - int(last or 0), 0)
+            stop = min(int(last) + 1, size) if first and last else size
+            spans += [(start, stop)] if start < stop else []
+    if not spans:
+        detail = f"`Range` must name a span of the file's {size} bytes"
+        raise Refusal(416, detail, headers={"Content-Range": f"bytes */{size}"})
+    return spans[0] if len(spans) == 1 else None
 
 
 def _prefers_json(accept: str) -> bool:
@@ -111,11 +134,12 @@ def _prefers_json(accept: str) -> bool:
     return weights.get("application/json", 0) > max(weights.get(t, 0) for t in (_NPY, _BINARY))
 
 
-def _array(blobs: Blobs, record: Record, name: str, as_json: bool) -> Response:
+def _array(request: Request, record: Record, name: str, as_json: bool) -> Response:
+    blobs: Blobs = request.app.state.storage.blobs
     with ExitStack() as stack:
         size, content = open_array(blobs, record["blobs"], name, stack)
         if not as_json:
-            return _download(content, stack.pop_all(), f"{name}.npy", size, _NPY)
+            return _download(request, content, stack.pop_all(), f"{name}.npy", size, _NPY)
         if size > _MAX_JSON_BYTES:
             detail = f"JSON is offered for arrays of up to {_MAX_JSON_BYTES:,} bytes"
             raise Refusal(406, f"{detail}; ask for {_NPY}")
@@ -144,14 +168,19 @@ def _json_pieces(array: Any) -> Iterator[str]:
 
 
 def _download(
-    content: Iterable[bytes], stack: ExitStack, name: str, size: int, media_type: str
+    request: Request,
+    content: Iterable[bytes],
+    stack: ExitStack,
+    name: str,
+    size: int,
+    media_type: str,
 ) -> Response:
     def body() -> Iterator[bytes]:
         with stack:
-            yield from content
+            if request.method != "HEAD":
+                yield from content
 
-    headers = {
-        "Content-Length": str(size),
-        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}",
-    }
+    quoted = quote(name, safe="")
+    named = f'filename="{name}"' if quoted == name else f"filename*=UTF-8''{quoted}"
+    headers = {"Content-Length": str(size), "Content-Disposition": f"attachment; {named}"}
     return StreamingResponse(body(), media_type=media_type, headers=headers)

@@ -12,6 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from mimetic_engine.errors import InputError
 from mimetic_server import strictjson
+from mimetic_server.gateway.conditions import evaluate
 from mimetic_server.gateway.problems import Refusal, invalid, not_found
 from mimetic_server.gateway.records import Record, Records
 from mimetic_server.gateway.requests import chunks
@@ -34,32 +35,32 @@ async def accept(request: Request, owner: str, once: str | None, *, batch: bool)
     """Store the job or the batch that the request holds, and return its record."""
     state = request.app.state
     settings: Settings = state.settings
+    evaluate(request, None)
     body = b"".join([c async for c in chunks(request, settings.max_body, "MIMETIC_MAX_BODY")])
     checked, fingerprint = await run_in_threadpool(_check, body, settings, state.limits, batch)
-    inputs = await _find_inputs(state.records, owner, [s for job in checked for s in job.sources])
-    common = {
-        "limits": dataclasses.asdict(state.limits),
-        "max_time": settings.max_time,
-        "folder": state.folder_identity,
+    first = {
+        "owner": owner,
+        "batch": new_id() if batch else None,
+        "once": hashlib.sha256(once.encode()).hexdigest() if once else None,
+        "fingerprint": fingerprint,
     }
-
-    def stored(job: _Checked) -> dict[str, str]:
-        context = common | {"inputs": {source: inputs[source] for _, source in job.sources}}
-        return {"id": new_id(), "kind": job.kind, "spec": job.spec, "context": dumps(context)}
-
-    verdict, fields = await state.records.call(
-        "submit",
-        owner=owner,
-        jobs=[stored(job) for job in checked],
-        batch=new_id() if batch else None,
-        once=hashlib.sha256(once.encode()).hexdigest() if once else None,
-        fingerprint=fingerprint,
-        uses=[entry["id"] for entry in inputs.values()],
-        max_queued=settings.max_queued,
-        location=settings.blob_location,
-    )
+    try:
+        verdict, fields = await _submit(state, checked, first)
+    except (Refusal, OSError):
+        # A repeat is answered as such, even if its files or the room for it are gone by now.
+        if not once or not (reply := await state.records.call("recall", **first)):
+            raise
+        verdict, fields = reply
+    record = dict(zip(fields[::2], fields[1::2], strict=True))
     if verdict == "reused":
         raise invalid("this Idempotency-Key was used for a different request; choose a new key")
+    if verdict == "gone":
+        what = "jobs of the batch" if batch else "the job"
+        raise Refusal(
+            410,
+            f"this Idempotency-Key made {what} {record['id']}, since deleted; "
+            "send the request with a new key to run it again",
+        )
     if verdict == "full":
         raise Refusal(
             429,
@@ -67,7 +68,33 @@ async def accept(request: Request, owner: str, once: str | None, *, batch: bool)
             "(MIMETIC_MAX_QUEUED); send it again when some have run",
             headers={"Retry-After": "2"},
         )
-    return dict(zip(fields[::2], fields[1::2], strict=True))
+    return record
+
+
+async def _submit(state: Any, checked: list[_Checked], request: dict[str, Any]) -> list[Any]:
+    """Return the store's verdict on the jobs, and the fields of their record."""
+    settings: Settings = state.settings
+    named = [source for job in checked for source in job.sources]
+    inputs = await _find_inputs(state.records, request["owner"], named)
+    state.storage.require_room(sum(len(job.spec) for job in checked))
+    common = {
+        "limits": dataclasses.asdict(state.limits),
+        "max_time": settings.max_time,
+        "max_stored": settings.max_stored,
+        "reserve": settings.reserve,
+    }
+
+    def stored(job: _Checked) -> dict[str, str]:
+        context = common | {"inputs": {source: inputs[source] for _, source in job.sources}}
+        return {"id": new_id(), "kind": job.kind, "spec": job.spec, "context": dumps(context)}
+
+    return await state.storage.admit(
+        "submit",
+        jobs=[stored(job) for job in checked],
+        uses=[entry["id"] for entry in inputs.values()],
+        max_queued=settings.max_queued,
+        **request,
+    )
 
 
 def _check(

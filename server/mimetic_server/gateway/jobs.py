@@ -6,22 +6,25 @@ import math
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from mimetic_server.gateway.access import Owner
+from mimetic_server.gateway.conditions import ConditionalRoute, Version, evaluate, failed
 from mimetic_server.gateway.intake import accept
 from mimetic_server.gateway.models import BatchRecord, JobPage, JobRecord, Status
 from mimetic_server.gateway.problems import Refusal, invalid, not_found
-from mimetic_server.gateway.records import Record, Store, batch_json, job_json
-from mimetic_server.gateway.requests import IdempotencyKey, Wait
+from mimetic_server.gateway.records import Record, Records, Store, batch_json, job_json
+from mimetic_server.gateway.requests import IdempotencyKey, Wait, header
+from mimetic_worker.service.cases import case_spec
 from mimetic_worker.service.logs import log
-from mimetic_worker.service.store import key
+from mimetic_worker.service.store import dumps, key
+from mimetic_worker.specs import Limits
 
-router = APIRouter(prefix="/v1")
+router = APIRouter(prefix="/v1", route_class=ConditionalRoute)
 
 _PAGE_BYTES = 16 * 2**20
 _KEEP_ALIVE_SECONDS = 15
@@ -95,10 +98,18 @@ async def get_job(id: str, owner: Owner, records: Store, wait: Wait) -> Response
 @router.get("/jobs/{id}/spec", response_model=dict, tags=["jobs"])
 async def get_spec(id: str, owner: Owner, records: Store) -> Response:
     """The job as it was sent."""
-    await records.get("job", id, owner)
-    if (spec := await records.redis.hget(key("job", id), "spec")) is None:
+    parent = (await records.get("job", id, owner)).get("parent")
+    spec, is_case = await records.redis.hmget(key("job", id), "spec", "case")
+    if is_case and parent:
+        study, context = await records.redis.hmget(key("job", parent), "spec", "context")
+        spec = study and await run_in_threadpool(_whole_case, study, spec, context)
+    if spec is None:
         raise not_found("job", id)
     return _json(spec)
+
+
+def _whole_case(study: str, case: str, context: str) -> str:
+    return dumps(case_spec(json.loads(study), case, Limits(**json.loads(context)["limits"])))
 
 
 @router.get(
@@ -107,7 +118,7 @@ async def get_spec(id: str, owner: Owner, records: Store) -> Response:
     responses={200: {"content": {"text/event-stream": {}}}},
     tags=["jobs"],
 )
-async def follow_job(id: str, owner: Owner, records: Store) -> Response:
+async def follow_job(request: Request, id: str, owner: Owner, records: Store) -> Response:
     """Server-sent events: the job's record, each time that it changes, until the job ends."""
     first = await records.get("job", id, owner)
 
@@ -121,13 +132,14 @@ async def follow_job(id: str, owner: Owner, records: Store) -> Response:
                     sent, last = record, time.monotonic()
 
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return StreamingResponse(events(first), media_type="text/event-stream", headers=headers)
+    content = () if request.method == "HEAD" else events(first)
+    return StreamingResponse(content, media_type="text/event-stream", headers=headers)
 
 
 @router.post("/jobs/{id}/cancel", response_model=JobRecord, tags=["jobs"])
-async def cancel_job(id: str, owner: Owner, records: Store) -> Response:
+async def cancel_job(request: Request, id: str, owner: Owner, records: Store) -> Response:
     """Stop a job. One that has already ended stays as it is."""
-    await records.call("cancel", ids=[id], owner=owner)
+    await _change(request, records, "cancel", await records.get("job", id, owner))
     record = await records.get("job", id, owner)
     log("cancel requested", job=id, status=record["status"])
     return _json(job_json(record))
@@ -136,12 +148,23 @@ async def cancel_job(id: str, owner: Owner, records: Store) -> Response:
 @router.delete("/jobs/{id}", status_code=204, tags=["jobs"])
 async def delete_job(request: Request, id: str, owner: Owner, records: Store) -> None:
     """Remove a job with its artifacts, stopping it first if need be."""
-    if parent := (await records.get("job", id, owner)).get("parent"):
+    record = await records.get("job", id, owner)
+    if parent := record.get("parent"):
         raise Refusal(
             409, f"this job is a part of the study or series {parent}; delete that instead"
         )
-    await remove_blobs(request, await records.call("delete", ids=[id], owner=owner))
+    await remove_blobs(request, await _change(request, records, "delete", record))
     log("job deleted", job=id)
+
+
+async def _change(request: Request, records: Records, operation: str, job: Record) -> Any:
+    """Cancel or delete a job. If the request names a version, the job must keep that status."""
+    evaluate(request, Version.of(job_json(job)))
+    status = job["status"] if header(request, "if-match") not in ("", "*") else None
+    reply = await records.call(operation, ids=[job["id"]], owner=job["owner"], status=status)
+    if reply is None:
+        raise failed("If-Match")
+    return reply
 
 
 @router.post("/batches", status_code=201, response_model=BatchRecord, tags=["batches"])
@@ -163,9 +186,9 @@ async def get_batch(id: str, owner: Owner, records: Store, wait: Wait) -> Respon
 
 
 @router.post("/batches/{id}/cancel", response_model=BatchRecord, tags=["batches"])
-async def cancel_batch(id: str, owner: Owner, records: Store) -> Response:
+async def cancel_batch(request: Request, id: str, owner: Owner, records: Store) -> Response:
     """Stop every job of a batch that has not ended."""
-    for ids in _portions(await records.get("batch", id, owner)):
+    for ids in _portions(request, await records.get("batch", id, owner)):
         await records.call("cancel", ids=ids, owner=owner)
     return _json(batch_json(await records.get("batch", id, owner)))
 
@@ -174,13 +197,14 @@ async def cancel_batch(id: str, owner: Owner, records: Store) -> Response:
 async def delete_batch(request: Request, id: str, owner: Owner, records: Store) -> None:
     """Remove a batch with its jobs and their artifacts."""
     prefixes = []
-    for ids in _portions(await records.get("batch", id, owner)):
+    for ids in _portions(request, await records.get("batch", id, owner)):
         prefixes += await records.call("delete", ids=ids, owner=owner)
     await remove_blobs(request, prefixes)
 
 
-def _portions(batch: Record) -> list[list[str]]:
+def _portions(request: Request, batch: Record) -> list[list[str]]:
     """A batch's jobs, few enough at a time that the broker keeps answering others."""
+    evaluate(request, Version.of(batch_json(batch)))
     ids = json.loads(batch["jobs"])
     return [ids[start : start + 200] for start in range(0, len(ids), 200)]
 
@@ -189,6 +213,6 @@ async def remove_blobs(request: Request, prefixes: Sequence[str]) -> None:
     """Remove blobs now. They are in the store's trash too, which the workers empty."""
     try:
         for prefix in prefixes[:100]:
-            await run_in_threadpool(request.app.state.blobs.remove, prefix)
+            await run_in_threadpool(request.app.state.storage.blobs.remove, prefix)
     except OSError as error:
         log("blobs could not be removed", logging.WARNING, reason=str(error))

@@ -12,8 +12,9 @@ from redis import RedisError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from mimetic_server.gateway.models import Readiness
-from mimetic_server.gateway.problems import unavailable
+from mimetic_server.gateway.problems import Refusal, as_refusal, unavailable
 from mimetic_server.gateway.records import STATUSES, Store
+from mimetic_server.gateway.storage import Place
 from mimetic_worker.service.logs import log
 from mimetic_worker.service.store import key
 
@@ -29,10 +30,16 @@ async def liveness() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def readiness(records: Store) -> Readiness:
-    """200 if the broker answers and at least one worker is ready; else 503, with the cause."""
-    if not (workers := await records.call("check")):
-        raise unavailable("no worker is ready; jobs are accepted and will wait for one")
+async def readiness(request: Request, records: Store, storage: Place) -> Readiness:
+    """200 if the broker and the storage take work, and a worker is ready; else 503, with why."""
+    try:
+        faults = [fault for _, fault in await records.call("workers")]
+        await storage.check()
+    except (Refusal, RedisError, OSError) as error:
+        raise unavailable(as_refusal(request, error).detail) from None
+    if not (workers := faults.count(None)):
+        cause = faults[0] if faults else "jobs are accepted and will wait for one"
+        raise unavailable(f"no worker is ready; {cause}")
     return Readiness(status="ready", workers=workers)
 
 
@@ -40,7 +47,7 @@ async def readiness(records: Store) -> Readiness:
 async def metrics(request: Request, records: Store) -> Response:
     """Prometheus metrics. Those of jobs and workers are the same on every gateway."""
     try:
-        workers = await records.call("check")
+        workers = len(await records.call("workers"))
         counts, totals = [await records.redis.hgetall(key(name)) for name in ("counts", "totals")]
         families = list(_store_metrics(workers, counts, totals))
     except RedisError:

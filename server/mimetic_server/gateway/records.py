@@ -10,15 +10,20 @@ from datetime import UTC, datetime
 from typing import Annotated, Any, get_args
 
 from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
 from redis import RedisError
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import NoPermissionError
 
 from mimetic_server.gateway.models import Status
 from mimetic_server.gateway.problems import not_found
+from mimetic_worker.service import store
+from mimetic_worker.service.carrier import Sender
+from mimetic_worker.service.connection import CONNECTION
 from mimetic_worker.service.logs import log
-from mimetic_worker.service.store import CONNECTION, SCRIPT, key, script_arguments
+from mimetic_worker.service.store import key
 
 Record = dict[str, str]
 STATUSES: tuple[str, ...] = get_args(Status)
@@ -43,11 +48,12 @@ class Records:
         )
         self.redis: Any = Redis(connection_pool=pool)
         self.closing = False
-        self._script = self.redis.register_script(SCRIPT)
+        self.store = store.Store(url, Sender(url))
+        self._listening = False
         self._watchers: dict[str, set[asyncio.Event]] = {}
 
     async def call(self, operation: str, **arguments: Any) -> Any:
-        return await self._script(args=script_arguments(operation, arguments))
+        return await run_in_threadpool(self.store.call, operation, **arguments)
 
     async def get(self, what: str, id_: str, owner: str) -> Record:
         """A job, batch or file. Another owner's is not found."""
@@ -84,29 +90,45 @@ class Records:
         self, what: str, record: Record, seconds: float, event: str = ""
     ) -> AsyncIterator[Record]:
         """Yield the record when it may have changed, until it ends or `seconds` have passed."""
-        deadline = time.monotonic() + seconds
+        start = time.monotonic()
         with self._watch(event + record["id"]) as changed:
             while not has_ended(record):
                 changed.clear()
                 with suppress(RedisError):
                     record = await self.get(what, record["id"], record["owner"])
                 yield record
-                left = deadline - time.monotonic()
+                waited = time.monotonic() - start
+                left, pause = seconds - waited, 1 if self._listening else 0.005 + waited / 10
                 if has_ended(record) or left <= 0 or self.closing:
                     return
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(changed.wait(), min(left, 1))
+                    await asyncio.wait_for(changed.wait(), min(left, pause, 1))
 
     async def listen(self) -> None:
-        """Wake the watchers of each record that changes. They also look once a second."""
+        """Wake the watchers of each record that changes.
+
+        They also look once a second, and more often at first if the broker gives no channel.
+        """
         while True:
-            with suppress(RedisError, OSError):
-                async with self.redis.pubsub(ignore_subscribe_messages=True) as channel:
+            pause = 0.2
+            try:
+                async with self.redis.pubsub() as channel:
                     await channel.subscribe(key("events"))
                     while True:
-                        if message := await channel.get_message(timeout=2):
+                        if not (message := await channel.get_message(timeout=2)):
+                            await channel.ping()
+                            message = await channel.get_message(timeout=5)
+                        if not message:  # the connection has gone silent
+                            break
+                        self._listening = True
+                        if message["type"] == "message":
                             self._wake(message["data"])
-            await asyncio.sleep(0.2)
+            except NoPermissionError:
+                pause = 60
+            except (RedisError, OSError):
+                pass
+            self._listening = False
+            await asyncio.sleep(pause)
 
     def _wake(self, name: str) -> None:
         for watched in {name, name.removeprefix("end:")}:

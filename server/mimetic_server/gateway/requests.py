@@ -9,6 +9,7 @@ from fastapi import Depends, Header, Request
 from mimetic_server.gateway.problems import Refusal
 
 MAX_WAIT_SECONDS = 60
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 
 
 async def chunks(request: Request, limit: int, setting: str) -> AsyncIterator[bytes]:
@@ -16,7 +17,7 @@ async def chunks(request: Request, limit: int, setting: str) -> AsyncIterator[by
     too_large = Refusal(413, f"the body passes the size limit of {limit:,} bytes ({setting})")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
-    if request.headers.get("content-encoding", "identity") != "identity":
+    if header(request, "content-encoding").lower() not in ("", "identity"):
         raise Refusal(415, "send the body as it is, with no Content-Encoding")
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise Refusal(415, "send the content itself, not a form (curl --data-binary @FILE)")
@@ -28,7 +29,13 @@ async def chunks(request: Request, limit: int, setting: str) -> AsyncIterator[by
         yield chunk
 
 
+def header(request: Request, name: str) -> str:
+    """Return a header's value. Several lines of one name are one list (RFC 9110, section 5.3)."""
+    return ", ".join(request.headers.getlist(name)).strip()
+
+
 async def _wait(
+    request: Request,
     prefer: Annotated[
         str | None,
         Header(
@@ -36,10 +43,14 @@ async def _wait(
         ),
     ] = None,
 ) -> float:
-    match = re.search(
-        r'(?:^|[,;\s])wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer or "", re.IGNORECASE
+    """Return the first `wait` among the preferences (RFC 7240), or else among their parameters."""
+    text = _QUOTED.sub(
+        lambda m: m[1] if m[1].replace(".", "").isdigit() else "_", header(request, "prefer")
     )
-    return min(float(match[1]), MAX_WAIT_SECONDS) if match else 0
+    for before in (",", r"[;\s]"):
+        if match := re.search(rf"(?:^|{before})\s*wait\s*=\s*([0-9]+(?:\.[0-9]+)?)", text.lower()):
+            return min(float(match[1]), MAX_WAIT_SECONDS)
+    return 0
 
 
 Wait = Annotated[float, Depends(_wait)]

@@ -6,16 +6,19 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+from redis import RedisError
+
 from mimetic_engine.errors import MimeticError
-from mimetic_server.stack.broker import Broker, reserve_broker
-from mimetic_worker.service.blobs import FolderBlobs, open_blobs
+from mimetic_server.stack.broker import Broker, reserve_broker, servers
 from mimetic_worker.service.logs import log
+from mimetic_worker.service.placement import settle
 from mimetic_worker.service.processes import describe_exit, python, spawn, usable_cores
 from mimetic_worker.service.settings import Settings
+from mimetic_worker.service.store import Store
 
 _TICK_SECONDS = 0.03
 _STOP_SECONDS = 10
@@ -60,18 +63,15 @@ def supervise(
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
         signal.signal(signal.SIGHUP, lambda number, _: signals.append(number))
     with ExitStack() as stack:
-        children, url = [], settings.redis_url
+        children, url, broker = [], settings.redis_url, None
         if url is None:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             broker = stack.enter_context(reserve_broker(settings.data_dir))
+            broker.tend_ballast(settings.reserve)
+            children.append(stack.enter_context(running_broker(broker, signals)))
+            url = broker.url
         listener = stack.enter_context(bind())
-        if isinstance(blobs := open_blobs(settings.blob_location), FolderBlobs):
-            blobs.create()
-        if url is None:
-            url, child = broker.url, Child("broker", broker.command(), {})
-            children.append(child)
-            stack.callback(_stop, [child], _STOP_SECONDS, signals)
-            _start_broker(child, broker, signals)
+        _check_blobs(url, settings.blob_location)
         shared = {"MIMETIC_REDIS_URL": url, "MIMETIC_BLOBS": settings.blob_location}
         command = python("mimetic_server.gateway", str(listener.fileno()))
         gateway = Child("gateway", command, shared, [listener.fileno()])
@@ -83,23 +83,43 @@ def supervise(
         children += [gateway, *crew]
         started()
         while not signals:
+            if broker is not None:
+                broker.tend_ballast(settings.reserve)
             for child in children:
                 child.keep_running()
             time.sleep(_TICK_SECONDS)
         log("stopping", drain_seconds=settings.drain)
 
 
-def _start_broker(child: Child, broker: Broker, signals: list[int]) -> None:
-    child.keep_running()
-    while not signals and not broker.answers():
-        if not child.running():
-            lines = (
-                broker.log.read_text(errors="replace").splitlines() if broker.log.exists() else []
-            )
-            raise MimeticError(
-                "\n".join([f"the broker did not start; see {broker.log}", *lines[-2:]])
-            )
-        time.sleep(0.01)
+@contextmanager
+def running_broker(broker: Broker, signals: list[int]) -> Iterator[Child]:
+    """Run the first of the servers that reads the broker's data. The others leave it as it is."""
+    for server in servers():
+        child = Child("broker", broker.command(server), {})
+        child.keep_running()
+        try:
+            while not signals and child.running() and not broker.answers():
+                time.sleep(0.01)
+            if child.running():
+                log("broker started", server=server)
+                yield child
+                return
+        finally:
+            _stop([child], _STOP_SECONDS, signals)
+    lines = broker.log.read_text(errors="replace").splitlines() if broker.log.exists() else []
+    raise MimeticError("\n".join([f"the broker did not start; see {broker.log}", *lines[-2:]]))
+
+
+def _check_blobs(url: str, location: str) -> None:
+    """Refuse blobs that are not the broker's. What cannot be reached yet is left to the gateway."""
+    try:
+        settle(Store(url), location)
+    except RedisError as error:
+        log("broker is unavailable", logging.WARNING, reason=str(error))
+    except OSError as error:
+        if not location.startswith("s3://"):
+            raise
+        log("storage failed", logging.WARNING, reason=error.strerror)
 
 
 def _stop(

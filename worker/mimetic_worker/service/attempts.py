@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.paths import NamedPath
-from mimetic_worker.execute import cases, combine, open_flow_job, run_job
+from mimetic_worker.execute import combine, open_flow_job, run_job
 from mimetic_worker.outcome import Progress, Result
 from mimetic_worker.service.blobs import UPLOAD, Blobs, FolderBlobs, open_blobs
+from mimetic_worker.service.cases import case_spec, cases_of
+from mimetic_worker.service.placement import require_mark
 from mimetic_worker.service.processes import Outcome
+from mimetic_worker.service.room import require_room
 from mimetic_worker.service.stored_arrays import array_names, open_array
 from mimetic_worker.specs import Job, Limits, parse_job, sources
 from mimetic_worker.specs.helmholtz import Helmholtz
+from mimetic_worker.specs.kinds import Converge
 
 if TYPE_CHECKING:
     from mimetic_worker.kinds.helmholtz import OpenFlow
@@ -44,10 +48,10 @@ class Workspace:
     def compute(self, order: Order, progress: Progress) -> Outcome:
         """Carry out an order: a whole job, its division, one case or block, or their merging."""
         limits = Limits(**order["limits"])
-        job = parse_job(json.loads(order["spec"]), limits)
+        spec = json.loads(order["spec"])
+        job = parse_job(case_spec(spec, order["case"], limits) if order["case"] else spec, limits)
         blobs, out = open_blobs(order["blobs"]), self.folder / "out"
-        if isinstance(blobs, FolderBlobs) and order["folder"]:
-            blobs.require(order["folder"])
+        require_mark(order["blobs"], order["identity"])
         if self._series is None or self._series[0] != order["root"]:
             self.clear()
         shutil.rmtree(out, ignore_errors=True)
@@ -56,8 +60,8 @@ class Workspace:
             return self._flow(job, limits, order, blobs, progress)
         if order["case_results"]:
             result = combine(job, [json.loads(text) for text in order["case_results"]], out=out)
-        elif study := cases(job):
-            return "fan_out", {"cases": study}
+        elif isinstance(job, Converge):
+            return "fan_out", {"cases": cases_of(job)}
         else:
             resolve = self._inputs(job, order, blobs).__getitem__
             result = run_job(job, out=out, resolve=resolve, progress=progress, limits=limits)
@@ -114,12 +118,16 @@ class Workspace:
     def _stored(self, result: Result, names: list[str], order: Order, blobs: Blobs) -> Outcome:
         out, text = self.folder / "out", json.dumps(result, allow_nan=False)
         arrays = json.dumps(array_names(out, names))
+        size = sum((out / name).stat().st_size for name in names)
         if names:
+            if isinstance(blobs, FolderBlobs):
+                copied = size if out.stat().st_dev != blobs.root.stat().st_dev else 0
+                require_room(blobs.root, copied, order.get("reserve"), accepted=True)
             with ExitStack() as stack:
                 files = {name: stack.enter_context((out / name).open("rb")) for name in names}
                 blobs.put(order["prefix"], files)
         stored = order["prefix"] if names else None
-        return "succeed", {"result": text, "arrays": arrays, "blobs": stored}
+        return "succeed", {"result": text, "arrays": arrays, "blobs": stored, "size": size}
 
 
 def _fetch(blobs: Blobs, entry: dict[str, str], folder: Path) -> Path:

@@ -65,20 +65,29 @@ def _keys(text: str) -> tuple[tuple[str, str], ...]:
     return tuple(pairs)
 
 
-def _redis_url(text: str) -> str:
+def broker_url(text: str) -> str:
+    """Return a broker's URL as it is. Raise ValueError if it is malformed."""
     if not text.startswith(("redis://", "rediss://", "unix://")):
         raise ValueError("the URL must start with redis://, rediss:// or unix://")
     try:
         _ = urlsplit(text).port
     except ValueError:
         raise ValueError("the URL's host or port is malformed; percent-encode a password") from None
+    if "?" in text:
+        from redis import ConnectionPool, RedisError
+
+        try:
+            ConnectionPool.from_url(text).make_connection()  # which does not connect yet
+        except (TypeError, ValueError, RedisError) as error:
+            raise ValueError(f"an option of the URL is wrong: {error}") from None
     return text
 
 
-def _blobs(text: str) -> str:
+def blob_place(text: str) -> str:
+    """Return a bucket's URL or a folder's absolute path. Raise ValueError for anything else."""
     if "://" in text and not text.startswith("s3://"):
         raise ValueError("give a folder, or s3://bucket/prefix")
-    return text if "://" in text else str(Path(text).expanduser().absolute())
+    return text.rstrip("/") if "://" in text else str(Path(text).expanduser().absolute())
 
 
 def _level(text: str) -> str:
@@ -95,9 +104,9 @@ def _setting(default: Any, parse: Callable[[str], Any]) -> Any:
 class Settings:
     """docs/operating.md says what each of these means."""
 
-    redis_url: str | None = _setting(None, _redis_url)
+    redis_url: str | None = _setting(None, broker_url)
     data_dir: Path = _setting(Path(".mimetic"), lambda text: Path(text).expanduser())  # noqa: RUF009
-    blobs: str | None = _setting(None, _blobs)
+    blobs: str | None = _setting(None, blob_place)
     api_keys: tuple[tuple[str, str], ...] = _setting((), _keys)
     allowed_hosts: tuple[str, ...] = _setting((), _hosts)
     max_body: int = _setting(32 * 2**20, _size)
@@ -105,6 +114,8 @@ class Settings:
     max_json_depth: int = _setting(32, lambda text: min(_count(text), 100))
     max_batch: int = _setting(10_000, _count)
     max_queued: int = _setting(100_000, _count)
+    max_stored: int = _setting(2**40, _size)
+    reserve: int | None = _setting(None, _size)
     max_time: float = _setting(3600.0, _positive_seconds)
     max_attempts: int = _setting(3, _count)
     lease: float = _setting(8.0, lambda text: max(_seconds(text), 2.0))

@@ -1,4 +1,4 @@
-"""A worker's one place for a job: it claims jobs, hands them to a runner and watches over it."""
+"""A worker's one place for a job: it claims the job, hands it to a runner and watches over it."""
 
 import logging
 import math
@@ -15,8 +15,10 @@ import psutil
 from redis import RedisError
 
 from mimetic_worker.service.blobs import locate
+from mimetic_worker.service.connection import is_permanent
 from mimetic_worker.service.logs import log
 from mimetic_worker.service.processes import Outcome, describe_exit, python, spawn
+from mimetic_worker.service.room import quota_detail, require_room
 from mimetic_worker.service.settings import Settings
 from mimetic_worker.service.store import Claim, Store, dumps, new_id
 
@@ -66,6 +68,9 @@ class Slot:
         self._give_up = math.inf  # once stopping: when the running job is handed back
         self._allowed_growth: float = _GROWTH_BYTES
         self.usable = False  # whether a runner has started up, and the last try did not fail
+        self.started = threading.Event()  # set when the first runner has
+        self.fault: str | None = None  # what is wrong with this worker's storage
+        self._last_job = 0.0
 
     @property
     def stopping(self) -> bool:
@@ -79,18 +84,33 @@ class Slot:
         with self._lock:
             self._runner.kill()
 
-    def work(self) -> None:
-        """Run jobs until none is ready."""
+    def tend(self) -> None:
+        """Between jobs, replace a runner that has died or grown."""
+        if self._lock.acquire(blocking=False):
+            try:
+                if time.monotonic() - self._last_job > 1:  # no further block of a series came
+                    self._replace_grown_runner()
+                if not self._runner_is_ready() and not self.stopping:
+                    time.sleep(1)
+            finally:
+                self._lock.release()
+
+    def run(self, job: str) -> None:
+        """Run the job that a task names, unless another worker has it or it has ended."""
         with self._lock:
             while self._runner_is_ready():
                 try:
-                    claim = self._store.claim(self._name, self._settings.lease)
-                except RedisError:
-                    return
-                if claim is None:
-                    self._replace_grown_runner()
-                    return
-                self._run(claim)
+                    claim = self._store.claim(job, self._name, self._settings.lease)
+                except RedisError as error:
+                    if is_permanent(error):
+                        log("job could not be claimed", logging.ERROR, job=job, reason=str(error))
+                        return
+                    time.sleep(0.2)  # only the reply may be lost, and the job already ours
+                    continue
+                if claim is not None:
+                    self._run(claim)
+                    self._last_job = time.monotonic()
+                return
 
     def _runner_is_ready(self) -> bool:
         # Nothing is claimed before then, so a runner that dies young costs no job an attempt.
@@ -102,6 +122,7 @@ class Slot:
                     self._runner.connection.recv()
                     self._runner.fresh_memory = self._runner.memory()
                     self.usable = True
+                    self.started.set()
             except (EOFError, OSError):
                 self.usable = False
                 log("runner did not start", logging.ERROR, reason=self._await_runner_exit())
@@ -123,7 +144,7 @@ class Slot:
         start = time.monotonic()
         log("job started", job=claim.id, attempt=claim.attempt)
         try:
-            operation, arguments = self._watch(claim)
+            operation, arguments = _past_quota(claim) or self._watch(claim)
         except (EOFError, OSError):
             reason = f"the process that computed it {self._await_runner_exit()}"
             operation = "lose"
@@ -149,6 +170,8 @@ class Slot:
                 "case_results": claim.case_results,
                 "case_blobs": claim.case_blobs,
                 "block": claim.block,
+                "case": claim.case,
+                "identity": claim.identity,
                 "root": claim.parent or claim.id,
                 "is_case": claim.parent is not None and claim.block is None,
                 "prefix": claim.prefix,
@@ -184,6 +207,11 @@ class Slot:
                 "(MIMETIC_MAX_MEMORY); lower the order or use a coarser mesh"
             )
             return "fail", {"error": {"type": "memory", "detail": detail}}
+        try:
+            require_room(self._scratch.parent, 0, context.get("reserve"), accepted=True)
+        except OSError as error:
+            if any(self._scratch.glob("out/*")):  # a job that writes nothing may go on
+                return _storage_failure(f"storage failed: {error.strerror}")
         return ("release", {}) if time.monotonic() >= self._give_up else None
 
     def _renew(self, claim: Claim, progress: dict[str, Any]) -> bool:
@@ -194,9 +222,17 @@ class Slot:
             return True  # the work is still worth finishing; the fence decides whether it counts
 
     def _record(
-        self, claim: Claim, operation: str, arguments: dict[str, Any], seconds: float
+        self,
+        claim: Claim,
+        operation: str,
+        arguments: dict[str, Any],
+        seconds: float,
+        last: bool = False,
     ) -> None:
-        """Write the outcome, waiting for the broker if it is away."""
+        """Write the outcome, waiting for the broker if it is away.
+
+        An outcome that the broker will never take is replaced by a failure that says so.
+        """
         facts = {k: v for k in ("error", "reason", "traceback") if (v := arguments.get(k))}
         if operation == "fail":
             arguments = {"error": dumps(arguments["error"])}
@@ -209,13 +245,30 @@ class Slot:
             try:
                 held = self._store.update(claim, operation, **arguments)
                 break
-            except RedisError:
+            except RedisError as error:
+                if is_permanent(error):
+                    log("outcome refused", logging.ERROR, job=claim.id, reason=str(error))
+                    if not last:
+                        detail = f"the job's outcome could not be stored: {error}"
+                        self._record(claim, *_storage_failure(detail), seconds, last=True)
+                    return
                 if time.monotonic() >= self._give_up:
                     return
                 time.sleep(0.2)
         level = logging.ERROR if "traceback" in facts else logging.INFO
         event = _EVENTS[operation] if held else "job no longer held"
         log(event, level, job=claim.id, attempt=claim.attempt, seconds=round(seconds, 3), **facts)
+
+
+def _storage_failure(detail: str) -> Outcome:
+    return "fail", {"error": {"type": "storage", "detail": detail}}
+
+
+def _past_quota(claim: Claim) -> Outcome | None:
+    """Fail a job whose owner's quota has filled since it was accepted. One begun may finish."""
+    limit = claim.context.get("max_stored", math.inf)
+    begun = claim.parent is not None or claim.case_results
+    return _storage_failure(quota_detail(limit)) if claim.stored > limit and not begun else None
 
 
 _EVENTS = {

@@ -48,12 +48,13 @@ def open_array(
         return _variable(stack.enter_context(blobs.open(prefix, "fields.nc")), name, stack)
     archive = zipfile.ZipFile(file)
     entry = archive.getinfo(f"{name}.npy")
-    return entry.file_size, pieces(stack.enter_context(archive.open(entry)))
+    return entry.file_size, pieces(stack.enter_context(archive.open(entry)), entry.file_size)
 
 
-def pieces(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield the rest of a file, a few megabytes at a time."""
-    while piece := file.read(_PIECE_BYTES):
+def pieces(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """Yield the next `size` bytes of a file, a few megabytes at a time."""
+    while piece := file.read(min(size, _PIECE_BYTES)):
+        size -= len(piece)
         yield piece
 
 

@@ -1,40 +1,36 @@
--- The job store's layout and the steps of a job's life. This file, gateway.lua and worker.lua are
--- joined into one script, so each operation is atomic. ARGV: an operation, its arguments as JSON.
+-- The job store's layout and the steps of a job's life. The files of this folder are joined into
+-- one script, so each operation is atomic. entry.lua calls them.
 -- Times are milliseconds on the broker's clock. All keys start with "mimetic:".
 --
---   format blobs              the version of this layout; where the gateways keep the blobs
+--   format                    the version of this layout
+--   blobs blobs-identity      where the blobs are, and the mark that they carry there
 --   job:ID batch:ID file:ID   the records (hashes)
 --   jobs:OWNER members:ID     an owner's jobs, and those of a batch or a parent, by arrival
 --   owners lanes:OWNER        whose turn it is (see `enqueue`)
---   lane:OWNER:LANE           the jobs that are ready to be claimed
+--   lane:OWNER:LANE           the jobs that wait for a free worker
+--   sent                      the jobs that Celery carries, by when they are sent again
 --   leases claims             when each claim runs out; the job that each worker holds
---   workers                   when each worker's heartbeat runs out
+--   workers faults            when each worker's heartbeat runs out; what a worker lacks
 --   unfinished finished files by time of creation or last use, for retention
 --   trash                     blob prefixes, by the time from which they may be removed
---   queued counts totals      queued jobs by owner; records by status; counters for metrics
+--   queued stored             by owner: queued jobs; bytes
+--   counts totals             records by status; counters for metrics
 --   once:OWNER:HASH           what an idempotency key was first used for
 --   events                    a channel: "ID" when a job changes, "end:ID" when a job or batch ends
---   wake                      Celery's queue
+--   tasks                     Celery's queue, which no script touches
 
-local FORMAT = 1
+local FORMAT = 1 -- of a record
 local ENDED = {succeeded = true, failed = true, cancelled = true}
 local DAY = 86400000
 
 local function key(...) return 'mimetic:' .. table.concat({...}, ':') end
+local function whole(number) return string.format('%d', number) end
 local call = redis.call
 local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
-local stored = tonumber(call('GET', key('format')))
-if not stored then
-  call('SET', key('format'), FORMAT)
-elseif stored > FORMAT then
-  return redis.error_reply('FORMAT the stored data has format ' .. stored ..
-    ', and this release reads up to ' .. FORMAT .. '; upgrade Mimetic')
-end
-
 local FIELDS = {'id', 'owner', 'status', 'batch', 'parent', 'cases', 'lane', 'rank', 'fence',
-  'losses', 'blobs', 'worker', 'started', 'block'}
+  'losses', 'blobs', 'worker', 'started', 'block', 'case', 'size'}
 
 local function load(id)
   local values = call('HMGET', key('job', id), unpack(FIELDS))
@@ -45,9 +41,18 @@ local function load(id)
 end
 
 local function set(job, ...) call('HSET', key('job', job.id), ...) end
-local function announce(id) call('PUBLISH', key('events'), id) end
+-- The broker's user may have no channels. Whoever waits for a job then asks more often.
+local function announce(id) redis.pcall('PUBLISH', key('events'), id) end
 local function attempt_blobs(id, fence) return 'v1/jobs/' .. id .. '-' .. fence end
 local function discard(prefix, delay) call('ZADD', key('trash'), now + delay, prefix) end
+
+-- Count bytes against the quota of a job's owner, until the job is removed.
+local function charge(job, bytes)
+  call('HINCRBY', key('job', job.id), 'size', whole(bytes))
+  call('HINCRBY', key('stored'), job.owner, whole(bytes))
+end
+
+local function stored(owner) return tonumber(call('HGET', key('stored'), owner) or 0) end
 
 local function count(job, change)
   call('HINCRBY', key('counts'), job.status, change)
@@ -68,7 +73,6 @@ end
 
 -- Owners take turns, and so do an owner's lanes: one for each batch, study or series, and one
 -- for the single jobs. So nothing waits behind a long batch.
-local enqueued = 0
 local function enqueue(job)
   local lane = key('lane', job.owner, job.lane)
   if call('EXISTS', lane) == 0 then
@@ -77,7 +81,6 @@ local function enqueue(job)
     call('ZADD', key('owners'), 'NX', turn, job.owner)
   end
   call('ZADD', lane, job.rank, job.id)
-  enqueued = enqueued + 1
 end
 
 local function dequeue(job)
@@ -85,22 +88,6 @@ local function dequeue(job)
   call('ZREM', lane, job.id)
   if call('EXISTS', lane) == 0 then call('ZREM', lanes, job.lane) end
   if call('EXISTS', lanes) == 0 then call('ZREM', key('owners'), job.owner) end
-end
-
--- Celery messages (protocol 2) that say only "run the next job"; at most one for each worker.
-local function wake()
-  local room = call('ZCARD', key('workers')) - call('LLEN', key('wake'))
-  for _ = 1, math.min(enqueued, room) do
-    local id = 'wake-' .. call('INCR', key('tick'))
-    call('LPUSH', key('wake'), cjson.encode({
-      body = 'W1tdLCB7fSwge31d', -- [[], {}, {}]
-      ['content-type'] = 'application/json',
-      ['content-encoding'] = 'utf-8',
-      headers = {lang = 'py', task = 'mimetic.run_next', id = id},
-      properties = {body_encoding = 'base64', delivery_tag = id, priority = 0,
-        delivery_info = {exchange = '', routing_key = key('wake')}},
-    }))
-  end
 end
 
 local function create(new, job)
@@ -117,6 +104,7 @@ local function create(new, job)
   if group then call('ZADD', key('members', group), arrival, job.id) end
   if not job.parent then call('ZADD', key('jobs', job.owner), arrival, job.id) end
   call('ZADD', key('unfinished'), now, job.id)
+  charge(job, #new.spec)
   set_status(job, 'queued')
   enqueue(job)
 end
@@ -138,6 +126,7 @@ local case_ended
 local function finish(job, status, error)
   abandon(job)
   dequeue(job)
+  call('ZREM', key('sent'), job.id)
   set_status(job, status)
   set(job, 'finished', now)
   call('HDEL', key('job', job.id), 'stage')
@@ -213,6 +202,7 @@ local function remove(job, prefixes)
     table.insert(prefixes, job.blobs)
   end
   count(job, -1)
+  charge(job, -(job.size or 0))
   call('DEL', key('job', job.id), key('members', job.id))
   call('ZREM', key('jobs', job.owner), job.id)
   call('ZREM', key('finished'), job.id)
@@ -223,7 +213,8 @@ local function remove(job, prefixes)
 end
 
 local function remove_file(id)
-  local prefix = call('HGET', key('file', id), 'blobs')
+  local prefix, owner, size = unpack(call('HMGET', key('file', id), 'blobs', 'owner', 'size'))
+  call('HINCRBY', key('stored'), owner, whole(-size))
   discard(prefix, 0)
   call('DEL', key('file', id))
   call('ZREM', key('files'), id)

@@ -10,27 +10,23 @@ local function held(a)
   if not job or job.blobs ~= prefix then discard(prefix, 0) end
 end
 
+-- Take a job that was sent. Of several tasks that name it, only the first gets it.
 function op.claim(a)
-  local id = call('HGET', key('claims'), a.worker)
-  if not id then
-    local owner = call('ZRANGE', key('owners'), 0, 0)[1]
-    if not owner then return nil end
-    local lane = call('ZRANGE', key('lanes', owner), 0, 0)[1]
-    local job = load(call('ZRANGE', key('lane', owner, lane), 0, 0)[1])
-    local turn = call('INCR', key('tick'))
-    call('ZADD', key('owners'), turn, owner)
-    call('ZADD', key('lanes', owner), turn, lane)
-    dequeue(job)
+  local id = a.id
+  local job = load(id)
+  if call('ZREM', key('sent'), id) == 1 then
+    job.fence = job.fence + 1
     set_status(job, 'running')
-    set(job, 'fence', job.fence + 1, 'attempts', job.losses + 1, 'worker', a.worker,
+    set(job, 'fence', job.fence, 'attempts', job.losses + 1, 'worker', a.worker,
       'started', job.started or now)
-    id = job.id
     call('HSET', key('claims'), a.worker, id)
     announce(id)
+  elseif call('HGET', key('claims'), a.worker) ~= id then
+    return nil
   end
   call('ZADD', key('leases'), now + a.lease, id)
-  local job = load(id)
-  local spec, context = unpack(call('HMGET', key('job', job.block and job.parent or id),
+  local part = (job.block or job.case) and call('HGET', key('job', id), 'spec')
+  local spec, context = unpack(call('HMGET', key('job', part and job.parent or id),
     'spec', 'context'))
   local results, blobs = {}, {}
   for i, case in ipairs(cjson.decode(job.cases or '[]')) do
@@ -38,7 +34,8 @@ function op.claim(a)
   end
   return {id, job.fence, call('HGET', key('job', id), 'attempts'), spec, context, results,
     job.parent or false, attempt_blobs(id, job.fence), call('GET', key('blobs')), blobs,
-    job.block and call('HGET', key('job', id), 'spec') or false}
+    job.block and part or false, job.case and part or false, call('GET', key('blobs-identity')),
+    stored(job.owner)}
 end
 
 function op.renew(a)
@@ -60,6 +57,7 @@ function op.succeed(a)
   end_lease(job)
   set(job, 'result', a.result, 'arrays', a.arrays, 'progress', 1)
   if a.blobs then set(job, 'blobs', a.blobs) end
+  if not job.block then charge(job, #a.result + (a.size or 0)) end
   finish(job, 'succeeded')
   return 1
 end
@@ -70,17 +68,17 @@ function op.fail(a)
   return job and 1 or 0
 end
 
--- A study's case is a whole job. A block of a series holds only its range of frames, and is claimed
--- with its parent's spec and context, which may name thousands of files.
+-- A case holds only its order and refinement, and a block only its range of frames. They are
+-- claimed with their parent's spec and context, which may hold a mesh or name thousands of files.
 function op.fan_out(a)
   local job = held(a)
   if not job then return 0 end
   end_lease(job)
-  local ids, context = {}, a.blocks and '{}' or call('HGET', key('job', job.id), 'context')
+  local ids = {}
   for i, case in ipairs(a.cases) do
-    case.context = context
-    create(case, {owner = job.owner, parent = job.id, lane = job.batch or job.id, rank = job.rank,
-      block = a.blocks and 1 or nil})
+    case.context = '{}'
+    create(case, {owner = job.owner, parent = job.id, lane = job.batch or job.id,
+      rank = job.rank + i / (#a.cases + 1), [a.blocks and 'block' or 'case'] = 1})
     ids[i] = case.id
   end
   set(job, 'cases', cjson.encode(ids), 'pending', #ids)
@@ -101,7 +99,15 @@ function op.release(a)
 end
 
 function op.beat(a)
-  call('ZREMRANGEBYSCORE', key('workers'), '-inf', now)
+  for _, worker in ipairs(call('ZRANGEBYSCORE', key('workers'), '-inf', now)) do
+    call('ZREM', key('workers'), worker)
+    call('HDEL', key('faults'), worker)
+  end
+  if a.fault and a.lease > 0 then
+    call('HSET', key('faults'), a.worker, a.fault)
+  else
+    call('HDEL', key('faults'), a.worker)
+  end
   if a.lease > 0 then
     call('ZADD', key('workers'), now + a.lease, a.worker)
   else
@@ -109,7 +115,12 @@ function op.beat(a)
   end
 end
 
-function op.workers() return call('ZRANGEBYSCORE', key('workers'), now, '+inf') end
+-- Each worker that has a heartbeat, with what it lacks.
+function op.workers()
+  local workers = call('ZRANGEBYSCORE', key('workers'), now, '+inf')
+  for i, worker in ipairs(workers) do workers[i] = {worker, call('HGET', key('faults'), worker)} end
+  return workers
+end
 
 function op.reap(a)
   local expired = call('ZRANGEBYSCORE', key('leases'), '-inf', now)
@@ -140,8 +151,3 @@ end
 function op.removed(a)
   for _, prefix in ipairs(a.prefixes) do call('ZREM', key('trash'), prefix) end
 end
-
--- The script's entry.
-local reply = op[ARGV[1]](cjson.decode(ARGV[2]))
-if enqueued > 0 then wake() end
-return reply
