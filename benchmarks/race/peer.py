@@ -12,14 +12,16 @@ from ngsolve.krylovspace import CGSolver
 from benchmarks.race.cases import Case, grid
 
 FACETS = {
-    2: [[0, 1], [1, 2], [2, 3], [3, 0]],
-    3: [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
+    (2, 3): [[0, 1], [1, 2], [2, 0]],
+    (3, 4): [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]],
+    (2, 4): [[0, 1], [1, 2], [2, 3], [3, 0]],
+    (3, 8): [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
 }
 
 
 def mesh_of(case: Case) -> Any:
     n, (vertices, cells) = case.dimension, grid(case)
-    facets = cells[:, FACETS[n]].reshape(-1, 2 ** (n - 1))
+    facets = np.concatenate(cells[:, FACETS[n, cells.shape[1]]])
     _, first, count = np.unique(np.sort(facets), axis=0, return_index=True, return_counts=True)
     built = netgen.meshing.Mesh(dim=n)
     built.AddPoints(np.pad(vertices, ((0, 0), (0, 3 - n))))
@@ -81,7 +83,7 @@ def answer(case: Case, mesh: Any, solver: str) -> tuple[float, int]:
         return norm(found.components[1] - prod(s)), fluxes.ndof + values.ndof
 
     if case.problem == "curl_curl":
-        space = ng.HCurl(mesh, order=p - 1, dirichlet="wall")
+        space = ng.HCurl(mesh, order=p - (case.mesh != "simplices"), dirichlet="wall")
         u, v = space.TnT()
         field = ng.CF((s[1] * s[2], s[2] * s[0], s[0] * s[1]))
         load = ((2 * pi**2 + 1) * field).Compile() * v * ng.dx
