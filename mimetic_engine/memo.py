@@ -1,10 +1,27 @@
-"""A cache for methods that lives, and dies, with the object."""
+"""Caches for methods and properties that live, and die, with the object."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+
+class unlocked_property(Generic[T]):
+    """A `functools.cached_property` without Python 3.11's lock, which all instances share.
+
+    It is for objects that threads make for themselves. Two threads may both compute the value.
+    """
+
+    def __init__(self, method: Callable[[Any], T]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return cast(T, self)
+        value = instance.__dict__[self._method.__name__] = self._method(instance)
+        return value
 
 
 def memo(method: F) -> F:

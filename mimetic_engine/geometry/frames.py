@@ -9,14 +9,13 @@ proxy:
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from mimetic_engine.geometry.maps import Matrix, Vector
 from mimetic_engine.linalg.tensors import dot, is_zero
-from mimetic_engine.memo import memo
+from mimetic_engine.memo import memo, unlocked_property
 from mimetic_engine.topology import cube
 
 Proxy = Literal["cartesian", "density", "flux"]
@@ -78,17 +77,17 @@ class Frame:
         self.jacobian = jacobian
         self.m, self.n = len(jacobian), len(jacobian[0])
 
-    @cached_property
+    @unlocked_property
     def tangent(self) -> Vector:
         """The n-th compound of J: its determinant, or a curve's tangent, or a surface's normal."""
         return [row[0] for row in compound(self.jacobian, self.n)]
 
-    @cached_property
+    @unlocked_property
     def volume(self) -> Any:
         """The volume element `√det(JᵀJ)`, signed where the domain fills its space."""
         return self.tangent[0] if self.m == self.n else np.sqrt(dot(self.tangent, self.tangent))
 
-    @cached_property
+    @unlocked_property
     def gradients(self) -> Matrix:
         """The gradients `∂ξₐ/∂xᵢ` of the reference coordinates, as `[i][a]`: `J (JᵀJ)⁻¹`."""
         if self.m == self.n:

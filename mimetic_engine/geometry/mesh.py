@@ -398,5 +398,6 @@ def lattice_size(geometry: ElementMap) -> int:
     """Return how many evenly spaced points per axis resolve an element's shape."""
     if geometry.degree is not None:
         return 2 * geometry.degree + 1 + 2 * (geometry.degree > 1)
-    affordable = (2e5 / geometry.element_count) ** (1 / max(geometry.dimension, 1))
+    budget = 2e5 if geometry.dimension == 3 else 2e4
+    affordable = (budget / geometry.element_count) ** (1 / max(geometry.dimension, 1))
     return int(np.clip(affordable, 3, 33)) | 1

@@ -9,7 +9,6 @@ Each has the plane's cells and coboundary, and the volume element `2πr dr dz`.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.geometry.frames import Frame, Proxy, scaled
 from mimetic_engine.geometry.maps import ElementMap, Elements, Matrix, Vector
-from mimetic_engine.memo import memo
+from mimetic_engine.memo import memo, unlocked_property
 
 Family = Literal["meridional", "azimuthal"]
 NOT_CONVERGENT_AT_AXIS = "at order 1, a flux or a curl does not converge at the axis"
@@ -66,11 +65,11 @@ class RevolvedFrame(Frame):
         super().__init__(jacobian)
         self.plane, self.girth, self.family = Frame(jacobian), girth, family
 
-    @cached_property
+    @unlocked_property
     def volume(self) -> Any:
         return self.plane.volume * self.girth
 
-    @cached_property
+    @unlocked_property
     def gradients(self) -> Matrix:
         return self.plane.gradients
 

@@ -167,7 +167,8 @@ class Discretisation:
 
         It is generous where that is cheap.
         """
-        spare = (2e5 / self.mesh.element_count) ** (1 / max(self.mesh.dimension, 1))
+        budget = 2e5 if self.mesh.dimension == 3 else 2e4
+        spare = (budget / self.mesh.element_count) ** (1 / max(self.mesh.dimension, 1))
         return int(np.clip(spare, max(self.order + 2, self.gauss_points), 2 * self.order + 32))
 
     @memo

@@ -46,20 +46,25 @@ def subspace_correction(transfer: sparse.sparray, solve: Operator) -> Correction
     )
 
 
-def algebraic_multigrid(matrix: sparse.csr_array) -> Operator:
+def algebraic_multigrid(
+    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None
+) -> Operator:
     """Return one cycle of classical algebraic multigrid (Ruge and Stüben, 1987).
 
-    `matrix` is a weighted graph Laplacian. The unknowns of its empty rows stay zero.
+    `matrix` is a weighted graph Laplacian. The unknowns of its empty rows stay zero. `transfer`
+    interpolates from the first coarse level, if that is known.
     """
     if matrix.shape[0] <= COARSEST:
         return _dense_inverse(matrix)
-    correction = coarse_correction(matrix)
+    correction = coarse_correction(matrix, transfer)
     return smoothed(GaussSeidel(matrix), correction)
 
 
-def coarse_correction(matrix: sparse.csr_array) -> Correction:
+def coarse_correction(
+    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None
+) -> Correction:
     """Return the coarse-grid correction of `algebraic_multigrid`, without the finest sweeps."""
-    transfer = interpolation(matrix)
+    transfer = interpolation(matrix) if transfer is None else transfer
     if not 0 < transfer.shape[1] < transfer.shape[0]:
         return lambda r, x: None
     coarse = galerkin(transfer, matrix)

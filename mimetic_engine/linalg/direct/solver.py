@@ -11,6 +11,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
+from mimetic_engine.linalg.direct.banded import Band, BandedCholesky
 from mimetic_engine.linalg.direct.refinement import Load, Refinement
 from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import Operator, Solved, weighted_norm
@@ -32,6 +33,8 @@ MANY_SOLVES = 4
 EXACT_FACTORS = 1e-12
 # SuperLU's row exchanges fill its factors, so with pivoting it takes only this many element rows.
 PIVOTED_ROWS = 10_000
+# Beyond this, a band's zeros cost more than SuperLU's overhead.
+WIDEST_BAND = 500
 SHIFT = 1e-12
 # Where the diagonal varies by more than this, a small residual no longer proves a small error.
 HIGH_CONTRAST = 1e5
@@ -46,8 +49,8 @@ class DirectSolver:
 
     A `singular` system is factorised with a small shift of its diagonal, which refinement then
     removes. Its right-hand sides must be consistent, and its kernel's share in x is arbitrary. A
-    `nodal` one is a scalar Laplacian, with or without a reaction. A `small` one goes to SuperLU,
-    unless `frontal` asks for the multifrontal method.
+    `nodal` one is a scalar Laplacian, with or without a reaction. A `small` one goes to LAPACK or
+    SuperLU, unless `frontal` asks for the multifrontal method.
 
     A system that is unsymmetric, or indefinite with no `negative` block, needs `pivoting`. Its
     factors are L and U.
@@ -95,7 +98,7 @@ class DirectSolver:
         for shift in (SHIFT * self._singular, 1e2 * SHIFT, 1e4 * SHIFT):
             try:
                 if self.small:
-                    return self._superlu(shift * direction)
+                    return (None if shift else self._banded()) or self._superlu(shift * direction)
                 if self._pivoting:
                     from mimetic_engine.linalg.direct.frontal_lu import FrontalLU
 
@@ -122,6 +125,18 @@ class DirectSolver:
         row_sums = self._apply((self.symbolic.position >= 0).astype(float))
         try:
             return Multifrontal(self._system, self.symbolic, None, row_sums)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _banded(self) -> Operator | None:
+        """Return the solve with band factors, if the system is definite and its band narrow."""
+        if self._pivoting or self._system.negative is not None:
+            return None
+        band = Band(self._system)
+        if not len(band.unknowns) or band.width > WIDEST_BAND:
+            return None
+        try:
+            return BandedCholesky(self._system, band)
         except np.linalg.LinAlgError:
             return None
 

@@ -30,6 +30,7 @@ from mimetic_engine.linalg.threads import beside, map_chunks
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.solvers.constants import FreeConstants
 from mimetic_engine.solvers.floating import FloatingNodes
+from mimetic_engine.solvers.preconditioners.lower_order import from_lower_order, is_even
 
 
 class LowOrderRefined:
@@ -47,7 +48,7 @@ class LowOrderRefined:
         """
         complex_ = self._complex
         if k == 0 and plain:
-            matrix = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
+            matrix, _ = _nodal_matrix(complex_, 0, self._facets, upper, 0.0)
             correction = self._laplacian(matrix)
             return smoothed(GaussSeidel(matrix), correction)
         if k == 0:
@@ -63,7 +64,9 @@ class LowOrderRefined:
         else:
             squares = np.square(vectors).mean(axis=0)
             reaction = 0.0 if lower is None else _lumped(corners, lower * squares)
-            nodal = coarse_correction(_nodal_matrix(complex_, k, self._facets, upper, reaction))
+            matrix, weights = _nodal_matrix(complex_, k, self._facets, upper, reaction)
+            nodal = coarse_correction(matrix, self._halving(weights))
+            del matrix, weights
         # The sweeps over the cells do the work of those over the finest nodes.
         corrections = [nodal_correction(corners, vectors / 2**k, complex_.cells[0], nodal)]
         del vectors
@@ -80,7 +83,14 @@ class LowOrderRefined:
         if FreeConstants(self._complex, self._facets):
             # Multigrid would amplify round-off along a free constant without bound.
             matrix += sparse.diags_array(matrix.diagonal() * 0.1 / len(upper))
-        return algebraic_multigrid(floating.merged(matrix) if floating else matrix)
+        if floating:
+            return algebraic_multigrid(floating.merged(matrix))
+        return algebraic_multigrid(matrix, self._halving(upper))
+
+    def _halving(self, weights: Array) -> sparse.csr_array | None:
+        """Return the interpolation from half the order, if that suits these edge weights."""
+        even = is_even(self._complex, weights)
+        return from_lower_order(self._complex, self._facets) if even else None
 
     def _laplacian(self, matrix: sparse.csr_array | None = None) -> Correction:
         """Return the coarse correction of the nodal Laplacian with no coefficient or reaction.
@@ -88,10 +98,10 @@ class LowOrderRefined:
         All degrees share this one multigrid hierarchy.
         """
         if self._plain is None:
+            weights = self._complex.mass(1).diagonal
             if matrix is None:
-                weights = self._complex.mass(1).diagonal
-                matrix = _nodal_matrix(self._complex, 0, self._facets, weights, 0.0)
-            self._plain = coarse_correction(matrix)
+                matrix, _ = _nodal_matrix(self._complex, 0, self._facets, weights, 0.0)
+            self._plain = coarse_correction(matrix, self._halving(weights))
         return self._plain
 
 
@@ -150,8 +160,8 @@ def _lumped(corners: Index, values: Array) -> Array:
 
 def _nodal_matrix(
     complex_: DeRhamComplex, k: int, facets: Index, upper: Array, reaction: Array | float
-) -> sparse.csr_array:
-    """Assemble the Laplacian, with the same coefficient, for one Cartesian component."""
+) -> tuple[sparse.csr_array, Array]:
+    """Return the Laplacian of one component, with the same coefficient, and its edge weights."""
     weights, volumes = complex_.mass(1).diagonal, complex_.mass(0).diagonal
     if upper is not (plain := complex_.mass(k + 1).diagonal):
         corners = complex_.cell_nodes(k + 1)
@@ -159,4 +169,5 @@ def _nodal_matrix(
         weights = weights * material.take(complex_.cell_nodes(1).T).mean(axis=0)
         volumes = volumes * material
     # A shift by the size of the domain removes the constants from the kernel.
-    return stencil(complex_, 0, facets, weights, reaction + volumes / complex_.mesh.diameter**2)
+    lower = reaction + volumes / complex_.mesh.diameter**2
+    return stencil(complex_, 0, facets, weights, lower), weights
