@@ -1,15 +1,18 @@
-"""Race Mimetic against NGSolve, and print the table of docs/performance.md."""
+"""Race Mimetic against NGSolve and MFEM, and print the table of docs/performance.md."""
 
 import argparse
+from dataclasses import replace
+from math import log
 from pathlib import Path
 from typing import Any
 
+from benchmarks.race import mfem
 from benchmarks.race.cases import CASES, Case
 from benchmarks.race.measure import measure
 
 HEADER = """\
-| problem | mesh | elements, order | unknowns | NGSolve s | ours s | ratio | \
-NGSolve MB | ours MB | NGSolve error | our error |
+| problem | mesh | elements, order | unknowns | peer s | ours s | ratio | \
+peer MB | ours MB | peer error | our error |
 |---|---|---|---|---|---|---|---|---|---|---|"""
 
 
@@ -24,26 +27,48 @@ def fastest_solver(case: Case, solvers: list[str]) -> Any:
     return best
 
 
+def at_equal_error(case: Case, error: float, solvers: list[str]) -> Any:
+    """NGSolve's figures at our error, interpolated in logarithms between two of its orders."""
+    runs = [fastest_solver(replace(case, order=case.order - 1), solvers)]
+    while len(runs) < 2 or (runs[-1]["error"] > error and len(runs) < 5):
+        order = case.order - 1 + len(runs)
+        runs.append(fastest_solver(replace(case, order=order), solvers))
+    low, high = runs[-2:]
+    share = min(max(log(error / low["error"]) / log(high["error"] / low["error"]), 0), 1)
+    figures = ("seconds", "megabytes", "error")
+    return high | {name: low[name] ** (1 - share) * high[name] ** share for name in figures}
+
+
 def race(case: Case, args: argparse.Namespace) -> tuple[Any, Any]:
     """Each side's best run. They take turns, so that a slow spell of the machine meets both."""
     solvers = args.solver or ["bddc", "direct"]
     rounds = []
     for _ in range(args.repeats):
-        rounds.append((fastest_solver(case, solvers), measure("ours", case)))
-        # In 3D a round takes minutes, so only the first one tries both solvers.
-        solvers = solvers if case.dimension == 2 else [rounds[0][0]["solver"]]
+        ours = measure("ours", case)
+        if case.mesh == "simplices":
+            rounds.append((at_equal_error(case, ours["error"], solvers), ours))
+        else:
+            rounds.append((fastest_solver(case, solvers), ours))
+        # A round can take minutes, so only the first one tries both solvers.
+        solvers = [rounds[0][0]["solver"]]
+    return best_of(rounds)
+
+
+def best_of(rounds: list[tuple[Any, Any]]) -> tuple[Any, Any]:
     peer, ours = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True))
     return peer, ours
 
 
 def row(case: Case, peer: Any, ours: Any) -> str:
+    size = f"{case.elements}{'²³'[case.dimension - 2]}"
+    size = f"maxh {1 / case.elements:g}" if case.mesh == "simplices" else size
     cells = [
         f"{case.dimension}D {case.problem}",
         case.mesh,
-        f"{case.elements}{'²³'[case.dimension - 2]}, {case.order}",
+        f"{size}, {case.order}",
         f"{ours['unknowns']:,}",
-        f"{peer['seconds']:.1f} ({peer['solver']})",
-        f"{ours['seconds']:.1f}",
+        f"{peer['seconds']:.3g} ({peer['solver']})",
+        f"{ours['seconds']:.3g}",
         f"{peer['seconds'] / ours['seconds']:.2f}",
         *(f"{run['megabytes']:.0f}" for run in (peer, ours)),
         *(f"{run['error']:.0e}" for run in (peer, ours)),
@@ -75,6 +100,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--solver", choices=["direct", "bddc"], action="append", help="NGSolve's")
     parser.add_argument("--plot", type=Path, help="draw error against time, instead of the table")
+    parser.add_argument("--mfem", type=Path, help="a conda environment with MFEM, for its row")
     args = parser.parse_args()
     if args.plot:
         plot(args.plot, args)
@@ -83,6 +109,9 @@ def main() -> None:
     for case in CASES:
         if not args.only or any(part in case.name for part in args.only):
             print(row(case, *race(case, args)), flush=True)
+    if args.mfem:
+        rounds = [(run, measure("ours", mfem.CASE)) for run in mfem.runs(args.mfem, args.repeats)]
+        print(row(mfem.CASE, *best_of(rounds)))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,9 @@ def job_of(case: Case) -> dict[str, Any]:
     if case.problem == "decompose":
         # The gradient of ∏ cos πxᵢ over −π, plus a swirl that is tangent to the walls.
         parts = ["*".join([s[i], *c[:i], *c[i + 1 :]]) for i in range(n)]
+        if case.mesh == "simplices":
+            gaps = [f"(exact_{x} - {part})^2" for x, part in zip("xyz", parts, strict=False)]
+            job["integrals"] = {"gap": {"of": " + ".join(gaps)}}
         parts[0], parts[1] = f"{parts[0]} + {s[0]}*{c[1]}", f"{parts[1]} - {c[0]}*{s[1]}"
         return {**job, "kind": "decompose", "form": {"degree": 1, "components": parts}}
     if case.problem == "curl_curl":
@@ -65,6 +68,7 @@ def run(case: Case) -> dict[str, float]:
     seconds, summary = timed(job_of(case))
     if case.problem == "decompose":
         error = abs(summary["norms"]["exact"] - (case.dimension / 2**case.dimension) ** 0.5)
+        error = summary["integrals"]["gap"] ** 0.5 if "integrals" in summary else error
         return {"seconds": seconds, "error": error, "unknowns": summary["cells"][1]}
     unknowns = summary["unknowns"] + (summary["cells"][1] if case.problem == "mixed" else 0)
     return {"seconds": seconds, "error": summary["error"]["l2"], "unknowns": unknowns}

@@ -99,6 +99,8 @@ def answer(case: Case, mesh: Any, solver: str) -> tuple[float, int]:
     exact = ng.grad(
         solve(space, ng.grad(u) * ng.grad(v) * ng.dx, field * ng.grad(v) * ng.dx, solver)
     )
+    if case.mesh == "simplices":
+        return norm(exact - ng.CF(tuple(parts))), space.ndof
     norm(field - exact)
     return abs(norm(exact) - (n / 2**n) ** 0.5), space.ndof
 

@@ -6,6 +6,7 @@ import pytest
 from mimetic_engine import Condition, DeRhamComplex, MimeticWarning, box, decompose, solve
 from mimetic_engine.linalg.direct import solver as direct
 from mimetic_engine.solvers import stiffness
+from mimetic_engine.solvers.preconditioners.lower_order import from_lower_order, is_even
 from tests.engine.shapes import warped_box
 
 
@@ -94,3 +95,17 @@ def test_an_iteration_that_its_load_stops_short_gives_its_best(monkeypatch):
     expected = flux()
     monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
     assert expected.with_cochain(flux().cochain).distance(expected) < 1e-7 * expected.norm()
+
+
+@pytest.mark.parametrize(("height", "halves"), [(1, True), (1e-2, False)])
+def test_the_order_is_halved_only_where_cells_are_even(height, halves, iterating):
+    complex_ = DeRhamComplex(box([(0, 1), (0, 1), (0, height)], [4] * 3), 4)
+    assert is_even(complex_, complex_.mass(1).diagonal) == halves
+    found = solve(complex_, 0, lambda x, y, z: 1 + x, boundary="relative")
+    assert found.iterations < 35
+
+
+def test_interpolation_from_half_the_order_keeps_linear_functions():
+    fine, coarse = (DeRhamComplex(box([(0, 1), (0, 2)], [2, 3]), order) for order in (5, 2))
+    transfer = from_lower_order(fine, np.zeros(0, dtype=int))
+    assert transfer @ coarse.node_points() == pytest.approx(fine.node_points(), abs=1e-14)

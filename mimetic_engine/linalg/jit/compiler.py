@@ -1,5 +1,6 @@
 """Compile a loop with numba, keeping the result on disk, and call LAPACK from inside it."""
 
+import logging
 import sys
 import zlib
 from collections.abc import Callable
@@ -37,7 +38,24 @@ class _Timed(event.Listener):
         LOADING.__exit__()
 
 
+class _Announced(event.Listener):
+    """Says once that kernels are being compiled, which loading them from the cache is not."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("mimetic_engine"):
+            self.said = True
+            logging.getLogger(__name__).warning(
+                "Compiling the numerical kernels. This takes some seconds, once for this machine."
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
 event.register("numba:compiler_lock", _Timed())
+event.register("numba:compile", _Announced())
 
 
 def cache_marker() -> Path | None:

@@ -12,6 +12,9 @@ from mimetic_engine.linalg.jit.small_products import along_axis
 from mimetic_engine.linalg.threads import map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
 
+# Each thread sums into a vector of its own, and with more of them the memory is the limit anyway.
+MOST_THREADS = 8
+
 
 class Reference(NamedTuple):
     """The reference element: the tables that all elements share."""
@@ -58,18 +61,19 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
     `cells` and `signs`, `(element, local cell)`, gather each element's values from x. `weights` is
     W, `(batch, entry, point, element)`.
     """
-    x, local = np.require(x, float, ["C", "W"]), np.empty(cells.shape)
-    cuts = np.linspace(0, len(weights), thread_count() + 1).astype(int)
+    x, threads = np.require(x, float, ["C", "W"]), min(thread_count(), MOST_THREADS)
+    cuts = np.linspace(0, len(weights), threads + 1).astype(int)
 
-    def work(i: int) -> None:
-        own = slice(cuts[i] * WIDTH, cuts[i + 1] * WIDTH)
+    def work(i: int) -> Array:
+        own, total = slice(cuts[i] * WIDTH, cuts[i + 1] * WIDTH), np.zeros(len(x))
         # Five arrays, each with room for the three components that a form has at most.
         scratch = np.empty(5 * 3 * weights.shape[2] * WIDTH)
-        _multiply(reference, weights[cuts[i] :], cells[own], signs[own], x, local[own], scratch)
+        _multiply(reference, weights[cuts[i] :], cells[own], signs[own], x, total, scratch)
+        return total
 
-    map_threads(work, range(thread_count()))
-    total = np.zeros(len(x))
-    _scatter_add(cells, signs, local, total)
+    total, *others = map_threads(work, range(threads))
+    for other in others:
+        total += other
     return total
 
 
@@ -140,10 +144,10 @@ def _multiply(
     cells: Index,
     signs: Index,
     x: Array,
-    result: Array,
+    total: Array,
     scratch: Array,
 ) -> None:
-    """Write each element's product into `result`, `(element, local cell)`."""
+    """Add each element's product to `total`."""
     (count, size), room = cells.shape, weights.shape[2] * WIDTH
     part, derived = len(scratch) // 5, reference.faces.shape[1] > 0
     own, upper = pointer(scratch, 0), pointer(scratch, part if derived else 0)
@@ -164,15 +168,7 @@ def _multiply(
         if derived:
             _coboundary_transposed(reference.faces, reference.orientations, upper, own, size)
         for lane in range(min(WIDTH, count - first)):
-            out = pointer(result, (first + lane) * size)
+            start = (first + lane) * size
+            where, sign, target = pointer(cells, start), pointer(signs, start), pointer(total, 0)
             for i in range(size):
-                out[i] = own[i * WIDTH + lane]
-
-
-@kernel
-def _scatter_add(cells: Index, signs: Index, local: Array, total: Array) -> None:
-    """Add `signs · local` to `total[cells]`, in the elements' order."""
-    where, sign, values = pointer(cells, 0), pointer(signs, 0), pointer(local, 0)
-    target = pointer(total, 0)
-    for i in range(cells.size):
-        target[where[i]] += sign[i] * values[i]
+                target[where[i]] += sign[i] * own[i * WIDTH + lane]
