@@ -37,6 +37,13 @@ class PlainWeights:
         return [row[i] for i, row in enumerate(self.of(elements))]
 
 
+def packed_pairs(size: int) -> Index:
+    """Return the entry that holds each `W[i, j]`, where the upper triangle is kept row by row."""
+    upper, pairs = np.triu_indices(size), np.empty((size, size), dtype=np.intp)
+    pairs[upper] = pairs[upper[::-1]] = np.arange(len(upper[0]))
+    return pairs
+
+
 class PackedWeights:
     """W in the layout of the compiled kernels.
 
@@ -48,8 +55,7 @@ class PackedWeights:
         *self._grid, count = shape
         size, points = len(matrix_of(slice(0, 1))), prod(self._grid)
         upper = np.triu_indices(size)
-        self.pairs = np.empty((size, size), dtype=np.intp)
-        self.pairs[upper] = self.pairs[upper[::-1]] = np.arange(len(upper[0]))
+        self.pairs = packed_pairs(size)
         self.array = np.empty((-(-count // WIDTH), len(upper[0]), points, WIDTH))
 
         def work(batches: slice) -> None:

@@ -9,19 +9,22 @@ residual of the momentum equation at the wall, and so do the velocities along a 
 The totals then converge about twice as fast as the fields (Babuška and Miller, 1984).
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.tensors import contract, outer
-from mimetic_engine.polynomials import edge, gauss, lobatto
-from mimetic_engine.problems.conditions import totals_by_name
+from mimetic_engine.memo import memo
+from mimetic_engine.polynomials import edge, gauss, lobatto, nodal, nodal_derivative
 from mimetic_engine.problems.inputs import as_field
 from mimetic_engine.problems.walls import SLIDING, WallConditions
 from mimetic_engine.spaces.facet_grids import FacetGrid
-from mimetic_engine.spaces.loads import values_of
+from mimetic_engine.spaces.fields import evaluate
+from mimetic_engine.topology.subdivision import Numbering
 
 _TRUST = {"velocity": 1.0, "slip": 1e-14, "free_slip": 1e-14, "outflow": 1e-28}
 """Where walls meet, a given velocity outweighs a computed one."""
@@ -35,7 +38,11 @@ class Loads(NamedTuple):
 
 
 class WallForces:
-    """Measures forces on a complex's boundaries. It keeps their geometry from flow to flow."""
+    """Measures forces on a complex's boundaries.
+
+    All but the dynamic pressure is linear in the flow. Those parts are kept as sparse matrices,
+    with a row for each component of each boundary's force and torque.
+    """
 
     def __init__(self, walls: WallConditions) -> None:
         self._walls, self._complex = walls, walls.complex
@@ -43,7 +50,6 @@ class WallForces:
         points, weights = gauss(max(walls.complex.gauss_points + 2, 8))
         self._grid = FacetGrid(mesh, mesh.surface_facets, points)
         self._weights = outer([weights] * self._grid.dimension)
-        self._nodal_grids: dict[bytes, FacetGrid] = {}
 
     def __call__(
         self,
@@ -54,7 +60,6 @@ class WallForces:
         tangential_load: Array,
         *,
         walls: WallConditions | None = None,
-        total_pressure: bool = False,
     ) -> Loads:
         """Return the forces and the torques of one flow.
 
@@ -66,75 +71,174 @@ class WallForces:
             viscosity: ν.
             tangential_load: The walls' `WallData.tangential_velocity`.
             walls: Walls of the same kinds, with other data.
-            total_pressure: Whether p in `reaction` stands for `p + |u|²/2`.
         """
-        grid = self._grid
-        if not len(grid.facets):
+        complex_, k, u, omega = self._complex, vorticity.degree, velocity.cochain, vorticity.cochain
+        if not len(self._grid.facets):
             return Loads({}, {})
-        u = self._wall_velocity(walls or self._walls, velocity, vorticity, tangential_load)
-        pressure, normal = self._pressure(reaction), grid.normal
-        if total_pressure:
-            pressure = pressure - np.square(grid.interpolate(self._nodes, u)).sum(axis=0) / 2
-        slopes = grid.gradient(self._nodes, u)
-        strain = (slopes * normal).sum(axis=1) - normal * np.trace(slopes)
-        if revolved := self._complex.mesh.family is not None:
-            strain -= normal * grid.interpolate(self._nodes, u)[0] / grid.position[0]
-        friction = grid.cross_normal(np.nan_to_num(grid.sample(vorticity.values))) + 2 * strain
-        force = (pressure * normal - viscosity * friction) * grid.frame.volume * self._weights
-        x = grid.position
-        if revolved:
-            force[0] = 0
-            return Loads(self._totals(force), dict.fromkeys(self._complex.mesh.boundaries, 0.0))
-        if len(x) == 3:
-            return Loads(self._totals(force), dict(self._totals(np.cross(x, force, axis=0))))
-        torques = self._totals(x[:1] * force[1:] - x[1:] * force[:1])
-        return Loads(self._totals(force), {name: only for name, (only,) in torques.items()})
+        slide = None
+        if len(self._walls.sliding.facets):
+            circulation = complex_.incidence(k).T @ (complex_.mass(k + 1) @ u)
+            slide = complex_.mass(k) @ omega - circulation + tangential_load
+        on_walls = self.given_velocity(walls or self._walls) + self.found_velocity(u, slide)
+        return self.loads(reaction, omega, on_walls, viscosity)
 
-    def _totals(self, shares: Array) -> dict[str, list[float]]:
-        boundary = self._complex.mesh.complex.boundary_facets
-        by_facet = np.zeros((len(shares), len(boundary)))
-        sums = shares.reshape(len(shares), -1, shares.shape[-1]).sum(axis=1)
-        by_facet[:, np.searchsorted(boundary, self._grid.facets)] = sums
-        rows = [totals_by_name(self._complex, row) for row in by_facet]
-        return {name: [row[name] for row in rows] for name in rows[0]}
+    def loads(
+        self, reaction: Array, omega: Array, u: Array, viscosity: float, *, total: bool = False
+    ) -> Loads:
+        """Return the loads for the sum u of the `given_velocity` and the `found_velocity`.
 
-    def _pressure(self, reaction: Array) -> Array:
-        """Return the polynomial on each facet whose moments are the reaction."""
-        grid, order = self._grid, self._complex.order
-        cells, signs = self._complex.subdivision.on_facets(grid.dimension, grid.facets)
-        moments = ((reaction[cells] * signs).T * grid.outward).reshape(
-            *[order] * grid.dimension, -1
-        )
+        With `total`, the p in `reaction` stands for `p + |u|²/2`.
+        """
+        pressure, vorticity, strain, scalar = self._matrices
+        sums = pressure @ reaction - viscosity * (vorticity @ omega + 2 * (strain @ u.ravel()))
+        if total:
+            values = contract(u, [None, *[self._nodal] * self._grid.dimension])
+            sums -= scalar @ np.square(values).sum(axis=0).ravel() / 2
+        m, names = len(u), self._complex.mesh.boundaries
+        rows = dict(zip(names, sums.reshape(len(names), -1).tolist(), strict=True))
+        torques = {name: row[m:] if m == 3 else row[m] for name, row in rows.items()}
+        return Loads({name: row[:m] for name, row in rows.items()}, torques)
+
+    @cached_property
+    def _nodal(self) -> Array:
+        return nodal(self._nodes, self._grid.points)
+
+    def _rigid_motions(self) -> Array:
+        """Return the translations, then the rotations: `(motion, coordinate, *points, facet)`."""
+        x = self._grid.position
+        shifts = np.multiply.outer(np.eye(len(x)), np.ones(x.shape[1:]))
+        turns = np.cross(shifts, x[None], axis=1) if len(x) == 3 else np.array([[-x[1], x[0]]])
+        motions = np.concatenate([shifts, turns])
+        if self._complex.mesh.family:
+            motions[[0, 2]] = 0
+        return motions
+
+    @cached_property
+    def _matrices(self) -> list[sparse.csr_array]:
+        """The rows for the reaction, for ω, for the nodal velocity and for a pressure's values."""
+        complex_, grid, order = self._complex, self._grid, self._complex.order
+        d, normal = grid.dimension, grid.normal
+        tests = self._rigid_motions() * grid.frame.volume * self._weights
+        pushed = (tests * normal).sum(axis=1)
+
         points, weights = gauss(order)
-        inverse = np.linalg.inv(edge(self._nodes, points).T * weights)
-        return grid.interpolate(points, contract(moments, [inverse] * grid.dimension)[None])[0]
+        moments = nodal(points, grid.points) @ np.linalg.inv(edge(self._nodes, points).T * weights)
+        pressure = contract(pushed, [None, *[moments.T] * d]) * grid.outward
 
-    def _wall_velocity(
-        self, walls: WallConditions, velocity: Form, vorticity: Form, tangential_load: Array
-    ) -> Array:
-        """Return a continuous velocity on the boundary, by its values at each facet's nodes."""
-        complex_, mesh, k = self._complex, self._complex.mesh, vorticity.degree
-        m, sliding = mesh.space_dimension, self._walls.sliding
-        if len(sliding.facets):
-            weighted = complex_.mass(k + 1) @ velocity.cochain
-            residual = complex_.mass(k) @ vorticity.cochain - complex_.incidence(k).T @ weighted
-            slide = complex_.form(k, sliding.tangential_velocity(residual + tangential_load))
-        sums = np.zeros((complex_.cells[0], m + 1))
-        for facets, wall in walls.shares:
-            new = FacetGrid(mesh, facets, self._nodes)
-            grid = self._nodal_grids.setdefault(facets.tobytes(), new)
-            u = np.zeros((m, *grid.shape))
-            if wall.velocity is not None:
-                u = grid.sample(values_of(complex_, as_field(wall.velocity, mesh), m))
-            if wall.kind == "outflow":
-                u = u + grid.normal * ((grid.sample(velocity.values) - u) * grid.normal).sum(axis=0)
-            if wall.kind in SLIDING:
-                u = u + grid.cross_normal(grid.sample(slide.values))
-            known = np.isfinite(u).all(axis=0, keepdims=True)
-            terms = _TRUST[wall.kind] * np.concatenate([np.where(known, u, 0), known])
-            nodes = complex_.subdivision.on_facets(0, facets).cells.T
-            np.add.at(sums, nodes.ravel(), terms.reshape(m + 1, -1).T)
-        own = sums[complex_.subdivision.on_facets(0, self._grid.facets).cells].T
-        return (own[:m] / np.where(own[m] > 0, own[m], 1)).reshape(
-            m, *[len(self._nodes)] * (k + 1), -1
+        vorticity = []
+        for image, bases in grid.trace_bases(d - 1, order):
+            friction = (tests * grid.cross_normal(image)).sum(axis=1)
+            tested = contract(friction, [None, *(basis.T for basis in bases)])
+            vorticity.append(tested.reshape(len(tests), -1, len(grid.facets)))
+
+        strain = np.zeros((*tests.shape[:2], *[order + 1] * d, len(grid.facets)))
+        slope = nodal_derivative(self._nodes, grid.points)
+        for a in range(d):
+            gradient = grid.gradients[:, a]
+            factor = (tests * gradient).sum(axis=1, keepdims=True) * normal - pushed[
+                :, None
+            ] * gradient
+            strain += contract(
+                factor, [None, None, *((slope if b == a else self._nodal).T for b in range(d))]
+            )
+        if complex_.mesh.family:
+            strain[:, 0] -= contract(pushed / grid.position[0], [None, self._nodal.T])
+
+        def on_cells(values: Array, k: int) -> sparse.csr_array:
+            cells, signs = complex_.subdivision.on_facets(k, grid.facets)
+            return self._by_name(
+                values.reshape(len(values), *cells.T.shape) * signs.T, cells.T, complex_.cells[k]
+            )
+
+        def on_points(values: Array) -> sparse.csr_array:
+            places = np.arange(values[0].size).reshape(-1, len(grid.facets))
+            return self._by_name(values.reshape(len(values), *places.shape), places, places.size)
+
+        return [
+            on_cells(pressure, d),
+            on_cells(np.concatenate(vorticity, axis=1), d - 1),
+            on_points(strain),
+            on_points(pushed),
+        ]
+
+    def _by_name(self, values: Array, columns: Index, size: int) -> sparse.csr_array:
+        """Gather `(row, entry, facet)` into rows for each boundary. An entry has its `columns`."""
+        facets = self._grid.facets
+        shares = [np.isin(facets, own) for own in self._complex.mesh.boundaries.values()]
+        entries = np.concatenate([values[..., own].ravel() for own in shares])
+        places = np.concatenate([np.tile(columns[:, own].ravel(), len(values)) for own in shares])
+        counts = np.repeat([len(columns) * own.sum() for own in shares], len(values))
+        return sparse.csr_array(
+            (entries, places, np.append(0, counts.cumsum())), (len(counts), size)
         )
+
+    @cached_property
+    def _corners(self) -> FacetGrid:
+        return FacetGrid(self._complex.mesh, self._grid.facets, self._nodes)
+
+    @memo
+    def _of_kind(self, *kinds: str) -> Mask:
+        return np.isin(self._grid.facets, self._walls.facets(*kinds))
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_array:
+        """The matrix that makes values at the facets' nodes continuous."""
+        nodes = self._complex.subdivision.on_facets(0, self._grid.facets).cells.T
+        trust = np.broadcast_to(
+            sum(own * self._of_kind(kind) for kind, own in _TRUST.items()), nodes.shape
+        )
+        # Where a facet has collapsed, or meets the axis, only a given velocity is known.
+        unknown = ~(self._corners.frame.volume > 0).reshape(nodes.shape) & (trust < 1)
+        trust, nodes = np.where(unknown, 1e-14 * trust, trust).ravel(), nodes.ravel()
+        gather = sparse.csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)))
+        return gather @ (gather.T * (trust / np.bincount(nodes, trust)[nodes])).tocsr()
+
+    def _continuous(self, u: Array) -> Array:
+        return (self._averaging @ u.reshape(len(u), -1).T).T.reshape(u.shape)
+
+    def given_velocity(self, walls: WallConditions) -> Array:
+        """Return what the walls' data add to their velocity: `(coordinate, *nodes, facet)`."""
+        mesh, grid = self._complex.mesh, self._corners
+        u = np.zeros((mesh.space_dimension, *grid.shape))
+        for facets, wall in walls.shares:
+            if wall.velocity is not None and len(facets):
+                own = np.searchsorted(grid.facets, facets)
+                at = list(grid.position[..., own])
+                for row, values in zip(
+                    u, evaluate(as_field(wall.velocity, mesh), at, len(u)), strict=True
+                ):
+                    row[..., own] = values
+        u -= grid.normal * (u * grid.normal).sum(axis=0) * self._of_kind("outflow")
+        return self._continuous(u)
+
+    @cached_property
+    def _traces(self) -> list[tuple[Numbering, list[tuple[Array, list[Array]]]]]:
+        """The cells and the bases of the velocity through the outflows, and along sliding walls."""
+        complex_, grid, d = self._complex, self._corners, self._grid.dimension
+        through = grid.normal * grid.outward * self._of_kind("outflow")
+        normal = [(image * through, bases) for image, bases in grid.trace_bases(d, complex_.order)]
+        along = [
+            (grid.cross_normal(image) * self._of_kind(*SLIDING), bases)
+            for image, bases in grid.trace_bases(d - 1, complex_.order)
+        ]
+        cells = [complex_.subdivision.on_facets(k, grid.facets) for k in (d, d - 1)]
+        return list(zip(cells, (normal, along), strict=True))
+
+    def found_velocity(self, u: Array, slide: Array | None) -> Array:
+        """Return what a flow adds to the walls' velocity, through outflows and along sliding walls.
+
+        `slide` is the residual of the vorticity's equation, if there are sliding walls.
+        """
+        cochains = [
+            u if self._of_kind("outflow").any() else None,
+            None if slide is None else self._walls.sliding.tangential_velocity(slide),
+        ]
+        values = np.zeros(self._corners.normal.shape)
+        for cochain, ((cells, signs), components) in zip(cochains, self._traces, strict=True):
+            if cochain is not None:
+                blocks = np.split((cochain[cells] * signs).T, len(components))
+                for block, (image, bases) in zip(blocks, components, strict=True):
+                    values += image * contract(
+                        block.reshape(*(b.shape[1] for b in bases), -1), bases
+                    )
+        return self._continuous(values)

@@ -6,19 +6,28 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.builders import box
 from mimetic_engine.linalg.amg import csr, gauss_seidel, unassembled
 from mimetic_engine.linalg.direct.dissection import dissect
+from mimetic_engine.linalg.direct.frontal_lu import FrontalLU
 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 from mimetic_engine.linalg.jit import small_products
+from mimetic_engine.linalg.jit.sum_factorisation import Operand, rotation
 from mimetic_engine.linalg.weights import PACKED_POINTS, WIDTH
 from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 
 
 def warm_kernels() -> None:
     """Run each solver once, on a mesh just large enough to take every path."""
-    mass = DeRhamComplex(box([(0, 1)] * 2, [3, 3]), 2).mass(0)
+    square = DeRhamComplex(box([(0, 1)] * 2, [3, 3]), 2)
+    mass = square.mass(0)
     system, ones = mass.system(), np.ones(mass.space.size)
     for row_sums in (None, mass @ ones):
         Multifrontal(system, dissect(system), None, row_sums)(np.ones((len(ones), WIDTH)))
     Multifrontal(system, dissect(system), None)(ones)
+    FrontalLU(system, dissect(system), ones)(ones)
+    spin, flow = (
+        Operand(own.reference(k), *square.numbering(k), np.ones(own.space.size))
+        for k, own in enumerate([mass, square.mass(1)])
+    )
+    rotation(spin, np.ones((1, 1, square.gauss_points**2, WIDTH)), flow)
 
     complex_ = DeRhamComplex(box([(0, 1)] * 2, [4, 4]), 8)
     low_order = LowOrderRefined(complex_, complex_.relative_facets("relative"))

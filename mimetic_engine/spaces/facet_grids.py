@@ -14,6 +14,7 @@ from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.polynomials import nodal, nodal_derivative
 from mimetic_engine.spaces.boundary_loads import unit_normal
 from mimetic_engine.spaces.loads import Values
+from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
 
@@ -83,7 +84,8 @@ class FacetGrid:
         return signs[self.facets % len(signs)]
 
     @cached_property
-    def _gradients(self) -> Array:
+    def gradients(self) -> Array:
+        """Those of the facet's reference coordinates, `(coordinate, axis, *points, facet)`."""
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.array(self.frame.gradients), posinf=0, neginf=0)
 
@@ -101,7 +103,29 @@ class FacetGrid:
 
     def gradient(self, nodes: Array, values: Array) -> Array:
         """Return their gradients within the boundary, as `(coordinate, component, …)`."""
-        return np.einsum("ia...,ac...->ic...", self._gradients, self.slopes(nodes, values))
+        return np.einsum("ia...,ac...->ic...", self.gradients, self.slopes(nodes, values))
+
+    def trace_bases(self, k: int, order: int) -> list[tuple[Array, list[Array]]]:
+        """Return, for each reference component of a k-form on the facets, its image and its bases.
+
+        The image is the component's Cartesian values, or its density; zero where there are none.
+        """
+        pair, proxy = (
+            bases_at(order, [self.points])[0],
+            "density" if k == self.dimension else "cartesian",
+        )
+        with np.errstate(all="ignore"):
+            push = self.frame.pushforward(k, proxy)
+        images = [[np.broadcast_to(entry, self.shape) for entry in row] for row in push]
+        return [
+            (
+                np.nan_to_num(image, posinf=0, neginf=0),
+                [pair[a in axes] for a in range(self.dimension)],
+            )
+            for image, axes in zip(
+                np.swapaxes(images, 0, 1), cube.components(self.dimension, k), strict=True
+            )
+        ]
 
     def cross_normal(self, axial: Array) -> Array:
         """Return `a × n` for the values of an (n−2)-form a, which in 2D is across the domain."""

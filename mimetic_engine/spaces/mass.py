@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -17,12 +18,16 @@ from mimetic_engine.linalg.elements import ElementSystem, Side, Term
 from mimetic_engine.linalg.krylov import conjugate_gradients
 from mimetic_engine.linalg.tensors import contract, dot, is_zero, outer
 from mimetic_engine.linalg.threads import map_chunks
-from mimetic_engine.linalg.weights import PackedWeights, Weights, weights_for
+from mimetic_engine.linalg.weights import PackedWeights, Weights, packed_pairs, weights_for
+from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import gauss, lobatto, nodal_derivative
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
+
+if TYPE_CHECKING:
+    from mimetic_engine.linalg.jit.sum_factorisation import Reference
 
 Expansion = list[list[tuple[int, Side]]]
 """Per reference component, the signed tensor bases that add up to it."""
@@ -34,7 +39,8 @@ class Mass:
     `mass @ cochain` applies its matrix M, to a vector or to each column of `(cell, column)`.
 
     With `resist`, K belongs to the (n−k)-forms, and this is `(⋆a, K⁻¹ ⋆b)`: Darcy's resistance.
-    `points` replaces the usual number of Gauss points along each axis.
+    `points` replaces the usual number of Gauss points along each axis. With `compiled`, products
+    are by the compiled kernels on a small mesh too. That repays loading them if there are many.
     """
 
     def __init__(
@@ -45,9 +51,11 @@ class Mass:
         *,
         resist: bool = False,
         points: int | None = None,
+        compiled: bool = False,
     ) -> None:
         self.complex, self.degree, self.space = complex_, k, complex_.space(k)
         self._coefficient, self._resist = coefficient, resist
+        self._layout = PackedWeights if compiled else weights_for
         self.plain = coefficient is None
         self._factors: DirectSolver | None = None
         self._n = n = complex_.mesh.dimension
@@ -97,7 +105,7 @@ class Mass:
     def _weights(self) -> Weights:
         shape = (*self._quadrature.shape[:-1], self.space.element_count)
         _ = self.cut_elements  # Found once, before the threads need them.
-        return weights_for(shape, lambda part: self.metric(part, self._axes, self._quadrature))
+        return self._layout(shape, lambda part: self.metric(part, self._axes, self._quadrature))
 
     def _times(self, local: Array, weights: Matrix) -> Array:
         values = self.space.interpolate(local, self._bases)
@@ -113,14 +121,20 @@ class Mass:
 
         if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
             raise InputError(f"an array of shape {cochain.shape} is no {k}-cochain of this mesh")
+        return sum_factorisation.product(
+            self.reference(k), weights.array, *self.complex.numbering(k), cochain
+        )
+
+    @memo
+    def reference(self, k: int) -> "Reference":
+        """Return the compiled kernels' tables, for cochains of this degree or of the one below."""
+        from mimetic_engine.linalg.jit.sum_factorisation import reference_for
+
         faces = None
         if k < self.degree:
             faces = cube.cell_boundaries(self._n, self.degree, self.complex.order)
         axes = [[a in own for a in range(self._n)] for own, _, _ in self.space.blocks]
-        reference = sum_factorisation.reference_for(self._bases[0], axes, weights.pairs, faces)
-        return sum_factorisation.product(
-            reference, weights.array, *self.complex.numbering(k), cochain
-        )
+        return reference_for(self._bases[0], axes, packed_pairs(len(axes)), faces)
 
     @by_column
     def __matmul__(self, cochain: Array) -> Array:

@@ -4,37 +4,40 @@ Rows are exchanged only among a front's own pivots. A pivot that is still tiny i
 iterative refinement then makes up for (static pivoting; Li and Demmel, 1998).
 """
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array
+from mimetic_engine.linalg.direct import lu_fronts
 from mimetic_engine.linalg.direct.dissection import SymbolicFactorisation
+from mimetic_engine.linalg.direct.fronts import Elements
+from mimetic_engine.linalg.direct.multifrontal import BATCH_ENTRIES
 from mimetic_engine.linalg.elements import ElementSystem, element_entries
-from mimetic_engine.linalg.threads import blas_threads, chunks, thread_count
+from mimetic_engine.linalg.threads import blas_threads, thread_count
 
-LEAST_PIVOT = 1e-9
-"""After the rows and columns are scaled to a diagonal of about 1."""
+THREADED_ROWS = 1000
 
 
-class _Front(NamedTuple):
-    """The factors of a front `[[P, U], [L, S]]`: P's own, L, and `P⁻¹ U`."""
-
-    pivots: slice
-    updates: Index
-    lu: Array
-    exchanges: Index
-    lower: Array
-    upper: Array
+def _scratch_for(symbolic: SymbolicFactorisation, local: int) -> lu_fronts.Scratch:
+    squares, left = symbolic.update_sizes**2, symbolic.left
+    consumed = np.where(left >= 0, squares[left] + np.roll(squares, 1), 0)
+    largest = int((symbolic.eliminated + symbolic.update_sizes).max())
+    return lu_fronts.Scratch(
+        np.empty(largest**2),
+        np.empty(np.cumsum(squares - consumed).max()),
+        np.empty(symbolic.pivot_starts[-1], dtype=np.int32),
+        np.empty(max(largest, local), dtype=np.int32),
+        np.empty(local),
+    )
 
 
 class FrontalLU:
     """The factors of `system`, scaled by `weights` on both sides. Calling it solves.
 
     It takes `(unknown,)` or `(unknown, column)`, and gives 0 in the rows left out. `extra` has
-    dense matrices to add to the last rows and columns of some elements' own.
+    dense matrices to add to the last rows and columns of some elements' own, which an unsymmetric
+    system must have terms for.
     """
 
     def __init__(
@@ -44,71 +47,38 @@ class FrontalLU:
         weights: Array,
         extra: Mapping[int, Array] | None = None,
     ) -> None:
-        self._held = np.flatnonzero(symbolic.position >= 0)
+        self._symbolic, self._held = symbolic, np.flatnonzero(symbolic.position >= 0)
         self._positions, self._weights = symbolic.position[self._held], weights[self._held]
-        self._fronts: list[_Front] = []
-        slots = np.empty(len(self._held), dtype=np.intp)
-        leaves = _element_matrices(system, symbolic, weights, extra or {})
-        stack: list[tuple[Index, Array]] = []
-        starts = symbolic.pivot_starts[::2].tolist()
-        for node, left in enumerate(symbolic.left):
-            pivots = slice(starts[node], starts[node + 1])
-            updates = symbolic.update_rows[slice(*symbolic.update_starts[node : node + 2])]
-            count = pivots.stop - pivots.start
-            size = count + len(updates)
-            slots[pivots], slots[updates] = np.arange(count), np.arange(count, size)
-            front = np.zeros(size * size)
-            for rows, block in [next(leaves)] if left < 0 else [stack.pop(), stack.pop()]:
-                own = slots[rows]
-                np.add.at(front, (own[:, None] * size + own).ravel(), block.ravel())
-            with blas_threads(thread_count() if size > 1000 else 1):
-                stack.append((updates, self._eliminate(front.reshape(size, size), pivots, updates)))
+        self._most_updates = int(symbolic.update_sizes.max())
+        offsets = np.append(0, np.cumsum(2 * symbolic.entries - symbolic.eliminated))
+        exchanges = np.empty(len(self._held), dtype=np.int32)
+        self._factors = lu_fronts.Factors(np.empty(offsets[-1]), offsets, exchanges)
 
-    def _eliminate(self, front: Array, pivots: slice, updates: Index) -> Array:
-        """Keep the factors of a front's pivots, and return its Schur complement."""
-        count = pivots.stop - pivots.start
-        if not count:
-            return front
-        lu, exchanges, _ = dgetrf(front[:count, :count])
-        for i in np.flatnonzero(np.abs(lu.diagonal()) < LEAST_PIVOT):
-            lu[i, i] = np.copysign(LEAST_PIVOT, lu[i, i])
-        lower, upper = front[count:, :count].copy(), front[:count, count:].copy()
-        if len(updates):
-            upper = dgetrs(lu, exchanges, upper)[0]
-        self._fronts.append(_Front(pivots, updates, lu, exchanges, lower, upper))
-        return front[count:, count:] - lower @ upper
+        layout, sizes = system.layout(), symbolic.eliminated + symbolic.update_sizes
+        by_column = Elements(system.unknowns, system.signs, layout.T.copy())
+        scratch, top = _scratch_for(symbolic, len(layout)), 0
+        leaves = np.append(np.flatnonzero(symbolic.left < 0), len(symbolic.left))
+        batch = max(2 * BATCH_ENTRIES // layout.size, 1)
+        for low in range(0, len(symbolic.elements), batch):
+            elements = symbolic.elements[low : low + batch]
+            with blas_threads():
+                entries = element_entries(system.terms(elements), symmetric=system.symmetric)
+            for row, element in zip(entries, elements.tolist(), strict=True) if extra else ():
+                if extra and (added := extra.get(element)) is not None:
+                    row[layout[-len(added) :, -len(added) :]] += added
+            first, end = leaves[low], leaves[low + len(elements)]
+            with blas_threads(thread_count() if sizes[first:end].max() > THREADED_ROWS else 1):
+                top = lu_fronts.factor_nodes(
+                    symbolic, first, end - 1, by_column, entries, np.ascontiguousarray(weights),
+                    self._factors, scratch, top, *lu_fronts.arguments(),
+                )  # fmt: skip
 
     @blas_threads()
     def __call__(self, b: Array) -> Array:
-        x = np.empty((len(self._held), *b.shape[1:]))
-        x[self._positions] = (b[self._held].T * self._weights).T
-        for front in self._fronts:
-            x[front.pivots] = own = dgetrs(front.lu, front.exchanges, x[front.pivots])[0]
-            x[front.updates] -= front.lower @ own
-        for front in reversed(self._fronts):
-            x[front.pivots] -= front.upper @ x[front.updates]
-        result = np.zeros(b.shape, order="F")
-        result[self._held] = (x[self._positions].T * self._weights).T
-        return result
-
-
-def _element_matrices(
-    system: ElementSystem,
-    symbolic: SymbolicFactorisation,
-    weights: Array,
-    extra: Mapping[int, Array],
-) -> Iterator[tuple[Index, Array]]:
-    """Yield each leaf's positions in the elimination order, and its scaled matrix."""
-    layout = system.layout()
-    for part in chunks(len(symbolic.elements), layout.size // 8):
-        elements = symbolic.elements[part]
-        entries = element_entries(system.terms(elements), symmetric=system.symmetric)
-        scales = weights[system.unknowns[elements]] * system.signs[elements]
-        matrices = np.where(layout >= 0, entries[:, layout], 0)
-        for element, matrix in zip(elements.tolist(), matrices, strict=True):
-            if (added := extra.get(element)) is not None:
-                matrix[-len(added) :, -len(added) :] += added
-        matrices *= scales[:, None] * scales[..., None]
-        for unknowns, matrix in zip(system.unknowns[elements], matrices, strict=True):
-            held = unknowns >= 0
-            yield symbolic.position[unknowns[held]], matrix if held.all() else matrix[held][:, held]
+        columns = b.T if b.ndim == 2 else b[None]
+        x, result = np.empty((len(columns), len(self._held))), np.zeros(columns.shape)
+        x[:, self._positions] = columns[:, self._held] * self._weights
+        work = np.empty(len(x) * self._most_updates + 1)
+        lu_fronts.solve(self._symbolic, self._factors, x, work, *lu_fronts.arguments())
+        result[:, self._held] = x[:, self._positions] * self._weights
+        return result.T.reshape(b.shape)

@@ -21,6 +21,8 @@ from mimetic_engine.linalg.weights import WIDTH
 BATCH_ENTRIES = 400_000
 # Fewer right-hand sides than this are quicker one by one than padded to a panel.
 SMALLEST_PANEL = 3
+# With fewer entries than this, one right-hand side is solved before a second thread has woken.
+THREADED_ENTRIES = 2_000_000
 
 
 def _schedule(symbolic: SymbolicFactorisation) -> tuple[list[int], list[list[int]]]:
@@ -161,7 +163,14 @@ class Multifrontal:
         return result.T
 
     def _solve_vector(self, b: Array) -> Array:
-        x, position, result = self._permuted(b), self._symbolic.position, np.empty(len(b))
+        position, result = self._symbolic.position, np.empty(len(b))
+        if len(self._factor) < THREADED_ENTRIES:
+            x = np.empty(self._count + 1)
+            x[position] = b
+            self._substitute(x, substitution.forward, substitution.backward, split=False)
+            x[-1] = 0
+            return x[position]
+        x = self._permuted(b)
         self._substitute(x, substitution.forward, substitution.backward, split=True)
         x[-1] = 0
         map_chunks(lambda part: x.take(position[part], out=result[part], mode="wrap"), len(b), 1)

@@ -133,3 +133,7 @@ def _fortran(library: str, name: str, arguments: str) -> Any:
 potrf = _fortran("lapack", "potrf", "wwfww")
 trsm = _fortran("blas", "trsm", "wwwwwwffwfw")
 syrk = _fortran("blas", "syrk", "wwwwffwffw")
+getrf = _fortran("lapack", "getrf", "wwfwww")
+gemm = _fortran("blas", "gemm", "wwwwwffwfwffw")
+gemv = _fortran("blas", "gemv", "wwwffwfwffw")
+trsv = _fortran("blas", "trsv", "wwwwfwfw")

@@ -1,6 +1,6 @@
-"""The compiled product `Bᵀ W B` by sum factorisation (Orszag, 1980), `WIDTH` elements at once."""
+"""Compiled products such as `Bᵀ W B` by sum factorisation (Orszag, 1980), on `WIDTH` elements."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from mimetic_engine.linalg.weights import WIDTH
 
 # Each thread sums into a vector of its own, and with more of them the memory is the limit anyway.
 MOST_THREADS = 8
+# Below this many values at points, waking a thread takes longer than its share of the work.
+THREADED_VALUES = 40_000
 
 
 class Reference(NamedTuple):
@@ -61,20 +63,80 @@ def product(reference: Reference, weights: Array, cells: Index, signs: Index, x:
     `cells` and `signs`, `(element, local cell)`, gather each element's values from x. `weights` is
     W, `(batch, entry, point, element)`.
     """
-    x, threads = np.require(x, float, ["C", "W"]), min(thread_count(), MOST_THREADS)
-    cuts = np.linspace(0, len(weights), threads + 1).astype(int)
+    x = np.require(x, float, ["C", "W"])
 
-    def work(i: int) -> Array:
-        own, total = slice(cuts[i] * WIDTH, cuts[i + 1] * WIDTH), np.zeros(len(x))
+    def work(own: slice, total: Array, scratch: Array) -> None:
+        _multiply(
+            reference, weights[own.start // WIDTH :], cells[own], signs[own], x, total, scratch
+        )
+
+    return _assembled(work, len(cells), weights.shape[2], len(x))
+
+
+class Operand(NamedTuple):
+    """A vector x, with the `reference` and the `cells` and `signs` that take it to the points."""
+
+    reference: Reference
+    cells: Index
+    signs: Index
+    x: Array
+
+
+def rotation(axial: Operand, weights: Array, vector: Operand) -> Array:
+    """Return the assembled `Bᵀ A B x` of a `vector`, for an antisymmetric A.
+
+    The entries of A below its diagonal, column by column, are W times the values of `axial`.
+    `weights` is W, as for `product`. If it has one batch, that serves all elements.
+    """
+
+    def work(own: slice, total: Array, scratch: Array) -> None:
+        first, second = (
+            Operand(r, cells[own], signs[own], x) for r, cells, signs, x in (axial, vector)
+        )
+        _rotate(first, weights[own.start // WIDTH * (len(weights) > 1) :], second, total, scratch)
+
+    return _assembled(work, len(vector.cells), weights.shape[2], len(vector.x))
+
+
+def _assembled(
+    work: Callable[[slice, Array, Array], None], elements: int, points: int, size: int
+) -> Array:
+    """Return the vector to which `work(elements, total, scratch)` adds, over all elements."""
+    batches = -(-elements // WIDTH)
+    count = min(thread_count(), MOST_THREADS) if elements * points >= THREADED_VALUES else 1
+
+    def share(i: int) -> Array:
+        own = slice(batches * i // count * WIDTH, batches * (i + 1) // count * WIDTH)
         # Five arrays, each with room for the three components that a form has at most.
-        scratch = np.empty(5 * 3 * weights.shape[2] * WIDTH)
-        _multiply(reference, weights[cuts[i] :], cells[own], signs[own], x, total, scratch)
+        work(own, total := np.zeros(size), np.empty(5 * 3 * points * WIDTH))
         return total
 
-    total, *others = map_threads(work, range(threads))
+    total, *others = map_threads(share, range(count)) if count > 1 else [share(0)]
     for other in others:
         total += other
     return total
+
+
+@subroutine
+def _gather(cells: Index, signs: Index, x: Array, first: int, own: Any) -> None:
+    """Gather the values of `WIDTH` elements from `first` on. The last one fills up the batch."""
+    count, size = cells.shape
+    for lane in range(WIDTH):
+        start = min(first + lane, count - 1) * size
+        where, sign, source = pointer(cells, start), pointer(signs, start), pointer(x, 0)
+        for i in range(size):
+            own[i * WIDTH + lane] = source[where[i]] * sign[i]
+
+
+@subroutine
+def _scatter(cells: Index, signs: Index, own: Any, first: int, total: Array) -> None:
+    """Add the local vectors of a batch to `total`. This is the transpose of `_gather`."""
+    count, size = cells.shape
+    for lane in range(min(WIDTH, count - first)):
+        start = (first + lane) * size
+        where, sign, target = pointer(cells, start), pointer(signs, start), pointer(total, 0)
+        for i in range(size):
+            target[where[i]] += sign[i] * own[i * WIDTH + lane]
 
 
 @subroutine
@@ -154,11 +216,7 @@ def _multiply(
     values, weighed = pointer(scratch, 2 * part), pointer(scratch, 3 * part)
     spare = pointer(scratch, 4 * part)
     for first in range(0, count, WIDTH):
-        for lane in range(WIDTH):
-            start = min(first + lane, count - 1) * size
-            where, sign, source = pointer(cells, start), pointer(signs, start), pointer(x, 0)
-            for i in range(size):
-                own[i * WIDTH + lane] = source[where[i]] * sign[i]
+        _gather(cells, signs, x, first, own)
         if derived:
             _coboundary(reference.faces, reference.orientations, own, upper)
         _transform(reference, np.int64(0), upper, values, spare, room)
@@ -167,8 +225,31 @@ def _multiply(
         _transform(reference, np.int64(1), upper, weighed, spare, room)
         if derived:
             _coboundary_transposed(reference.faces, reference.orientations, upper, own, size)
-        for lane in range(min(WIDTH, count - first)):
-            start = (first + lane) * size
-            where, sign, target = pointer(cells, start), pointer(signs, start), pointer(total, 0)
-            for i in range(size):
-                target[where[i]] += sign[i] * own[i * WIDTH + lane]
+        _scatter(cells, signs, own, first, total)
+
+
+@kernel
+def _rotate(axial: Operand, weights: Array, vector: Operand, total: Array, scratch: Array) -> None:
+    """Add each element's `rotation` to `total`."""
+    room, part, n = weights.shape[2] * WIDTH, len(scratch) // 5, len(vector.reference.edges)
+    own, spin, values = pointer(scratch, 0), pointer(scratch, part), pointer(scratch, 2 * part)
+    turned, spare = pointer(scratch, 3 * part), pointer(scratch, 4 * part)
+    for first in range(0, len(vector.cells), WIDTH):
+        _gather(axial.cells, axial.signs, axial.x, first, own)
+        _transform(axial.reference, np.int64(0), own, values, spare, room)
+        batch = pointer(weights, min(first // WIDTH, len(weights) - 1) * weights.shape[1] * room)
+        _weigh(axial.reference.pairs, batch, values, spin, room)
+        _gather(vector.cells, vector.signs, vector.x, first, own)
+        _transform(vector.reference, np.int64(0), own, values, spare, room)
+        for at in range(0, n * room, WIDTH):
+            store(turned, at, 0.0)
+        entry = spin
+        for i in range(n):
+            for j in range(i + 1, n):
+                for at in range(0, room, WIDTH):
+                    a, low, high = load(entry, at), i * room + at, j * room + at
+                    store(turned, high, load(turned, high) + a * load(values, low))
+                    store(turned, low, load(turned, low) - a * load(values, high))
+                entry = pointer(entry, room)
+        _transform(vector.reference, np.int64(1), own, turned, spare, room)
+        _scatter(vector.cells, vector.signs, own, first, total)

@@ -12,10 +12,10 @@ import numpy as np
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.geometry.maps import Elements, Matrix, Vector
+from mimetic_engine.geometry.maps import Matrix, Vector
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.tensors import dot, is_zero, outer
-from mimetic_engine.linalg.weights import PlainWeights
+from mimetic_engine.linalg.weights import WIDTH, PackedWeights
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.spaces.mass import Expansion, Mass
 from mimetic_engine.spaces.space import bases_at
@@ -37,18 +37,26 @@ class Convection:
         self._bases, self._weight = bases_at(complex_.order, [xi]) * n, outer([weights] * n)
         self._lower, self._upper = complex_.space(n - 2), complex_.space(n - 1)
         self._masses = [Mass(complex_, k, points=self.points) for k in (n - 2, n - 1)]
-        raising: Matrix = [[self._weight]]
-        if metric:
-            frame = self._masses[0].frame(slice(None), [xi] * n)
-            raising = frame.inner_product(n - 2, "cartesian", self._weight / frame.volume, None)
-        self._raising = PlainWeights(complex_.mesh.element_count, raising)
+        self._numberings = [complex_.numbering(k) for k in (n - 2, n - 1)]
 
-    def _spin(self, omega: Array, elements: Elements) -> Vector:
+        def raising(part: slice) -> Matrix:
+            if not metric:
+                return [[self._weight]]
+            frame = self._masses[0].frame(part, [xi] * n)
+            return frame.inner_product(n - 2, "cartesian", self._weight / frame.volume, None)
+
+        self._metric, count = metric, complex_.mesh.element_count if metric else WIDTH
+        self._packed = PackedWeights((*self._weight.shape[:-1], count), raising)
+
+    def _raising(self, elements: Index) -> Matrix:
+        return self._packed.of(elements) if self._metric else [[self._weight]]
+
+    def _spin(self, omega: Array, elements: Index) -> Vector:
         """Return the A of each pair, times the quadrature's weights."""
         values = self._lower.interpolate(self._lower.gather(omega, elements), self._bases)
-        return [dot(row, values) for row in self._raising.of(elements)]
+        return [dot(row, values) for row in self._raising(elements)]
 
-    def _flow(self, u: Array, elements: Elements) -> Vector:
+    def _flow(self, u: Array, elements: Index) -> Vector:
         return self._upper.interpolate(self._upper.gather(u, elements), self._bases)
 
     def _cross(self, spin: Vector, flow: Vector) -> Vector:
@@ -61,12 +69,15 @@ class Convection:
 
     def load(self, omega: Array, u: Array) -> Array:
         """Return `v ↦ (ω × u, v)`."""
+        from mimetic_engine.linalg.jit.sum_factorisation import Operand, rotation  # It loads numba.
 
-        def work(part: slice) -> Array:
-            values = self._cross(self._spin(omega, part), self._flow(u, part))
-            return self._upper.test(values, self._bases, part.stop - part.start)
-
-        return self._upper.assemble(work, self._weight.size)
+        axial, vector = (
+            Operand(mass.reference(mass.degree), *numbering, np.ascontiguousarray(cochain))
+            for mass, numbering, cochain in zip(
+                self._masses, self._numberings, (omega, u), strict=True
+            )
+        )
+        return rotation(axial, self._packed.array, vector)
 
     def terms(
         self, omega: Array, u: Array, elements: Index, offset: int, scale: float
@@ -88,6 +99,6 @@ class Convection:
                 for t, column in sides
             ]
 
-        by_vorticity = [self._cross(row, flow) for row in self._raising.of(elements)]
+        by_vorticity = [self._cross(row, flow) for row in self._raising(elements)]
         by_velocity = [self._cross(spin, unit) for unit in np.eye(self._n).tolist()]
         return against(self._masses[0].expansion(), by_vorticity) + against(stream, by_velocity)

@@ -14,6 +14,7 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.unsteady import at_time, is_unsteady, separated
 from mimetic_engine.linalg.tensors import dot, is_zero
+from mimetic_engine.problems.forces import WallForces
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary
 from mimetic_engine.problems.navier_stokes.openings import Openings
 from mimetic_engine.problems.stokes import forcing_load
@@ -36,6 +37,7 @@ class Data(NamedTuple):
         given: Those velocities at the points of the openings.
         pressure: The load of the outflows' pressures, less their mean.
         level: That mean, as an n-cochain.
+        on_walls: What the data add to the walls' velocity at their nodes.
         force: The forcing's load.
     """
 
@@ -45,6 +47,7 @@ class Data(NamedTuple):
     given: Any = 0.0
     pressure: Any = 0.0
     level: Any = 0.0
+    on_walls: Any = 0.0
     force: Any = 0.0
 
 
@@ -64,6 +67,7 @@ class Drive:
         walls: The conditions at the time `start`.
         hodge: The complex with no flux through the impermeable walls.
         openings: The facets through which fluid may leave.
+        gauge: Measures the forces on the boundaries.
         unsteady: Whether any datum changes in time.
     """
 
@@ -84,17 +88,14 @@ class Drive:
         }
         self.moving_walls = is_unsteady(self.boundary)
         self.unsteady = self.moving_walls or is_unsteady(forcing)
-        self.walls = self.walls_at(start)
+        self.walls = WallConditions(complex_, at_time(self.boundary, start))
         self.hodge = Hodge(complex_, self.walls.impermeable, masses_for(complex_, mesh.dimension))
         self._cache = QuadratureCache() if is_unsteady(forcing) else NO_CACHE
         first = self._integrated(self.walls)
         self.openings = self._openings(first)
-        self._first = first._replace(given=self._given(self.walls))
+        self.gauge = WallForces(self.walls)
+        self._first = self._sampled(first, self.walls)
         self._known: dict[float, Data] = {}
-
-    def walls_at(self, time: float) -> WallConditions:
-        """Return the conditions with their data at a time."""
-        return WallConditions(self.complex, at_time(self.boundary, time))
 
     def _integrated(self, walls: WallConditions) -> Data:
         n, found = self.complex.mesh.dimension, walls.data(self.hodge)
@@ -126,13 +127,18 @@ class Drive:
         facets = joined_facets([outflow, crossed])
         return Openings(complex_, facets, outflow, guarded=bool(plain and level and fed))
 
-    def _given(self, walls: WallConditions) -> Any:
+    def _sampled(self, data: Data, walls: WallConditions) -> Data:
         velocities = [(f, wall.velocity) for f, wall in walls.shares if wall.velocity is not None]
-        return _or_zero(self.openings.given(velocities))  # type: ignore[arg-type]
+        if not velocities:
+            return data
+        given = self.openings.given(velocities)  # type: ignore[arg-type]
+        return data._replace(
+            given=_or_zero(given), on_walls=_or_zero(self.gauge.given_velocity(walls))
+        )
 
     def _of_walls(self, boundary: Mapping[str, Wall]) -> Data:
         walls = WallConditions(self.complex, boundary)
-        return self._integrated(walls)._replace(given=self._given(walls))
+        return self._sampled(self._integrated(walls), walls)
 
     def _of_forcing(self, forcing: Any) -> Data:
         return Data(force=forcing_load(self.complex, forcing, self._cache))

@@ -26,6 +26,7 @@ from mimetic_engine.problems.navier_stokes.curvature import Curvature
 from mimetic_engine.problems.navier_stokes.data import Data, Drive
 from mimetic_engine.problems.navier_stokes.factors import Bordered, with_wall_rows
 from mimetic_engine.problems.navier_stokes.unknowns import Unknowns
+from mimetic_engine.spaces.mass import Mass
 from mimetic_engine.topology.subdivision import Numbering
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Equations:
         self.complex = complex_ = drive.complex
         k = complex_.mesh.dimension - 2
         self.unknowns = Unknowns(complex_, drive.walls.impermeable, drive.walls.slip)
-        self.lower, self.upper = complex_.mass(k), complex_.mass(k + 1)
+        self.lower, self.upper = (Mass(complex_, own, compiled=True) for own in (k, k + 1))
         self.curl = complex_.incidence(k).astype(float)
         self._circulation = self.curl.T.tocsr()
         self.convection, self.openings = Convection(complex_), drive.openings
@@ -88,9 +89,13 @@ class Equations:
                 add(load, term, out=load)
         return load
 
+    def vorticity_defect(self, omega: Array, u: Array, data: Data) -> Array:
+        """Return the first equation on all vorticities. On a slip wall, that is its sliding."""
+        return self.lower @ omega - self._circulation @ (self.upper @ u) + data.outer
+
     def residual(self, omega: Array, u: Array, imbalance: Array, data: Data) -> Array:
         """Return both equations. On slip walls the first is the condition on ω."""
-        first = self.lower @ omega - self._circulation @ (self.upper @ u) + data.outer
+        first = self.vorticity_defect(omega, u, data)
         if len(slip := self.unknowns.slip):
             given = data.vorticity + (self.sliding.vorticity(first) if self.sliding else 0.0)
             first[slip] = (omega - given)[slip]

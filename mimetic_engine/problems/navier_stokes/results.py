@@ -10,7 +10,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.forms.scalar import form_in
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.polynomials import gauss
-from mimetic_engine.problems.forces import Loads, WallForces
+from mimetic_engine.problems.forces import Loads
 from mimetic_engine.problems.navier_stokes.data import Data
 from mimetic_engine.problems.navier_stokes.equations import Equations
 from mimetic_engine.problems.stokes import Flow
@@ -26,7 +26,6 @@ class Results:
         self._n = n = complex_.mesh.dimension
         xi, weights = gauss(equations.convection.points)
         self._axes, self._weight = [xi] * n, outer([weights] * n)
-        self.gauge = WallForces(equations.drive.walls)
 
     @cached_property
     def _metric(self) -> Any:
@@ -65,20 +64,18 @@ class Results:
             reaction += equations.openings.head(u, data.given)
         return reaction
 
-    def loads(self, omega: Array, u: Array, imbalance: Array, data: Data, time: float) -> Loads:
+    def loads(self, omega: Array, u: Array, imbalance: Array, data: Data) -> Loads:
         """Return the forces and the torques on the boundaries."""
-        equations, complex_, n = self.equations, self.equations.complex, self._n
-        return self.gauge(
-            complex_.form(n - 1, u, "flux"),
-            complex_.form(n - 2, omega),
-            self.reaction(u, imbalance, data),
-            equations.viscosity,
-            data.outer + np.zeros(len(omega)),
-            walls=equations.drive.walls_at(time),
-            total_pressure=True,
-        )
+        equations, gauge = self.equations, self.equations.drive.gauge
+        if not len(equations.complex.mesh.surface_facets):
+            return Loads({}, {})
+        slides = len(equations.drive.walls.sliding.facets)
+        slide = equations.vorticity_defect(omega, u, data) if slides else None
+        on_walls = gauge.found_velocity(u, slide) + data.on_walls
+        reaction = self.reaction(u, imbalance, data)
+        return gauge.loads(reaction, omega, on_walls, equations.viscosity, total=True)
 
-    def flow(self, omega: Array, u: Array, imbalance: Array, data: Data, time: float = 0.0) -> Flow:
+    def flow(self, omega: Array, u: Array, imbalance: Array, data: Data) -> Flow:
         """Return a solution's forms. `imbalance` is what its pressure has to bear."""
         complex_, n = self.equations.complex, self._n
         u = self.equations.drive.hodge.with_divergence(u, np.zeros(complex_.cells[n]))
@@ -86,5 +83,5 @@ class Results:
             complex_.form(n - 1, u, "flux"),
             complex_.form(n - 2, omega.copy()),
             self.pressure(u, imbalance, data),
-            _loads=lambda: self.loads(omega, u, imbalance, data, time),
+            _loads=lambda: self.loads(omega, u, imbalance, data),
         )

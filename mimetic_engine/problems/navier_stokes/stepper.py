@@ -198,7 +198,7 @@ class FlowStepper(Stepper):
         forces: Mapping[str, Any] = {}
         if equations.complex.mesh.boundaries and energy < 1e200:
             data = equations.drive.at(self.now)
-            forces = self._results.loads(omega, u, self.imbalance, data, self.now).forces
+            forces = self._results.loads(omega, u, self.imbalance, data).forces
         return {
             "energy": energy,
             "enstrophy": equations.lower.inner(omega, omega) / 2,
@@ -208,7 +208,7 @@ class FlowStepper(Stepper):
     def flow(self) -> Flow:
         """Return the flow now."""
         data = self.equations.drive.at(self.now)
-        return self._results.flow(*self.split(self.vector), self.imbalance, data, self.now)
+        return self._results.flow(*self.split(self.vector), self.imbalance, data)
 
     def forms(self) -> Mapping[str, Form]:
         flow = self.flow()
