@@ -12,6 +12,7 @@ from mimetic_engine import (
     Wall,
     annulus,
     box,
+    disk,
     navier_stokes,
     sphere,
 )
@@ -128,10 +129,11 @@ def test_a_rossby_haurwitz_wave_travels_and_its_rotation_is_not_damped():
 @pytest.mark.parametrize(
     ("c", "initial", "steps"),
     [
-        (periodic(2, 3, 4), SHEAR_LAYER, 1000),
+        (periodic(2, 2, 4), SHEAR_LAYER, 1000),
+        (DeRhamComplex(disk(elements=1), 3), ("-y*(1 + x)", "x + (3*x^2 + y^2 - 1)/2"), 50),
         (periodic(3, 2, 2), ("sin(x)*cos(y)*cos(z)", "-cos(x)*sin(y)*cos(z)", "sin(x)"), 50),
     ],
-    ids=["plane", "space"],
+    ids=["plane", "disk", "space"],
 )
 def test_a_flow_without_viscosity_keeps_its_invariants(c, initial, steps):
     time = {"end": steps / 50, "step": 0.02, "scheme": "conserving"}
@@ -186,3 +188,31 @@ def test_an_initial_velocity_with_a_divergence_is_projected_and_reported():
             time={"end": 0.1, "step": 0.05},
         )
     assert flow.velocity.distance(lambda x, y: (np.sin(y), 0)) < 1e-4
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_fluid_without_viscosity_carries_its_vorticity_along_a_wall(scheme):
+    def vortex(x, y, t):
+        return -y * (1 + x**2 + y**2) * (1 + t), x * (1 + x**2 + y**2) * (1 + t)
+
+    c, time = DeRhamComplex(disk(elements=1), 9), {"end": 0.05, "step": 0.005, "scheme": scheme}
+    forcing = "-y*(1 + r^2)", "x*(1 + r^2) - 9.8"
+    flow = navier_stokes(c, forcing, viscosity=0, boundary="free_slip", initial=vortex, time=time)
+    assert error_of(flow, vortex) < 1e-5
+    assert flow.vorticity([[1, 0]]).item() == pytest.approx(6 * 1.05, rel=1e-4)
+
+
+def test_conserving_steps_may_be_far_longer_than_a_cell_takes_to_flush():
+    c = DeRhamComplex(box(breaks=[[0, 0.03, 0.5, 0.97, 1]] * 2), 4)
+    run = partial(navier_stokes, c, viscosity=0.005, boundary={"ymax": Wall("velocity", (1, 0))})
+    long, short = (run(time={"end": 3, "step": h, "scheme": "conserving"}) for h in (0.3, 0.1))
+    assert long.velocity.distance(short.velocity) < 0.01 * short.velocity.norm()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_chosen_steps_pass_an_inflow_that_is_switched_on(scheme):
+    walls = {"xmin": Wall("velocity", ("4*y*(1 - y)*(t > 0.3)", 0)), "xmax": "outflow"}
+    c, time = DeRhamComplex(box([(0, 1), (0, 1)], [1, 1]), 4), {"end": 2, "scheme": scheme}
+    flow = navier_stokes(c, viscosity=0.5, boundary=walls, time=time)
+    assert flow.velocity.distance(lambda x, y: (4 * y * (1 - y), 0)) < 1e-6
+    assert flow.time_error < 1e-4

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
@@ -18,10 +18,12 @@ from mimetic_engine.problems.forces import WallForces
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary
 from mimetic_engine.problems.navier_stokes.openings import Openings
 from mimetic_engine.problems.stokes import forcing_load
-from mimetic_engine.problems.walls import Wall, WallConditions, Walls, as_wall
+from mimetic_engine.problems.walls import SLIDING, Wall, WallConditions, Walls, as_wall
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.masses import masses_for
+from mimetic_engine.spaces.boundary_loads import boundary_load, facet_loads
 from mimetic_engine.spaces.discretisation import joined_facets
+from mimetic_engine.spaces.loads import values_of
 from mimetic_engine.spaces.quadrature_cache import NO_CACHE, QuadratureCache
 
 _DATA = "velocity", "vorticity", "pressure"
@@ -39,6 +41,7 @@ class Data(NamedTuple):
         level: That mean, as an n-cochain.
         on_walls: What the data add to the walls' velocity at their nodes.
         force: The forcing's load.
+        force_along: That of its part along the walls, where the flow carries its vorticity.
     """
 
     lift: Any = 0.0
@@ -49,11 +52,19 @@ class Data(NamedTuple):
     level: Any = 0.0
     on_walls: Any = 0.0
     force: Any = 0.0
+    force_along: Any = 0.0
 
 
 def combined(weights: Sequence[float] | Array, data: Sequence[Data]) -> Data:
     """Return a weighted sum of data."""
     return Data(*(dot(weights, column) for column in zip(*data, strict=True)))
+
+
+def tangential_load(complex_: DeRhamComplex, facets: Index, vector: Field | Form) -> Array:
+    """Return the load on the vorticities of a vector field's part along some facets."""
+    k, m = complex_.mesh.dimension - 2, complex_.mesh.space_dimension
+    values = vector.values if isinstance(vector, Form) else values_of(complex_, vector, m)
+    return boundary_load(complex_, k, [(facets, facet_loads(complex_, k, facets, values, "flux"))])
 
 
 def _or_zero(values: Any) -> Any:
@@ -69,6 +80,8 @@ class Drive:
         openings: The facets through which fluid may leave.
         gauge: Measures the forces on the boundaries.
         unsteady: Whether any datum changes in time.
+        carries_vorticity: Whether the flow is plane and `inviscid`, between walls that only keep it
+            in. Then ω has no boundary condition, and is carried along the walls too.
     """
 
     def __init__(
@@ -77,6 +90,8 @@ class Drive:
         forcing: FieldLike | Form | None,
         boundary: Walls,
         start: float = 0.0,
+        *,
+        inviscid: bool = False,
     ) -> None:
         self.complex, mesh = complex_, complex_.mesh
         if forcing is not None and not isinstance(forcing, Form):
@@ -89,6 +104,11 @@ class Drive:
         self.moving_walls = is_unsteady(self.boundary)
         self.unsteady = self.moving_walls or is_unsteady(forcing)
         self.walls = WallConditions(complex_, at_time(self.boundary, start))
+        shares = [wall for facets, wall in self.walls.shares if len(facets)]
+        bare = all(
+            wall.kind in SLIDING and wall.velocity is wall.vorticity is None for wall in shares
+        )
+        self.carries_vorticity = inviscid and bare and mesh.dimension == 2 and not mesh.family
         self.hodge = Hodge(complex_, self.walls.impermeable, masses_for(complex_, mesh.dimension))
         self._cache = QuadratureCache() if is_unsteady(forcing) else NO_CACHE
         first = self._integrated(self.walls)
@@ -141,7 +161,10 @@ class Drive:
         return self._sampled(self._integrated(walls), walls)
 
     def _of_forcing(self, forcing: Any) -> Data:
-        return Data(force=forcing_load(self.complex, forcing, self._cache))
+        data = Data(force=forcing_load(self.complex, forcing, self._cache))
+        if forcing is None or not self.carries_vorticity:
+            return data
+        return data._replace(force_along=tangential_load(self.complex, self.walls.slip, forcing))
 
     @cached_property
     def _wall_terms(self) -> list[tuple[Callable[[float], float], dict[str, Wall]]] | None:
@@ -204,7 +227,7 @@ class Drive:
             forced = _sum_at(self._forces, time)
         else:
             forced = self._of_forcing(at_time(self.forcing, time))
-        return self.walls_data(time)._replace(force=forced.force)
+        return self.walls_data(time)._replace(force=forced.force, force_along=forced.force_along)
 
 
 def _sum_at(terms: Sequence[tuple[Callable[[float], float], Data]], time: float) -> Data:

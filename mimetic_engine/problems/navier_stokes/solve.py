@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mimetic_engine.arrays import real
-from mimetic_engine.errors import InputError, warn
+from mimetic_engine.errors import ConvergenceError, InputError, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.threads import blas_threads
@@ -17,9 +18,11 @@ from mimetic_engine.problems.navier_stokes.conserving import Conserving
 from mimetic_engine.problems.navier_stokes.data import Drive
 from mimetic_engine.problems.navier_stokes.equations import Equations
 from mimetic_engine.problems.navier_stokes.imex import Imex
-from mimetic_engine.problems.navier_stokes.initial import initial_state, slides_at_walls
+from mimetic_engine.problems.navier_stokes.initial import has_vortex_sheet, initial_state
+from mimetic_engine.problems.navier_stokes.linearised import Linearised
 from mimetic_engine.problems.navier_stokes.results import Results
 from mimetic_engine.problems.navier_stokes.steady import SteadyFlow
+from mimetic_engine.problems.navier_stokes.stepper import FlowStepper
 from mimetic_engine.problems.stokes import Flow
 from mimetic_engine.problems.walls import Walls
 from mimetic_engine.stepping.march import Run, Watch, march
@@ -102,7 +105,7 @@ def navier_stokes(
         raise InputError(
             f"the viscosity must be positive, not {viscosity:g}; only a run in `time` may have none"
         )
-    drive = Drive(complex_, forcing, boundary, span.start if span else 0.0)
+    drive = Drive(complex_, forcing, boundary, span.start if span else 0.0, inviscid=not viscosity)
     if drive.unsteady and span is None:
         raise InputError("the forcing or a wall's data changes in time, so the flow needs `time`")
     warn_of_lowest_order(complex_, 1)
@@ -130,7 +133,7 @@ def _refuse_no_slip(drive: Drive) -> None:
 def _steady(equations: Equations, initial: Any, report: Callable[[str], None] | None) -> Flow:
     search = SteadyFlow(equations, equations.drive.at(0.0), report or (lambda stage: None))
     if initial is not None:
-        search.state = initial_state(equations, initial, 0.0)[0]
+        search.state = initial_state(search.linearised, initial, 0.0, guess=True)
         search.keep_drift()
     search.solve(started=initial is not None)
     omega, u, data = equations.unknowns.vorticity(search.state), search.velocity, search.data
@@ -138,22 +141,30 @@ def _steady(equations: Equations, initial: Any, report: Callable[[str], None] | 
     return Results(equations).flow(omega, u, equations.imbalance(omega, 0.0, others, data), data)
 
 
-def _run(equations: Equations, initial: Any, time: Time, watch: Watch | None) -> UnsteadyFlow:
-    state, changed = initial_state(equations, initial, time.start)
-    if changed > 0.05:
+def _stepper(equations: Equations, initial: Any, time: Time) -> FlowStepper:
+    linearised, walls = Linearised(equations), equations.drive.walls
+    state = initial_state(linearised, initial, time.start)
+    sheet = partial(has_vortex_sheet, equations, state, time.start)
+    if not (equations.viscosity or equations.drive.carries_vorticity) and sheet(walls.slip):
         warn(
-            f"the initial velocity has a divergence, or does not meet the walls' normal velocity. "
-            f"The nearest flow that does was taken, which differs from it by {changed:.0%}"
+            "the initial velocity shears along a slip wall, where this flow holds the vorticity of "
+            "no shear. Without viscosity that leaves an error next to the wall"
         )
-    stepper: Imex | Conserving
-    if time.scheme == "conserving":
-        impulsive = slides_at_walls(equations, state, time.start)
-        stepper = Conserving(equations, state, time, impulsive=impulsive)
-    else:
-        stepper = Imex(equations, state, time)
+    if time.scheme != "conserving":
+        return Imex(linearised, state, time)
+    impulsive = equations.viscosity > 0 and sheet(walls.facets("velocity", "outflow"))
+    return Conserving(linearised, state, time, impulsive=impulsive)
+
+
+def _run(equations: Equations, initial: Any, time: Time, watch: Watch | None) -> UnsteadyFlow:
+    stepper = _stepper(equations, initial, time)
     run = march(stepper, time, watch)
+    if time.step and (cause := stepper.instability()):
+        raise ConvergenceError(
+            f"the run was blowing up when it ended at t = {run.time:.6g}: {cause}"
+        )
     flow = stepper.flow()
-    error = stepper.error / (flow.velocity.norm() or 1.0)
+    error = stepper.control.error / (flow.velocity.norm() or 1.0)
     return UnsteadyFlow(
         flow.velocity, flow.vorticity, flow.pressure, _loads=flow._loads, run=run, time_error=error
     )

@@ -19,6 +19,7 @@ from mimetic_engine.linalg.anderson import Anderson
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.problems.navier_stokes.data import Data, Drive
 from mimetic_engine.problems.navier_stokes.equations import Equations
+from mimetic_engine.problems.navier_stokes.linearised import Linearised
 from mimetic_engine.problems.navier_stokes.unresisted import unresisted_flows
 from mimetic_engine.spaces.transfer import prolonged, restricted
 
@@ -47,9 +48,10 @@ class SteadyFlow:
 
     def __init__(self, equations: Equations, data: Data, report: Report) -> None:
         self.equations, self.data, self._report = equations, data, report
+        self.linearised = Linearised(equations)
         self.state, self.strength = np.zeros(equations.unknowns.size), 0.0
         self.factorisations, self.corrections = 0, list[float]()
-        self._kernel = unresisted_flows(equations)
+        self._kernel = unresisted_flows(self.linearised)
         self._held = np.array([equations.upper @ z for z in self._kernel]).reshape(
             self._kernel.shape
         )
@@ -86,7 +88,9 @@ class SteadyFlow:
         self.factorisations += 1
         self._report(f"order {equations.complex.order}, Newton step {self.factorisations}")
         omega, u = equations.unknowns.vorticity(state), equations.velocity(state, self.data)
-        return equations.jacobian(omega, u, self.data, strength, self._held, step)
+        return self.linearised.jacobian(
+            omega, u, self.data, strength=strength, step=step, held=self._held
+        )
 
     def _correction(self, solve: Operator, state: Array, strength: float) -> tuple[Array, Array]:
         """Return the change of a state, and that of its velocity, weighted to have the L² norm."""

@@ -8,12 +8,14 @@ from scipy.linalg import eigh
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.maps import Vector, stacked
-from mimetic_engine.problems.navier_stokes.equations import NO_DATA, Equations
+from mimetic_engine.problems.navier_stokes.equations import NO_DATA
+from mimetic_engine.problems.navier_stokes.linearised import Linearised
 from mimetic_engine.spaces.loads import VolumeLoads
 
 
-def unresisted_flows(equations: Equations) -> Array:
+def unresisted_flows(linearised: Linearised) -> Array:
     """Return an orthonormal basis of those flows, one a row."""
+    equations = linearised.equations
     complex_, walls = equations.complex, equations.drive.walls
     free = ~complex_.mesh.complex.bodies_touching(walls.facets("velocity"))
     if not free.any():
@@ -23,7 +25,7 @@ def unresisted_flows(equations: Equations) -> Array:
         return flows
     loads = [equations.upper @ flow for flow in flows]
     loads += [load for body in np.flatnonzero(free).tolist() for load in _spins(complex_, body)]
-    return _without_strain(equations, loads)
+    return _without_strain(linearised, loads)
 
 
 def _spins(complex_: DeRhamComplex, body: int) -> Iterator[Array]:
@@ -46,11 +48,12 @@ def _spins(complex_: DeRhamComplex, body: int) -> Iterator[Array]:
         yield VolumeLoads(complex_, 1).of_values(motion, "flux")
 
 
-def _without_strain(equations: Equations, loads: list[Array]) -> Array:
+def _without_strain(linearised: Linearised, loads: list[Array]) -> Array:
     """Project loads on the admissible flows, and return the combinations that hardly decay."""
+    equations = linearised.equations
     unknowns, mesh = equations.unknowns, equations.complex.mesh
     zero = np.zeros(unknowns.count)
-    states = [equations.projection(np.concatenate([zero, unknowns.tested(b)])) for b in loads]
+    states = [linearised.projection(np.concatenate([zero, unknowns.tested(b)])) for b in loads]
     flows = np.array([unknowns.velocity(state) for state in states])
     friction = [
         equations.imbalance(unknowns.vorticity(state), 0.0, equations.bending(u), NO_DATA)

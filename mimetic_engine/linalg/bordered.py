@@ -1,6 +1,4 @@
-"""Solves with the linearised equations of a flow, whose `[ω, ψ]` block is factorised."""
-
-from collections.abc import Callable
+"""Extend the solve with a factorised block to a matrix with a few more rows and columns."""
 
 import numpy as np
 
@@ -42,10 +40,8 @@ class Bordered:
         return x
 
 
-def with_wall_rows(
-    solve: Operator, apply: Operator, rows: Index, *, coupled: bool
-) -> Callable[[Array], Array]:
-    """Extend a solve that leaves out some `rows`, those of the vorticity on slip walls.
+def with_given_rows(solve: Operator, apply: Operator, rows: Index, *, coupled: bool) -> Operator:
+    """Extend a solve that leaves out some `rows`, such as those of boundary values.
 
     They are rows of the identity. If they are `coupled`, they differ from it by a compact operator,
     and GMRES finds their unknowns.
