@@ -16,7 +16,7 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
 
 from mimetic_engine.errors import InputError
-from mimetic_server.gateway import artifacts, catalogue, files, jobs, monitoring
+from mimetic_server.gateway import artifacts, catalogue, files, jobs, monitoring, page
 from mimetic_server.gateway.problems import install_handlers
 from mimetic_server.gateway.records import Records
 from mimetic_server.gateway.storage import Storage
@@ -24,8 +24,11 @@ from mimetic_worker.service.settings import Settings
 from mimetic_worker.specs import Limits
 
 _WEB = Path(__file__).parents[1] / "web"
+# plotly.js draws into data: images. It needs two inline styles: an empty one, and `pixelated`.
 _PAGE_POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; "
+    "default-src 'none'; script-src 'self'; img-src 'self' blob: data:; "
+    "style-src 'self' 'unsafe-hashes' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=' "
+    "'sha256-AR/cKIZjWPcPmBUPDA6oti9XBiTbJvz0Cro2J1VzzS8='; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 
@@ -56,7 +59,7 @@ def create_app(settings: Settings, limits: Limits) -> FastAPI:
     app.state.registry = CollectorRegistry()
     app.add_middleware(monitoring.MeasureRequests, registry=app.state.registry)
     install_handlers(app)
-    routers = [part.router for part in (jobs, artifacts, files, catalogue, monitoring)]
+    routers = [part.router for part in (jobs, artifacts, files, catalogue, monitoring, page)]
     routers.append(_head_routes(routers))
     app.state.routes = [route for router in routers for route in router.routes]
     for router in routers:
@@ -64,7 +67,7 @@ def create_app(settings: Settings, limits: Limits) -> FastAPI:
     app.openapi = cache(lambda: catalogue.openapi(app))  # type: ignore[method-assign]
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-    async def page() -> FileResponse:
+    async def index() -> FileResponse:
         headers = {"Cache-Control": "no-cache", "Content-Security-Policy": _PAGE_POLICY}
         return FileResponse(_WEB / "index.html", headers=headers)
 

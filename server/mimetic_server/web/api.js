@@ -15,7 +15,7 @@ async function request(path, { headers = {}, ...options } = {}) {
   const key = currentKey();
   let response;
   try {
-    response = await fetch(`v1/${path}`, {
+    response = await fetch(new URL(path, new URL("v1/", location.href)), {
       ...options,
       headers: key ? { ...headers, Authorization: `Bearer ${key}` } : headers,
     });
@@ -38,7 +38,21 @@ export const schema = () => json("schema");
 export const spec = (id, signal) => json(`${jobPath(id)}/spec`, { signal });
 export const cancel = (id) => json(`${jobPath(id)}/cancel`, { method: "POST" });
 export const jobs = (cursor) => json(`jobs?limit=10${cursor ? `&cursor=${cursor}` : ""}`);
+export const remove = (id) => request(jobPath(id), { method: "DELETE" });
 export const artifactAddress = (id, name) => `v1/${artifactPath(id, name)}`;
+
+// These routes serve the page alone.
+const own = (path, options) => json(`../page/${path}`, options);
+export const overview = (id, signal) => own(`${jobPath(id)}/overview`, { signal });
+export const preview = (source) => own(`preview?source=${encodeURIComponent(source)}`);
+export const names = (text) => own("names", { method: "POST", body: text });
+export const jobsIn = (file) =>
+  own(`job-file?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file });
+
+export function view(id, query, signal) {
+  const pairs = Object.entries(query).flatMap(([name, all]) => [all].flat().map((v) => [name, v]));
+  return own(`${jobPath(id)}/view?${new URLSearchParams(pairs)}`, { signal });
+}
 
 export async function artifact(id, name, signal) {
   return (await request(artifactPath(id, name), { signal })).blob();
@@ -54,7 +68,7 @@ export function submit(text) {
 
 const fileNames = new Map();
 
-export async function upload(file) {
+async function upload(file) {
   const record = await json(`files?name=${encodeURIComponent(file.name)}`, {
     method: "POST",
     body: file,
@@ -64,8 +78,35 @@ export async function upload(file) {
   return record.source;
 }
 
-/** The name of the upload that a `source` stands for, or nothing if it is none. */
+const AT_ONCE = 4;
+
+/** The sources of files, in their order. `starting(index)` is called before each is sent. */
+export async function uploadAll(files, starting) {
+  const sources = [];
+  let next = 0;
+  async function work() {
+    while (next < files.length) {
+      const index = next++;
+      try {
+        starting(index);
+        sources[index] = await upload(files[index]);
+      } catch (error) {
+        next = files.length;
+        throw error;
+      }
+    }
+  }
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  return sources;
+}
+
+/** The name of the file that a `source` or a list of them stands for; nothing if that is unknown. */
 export async function fileName(source) {
+  if (Array.isArray(source)) {
+    const first = await fileName(source[0]);
+    return first && source.length > 1 ? `${first} and ${source.length - 1} more` : first;
+  }
+  if (/^example:/.test(source)) return source.slice("example:".length);
   const id = /^file:([\w-]+)$/.exec(source)?.[1];
   if (id && !fileNames.has(source)) {
     await json(`files/${id}`).then(

@@ -10,7 +10,7 @@ export function controlFor(field, schema) {
   const words = schema.words(field.schema);
   const listed = options.length === 1 ? schema.words(options[0].items) : [];
   const isList = field.value === undefined || Array.isArray(field.value);
-  if (field.name === "source" && field.inModel && !Array.isArray(field.value)) return source(field);
+  if (field.name === "source" && field.inModel) return source(field, options);
   if (field.value === undefined && options.length === 1 && options[0].properties?.source) {
     return chooser(field, field.id, (uploaded) => ({ source: uploaded }));
   }
@@ -18,7 +18,22 @@ export function controlFor(field, schema) {
   if (words.length && options.every((option) => option.enum)) return choice(field, words);
   const verbatim = options.length === 1 && options[0].type === "string";
   const byName = options.some((option) => isObject(option.additionalProperties));
-  return [text(field, words, verbatim), byName && options.length > 1 && split(field)];
+  const isCondition =
+    words.length && options.every((option) => option.enum || option.type === "object");
+  return [
+    isCondition ? [choice(field, words), spell(field, words)] : text(field, words, verbatim),
+    byName && options.length > 1 && split(field),
+  ];
+}
+
+/** Turns a condition's word into an object, which can take a value. */
+function spell(field, words) {
+  const onclick = () => {
+    field.change({ type: field.current() ?? field.schema.default ?? words[0] });
+    field.redraw();
+  };
+  const label = `Give ${field.name} a value`;
+  return button("with a value", onclick, { class: "link", "aria-label": label });
 }
 
 export function choice(field, words) {
@@ -82,29 +97,31 @@ function split(field) {
   return button("by name", onclick, { class: "link", "aria-label": `Give ${field.name} by name` });
 }
 
-function source(field) {
+function source(field, options) {
   const isUpload = /^file:/.test(field.value);
-  const name = element("span", {}, field.value);
+  const multiple = options.some((option) => option.type === "array");
+  const name = element("span", {}, [field.value].flat()[0]);
   if (isUpload) api.fileName(field.value).then((found) => found && fill(name, found));
-  const shown = isUpload ? name : text(field, [], true);
-  return [shown, chooser(field, isUpload && field.id, (uploaded) => uploaded)];
+  const shown = isUpload ? name : text(field, [], !Array.isArray(field.value));
+  return [shown, chooser(field, isUpload && field.id, (uploaded) => uploaded, multiple)];
 }
 
-function chooser(field, id, wrap) {
+function chooser(field, id, wrap, multiple = false) {
   const note = element("span", { class: "hint", role: "status" });
   const onchange = async () => {
-    const [file] = input.files;
-    if (!file) return;
-    note.textContent = `Sending ${file.name}…`;
+    const files = [...input.files];
+    if (!files.length) return;
     try {
-      field.change(wrap(await api.upload(file)));
+      const sending = (index) => (note.textContent = `Sending ${files[index].name}…`);
+      const sources = await api.uploadAll(files, sending);
+      field.change(wrap(sources.length > 1 ? sources : sources[0]));
       field.redraw();
     } catch (error) {
       note.className = "error";
       note.textContent = error.message;
     }
   };
-  const input = element("input", { type: "file", hidden: true, onchange });
+  const input = element("input", { type: "file", hidden: true, multiple, onchange });
   return [
     button("Choose a file", () => input.click(), {
       id,

@@ -11,13 +11,17 @@ const PARTS = {
 // The noise is an estimate, so an rms up to this many times it is no sign of a real part.
 const WITHIN_NOISE = 1.5;
 
+/** Whether a quantity of a flow is no more than the data's noise would make it. */
+export const isNoise = (name, { rms, noise }) =>
+  Boolean(noise?.[name]) && rms[name] <= WITHIN_NOISE * noise[name];
+
 export function flowOf(summary) {
   const { rms, noise, energy, units, frames, samples } = summary;
   const extent = summary.measure ** (1 / (summary.betti.length - 1));
   const size = (name, scale) => `rms ${quantity(rms[name], units[name], scale)}`;
   const fromNoise = (name) => {
     if (!noise[name]) return "";
-    if (rms[name] <= WITHIN_NOISE * noise[name]) return "That is within the data's noise.";
+    if (isNoise(name, summary)) return "That is within the data's noise.";
     return `The data's noise alone would give ${number(noise[name], 2)}.`;
   };
   const parts = Object.entries(PARTS).map(([name, [label, meaning]]) => ({

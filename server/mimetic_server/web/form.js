@@ -3,21 +3,26 @@
 import { choice, controlFor } from "./controls.js";
 import { button, element, fill } from "./dom.js";
 import { isObject, lineage, pointerTo, put } from "./json.js";
+import { namesOf } from "./names.js";
 
 const DEEPEST = 8;
 const LEADING = ["kind", "type", "mesh", "order"];
+const NAMED_BY_MESH = { boundary: "boundaries", regions: "regions" };
 const rank = (name) => (LEADING.includes(name) ? LEADING.indexOf(name) : LEADING.length);
 
 export class Form {
   #count = 0;
+  #offers = [];
 
   /** `holder.job` is edited in place. */
   constructor(container, schema, holder) {
     Object.assign(this, { container, schema, holder });
+    container.addEventListener("change", () => this.#offers.forEach((offer) => offer()));
   }
 
   /** Draws the form anew, and with a pointer puts the focus there. */
   draw(focus) {
+    this.#offers = [];
     fill(this.container, this.#entry(this.holder, "job", this.schema.root, "", { required: true }));
     if (focus !== undefined) this.#control(this.#nearest(focus))?.focus();
   }
@@ -132,18 +137,44 @@ export class Form {
   }
 
   #adder(group, shape) {
-    const add = () => {
-      const name = input.value.trim();
+    const add = (name) => {
       if (!name) return input.focus();
       const [first] = this.schema.options(shape?.additionalProperties);
-      if (!Object.hasOwn(group.value, name)) put(group.value, name, first?.properties ? {} : "");
+      const value = first?.enum?.[0] ?? (first?.properties ? {} : "");
+      if (!Object.hasOwn(group.value, name)) put(group.value, name, value);
       group.change(group.value);
       this.draw(pointerTo(group.pointer, name));
     };
-    const onkeydown = (event) => event.key === "Enter" && (event.preventDefault(), add());
+    const typed = () => add(input.value.trim());
+    const onkeydown = (event) => event.key === "Enter" && (event.preventDefault(), typed());
     const label = `A new name in ${group.name}`;
-    const input = element("input", { placeholder: "new name", "aria-label": label, onkeydown });
-    const submit = button("add", add, { class: "link", "aria-label": `Add to ${group.name}` });
-    return element("div", { class: "control" }, input, submit);
+    let input = element("input", { placeholder: "new name", "aria-label": label, onkeydown });
+    const submit = button("add", typed, { class: "link", "aria-label": `Add to ${group.name}` });
+    const row = element("div", { class: "control" }, input, submit);
+    if (!Object.hasOwn(NAMED_BY_MESH, group.name) || group.pointer.includes("/mesh/")) return row;
+
+    // Until the mesh's names are known, and if it cannot be built, a name can be typed.
+    const offer = async () => {
+      const { job } = this.holder;
+      const names = await namesOf(isObject(job.job) ? job.job : job).catch(() => undefined);
+      const free = [...(names?.[NAMED_BY_MESH[group.name]] ?? []), "*"].filter(
+        (name) => !Object.hasOwn(group.value, name),
+      );
+      if (!names || (input.matches("input") && input.value)) return;
+      const words = (name) => (name === "*" ? "* (all the others)" : name);
+      const select = element(
+        "select",
+        { "aria-label": label, onkeydown },
+        element("option", { value: "" }, free.length ? "another name…" : "all names are given"),
+        free.map((name) => element("option", { value: name }, words(name))),
+      );
+      if (select.textContent === input.textContent) return;
+      const focused = document.activeElement === input;
+      input.replaceWith((input = select));
+      if (focused) select.focus();
+    };
+    this.#offers.push(offer);
+    offer();
+    return row;
   }
 }

@@ -2,12 +2,32 @@
 
 import * as api from "./api.js";
 import { byId, element, fill } from "./dom.js";
+import { sourcesIn } from "./files.js";
 import { counted } from "./numbers.js";
 
 export const addressOf = (id) => `#/jobs/${id}`;
 
 /** The job that the page's address names. */
 export const addressedJob = () => /^#\/jobs\/([\w-]+)$/.exec(location.hash)?.[1];
+
+/** What a job was run on: its file, or else its description. */
+export async function subjectOf(job) {
+  const file = await api.fileName(sourcesIn(job)[0]?.source);
+  return { file, words: file ?? job.description };
+}
+
+const subjects = new Map();
+
+/** A node that is given the job's subject, once that is known. */
+function subject(id) {
+  const node = element("span", { class: "subject" });
+  if (!subjects.has(id)) subjects.set(id, api.spec(id).then(subjectOf));
+  subjects.get(id).then(
+    ({ words }) => fill(node, words),
+    () => subjects.delete(id),
+  );
+  return node;
+}
 
 let cursor = null;
 let turn = 0;
@@ -65,5 +85,6 @@ function contents({ id, kind, status, created, result }) {
     element("span", { class: status }, status),
     element("span", { class: "hint" }, [id.slice(0, 6), size].filter(Boolean).join(" · ")),
     element("time", { class: "hint", datetime: created }, when),
+    subject(id),
   ];
 }

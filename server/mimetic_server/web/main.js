@@ -1,9 +1,10 @@
 // Joins the parts of the page.
 
 import * as api from "./api.js";
-import { byId, element, fill } from "./dom.js";
+import { byId, fill } from "./dom.js";
 import { setUpDrop } from "./drop.js";
 import { Editor } from "./editor.js";
+import { showExamples } from "./gallery.js";
 import {
   addressedJob,
   addressOf,
@@ -17,8 +18,6 @@ import { Schema } from "./schema.js";
 import { hideSnippet, setUpSnippets } from "./snippets.js";
 import { watch } from "./watch.js";
 
-const FIRST_EXAMPLE = "annulus";
-
 // Files may be dropped before the schema has come.
 const ready = Promise.all([api.schema(), api.examples()]).then(([schema, examples]) => {
   const editor = new Editor(new Schema(schema, examples));
@@ -29,28 +28,14 @@ const ready = Promise.all([api.schema(), api.examples()]).then(([schema, example
 ready.then(openAddress, (error) => fill(byId("start-error"), `${error.message} Reload the page.`));
 
 function offerExamples(editor, examples) {
-  const groups = [...new Set(Object.values(examples).map((job) => job.kind))].sort().map((kind) => {
-    const names = Object.keys(examples).filter((name) => examples[name].kind === kind);
-    return element(
-      "optgroup",
-      { label: kind },
-      names.map((name) => element("option", {}, name)),
-    );
-  });
-  const select = byId("examples");
-  const take = () => {
-    const job = examples[select.value];
-    load(
-      editor,
-      { ...job, outputs: [...new Set([...(job.outputs ?? ["arrays"]), "plot"])] },
-      select.value,
-    );
+  const take = (name) => {
+    const job = examples[name];
+    const outputs = [...new Set([...(job.outputs ?? ["arrays"]), "plot"])];
+    load(editor, { ...job, outputs }, name);
     fill(byId("files"));
   };
-  fill(select, element("option", { value: "", disabled: true }, "Choose…"), groups);
-  select.addEventListener("change", take);
-  select.value = FIRST_EXAMPLE;
-  take();
+  take(showExamples(examples, (name) => (take(name), run())));
+  byId("examples").addEventListener("change", (event) => take(event.target.value));
 }
 
 function load(editor, job, example = "") {
@@ -75,6 +60,10 @@ async function run(job) {
     reveal();
     loadHistory();
   } catch (error) {
+    // What is shown is the result of another job.
+    if (addressedJob()) history.pushState(null, "", "#/");
+    markCurrent();
+    watch(undefined, {}, `Not run. ${error.message}`);
     if (error.errors?.length) editor.showErrors(error.errors, true);
     else editor.showMessage(error.message);
   } finally {
@@ -128,6 +117,13 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   run();
 });
+byId("to-gallery").addEventListener("click", () => {
+  if (addressedJob()) history.pushState(null, "", "#/");
+  markCurrent();
+  watch();
+  byId("gallery").querySelector("button")?.focus();
+});
+byId("to-job").addEventListener("click", () => byId("run").focus());
 addEventListener("hashchange", () => {
   fill(byId("files"));
   openAddress();

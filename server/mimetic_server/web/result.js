@@ -1,9 +1,12 @@
-// What a finished job shows: findings, warnings, the picture, tables and downloads.
+// What a finished job shows: findings, how far to trust them, the explorer, pictures, tables and downloads.
 
 import * as api from "./api.js";
 import { button, element, fill } from "./dom.js";
+import { explorerView } from "./explorer.js";
 import { pretty } from "./json.js";
 import { currentKey } from "./key.js";
+import { readingView } from "./reading.js";
+import { tableView } from "./tables.js";
 import { describe } from "./words.js";
 
 const CONTENTS = {
@@ -14,22 +17,37 @@ const CONTENTS = {
   "series.png": "the series",
   "fields.vtu": "for ParaView",
   "arrays.npz": "for NumPy",
+  "history.csv": "every step",
+  "snapshots.pvd": "opens the snapshots in ParaView",
   "convergence.csv": "the table",
 };
-const MOST_ROWS = 200;
+const MOST_SNAPSHOTS = 3;
+const isSnapshot = (name) => /^snapshot_\d+\./.test(name);
 
 /** `signal` says when the result is no longer shown. `rerun(job)` starts a changed job. */
 export function resultView({ id, result }, job, signal, rerun) {
-  const { findings, tables } = describe(result, job);
+  const { findings, estimate, tables } = describe(result, job);
   const warnings = result.warnings.map((warning) => element("li", {}, warning));
   const numbers = element("pre", { tabindex: 0 });
   const ontoggle = () => fill(numbers, pretty(result, { width: 80 }));
   return [
-    element("ul", { class: "findings" }, findings.map(findingView)),
-    warnings.length > 0 && element("ul", { class: "warnings", "aria-label": "Warnings" }, warnings),
-    withoutOutliers(result, job, rerun),
+    element(
+      "div",
+      { class: "answer" },
+      element("ul", { class: "findings" }, findings.map(findingView)),
+      element(
+        "aside",
+        { "aria-label": "How far to trust it" },
+        estimate && element("ul", { id: "estimate", class: "findings" }, findingView(estimate)),
+        warnings.length > 0 &&
+          element("ul", { class: "warnings", "aria-label": "Warnings" }, warnings),
+        withoutOutliers(result, job, rerun),
+      ),
+    ),
+    explorerView(id, result, signal),
+    job.kind === "helmholtz" && readingView(job, result.summary, rerun),
     result.artifacts
-      .filter((name) => name.endsWith(".png"))
+      .filter((name) => /\.(png|gif)$/.test(name))
       .map((name) => picture(id, name, findings, signal)),
     tables.map(tableView),
     downloads(id, result),
@@ -77,26 +95,6 @@ function picture(id, name, findings, signal) {
   return figure;
 }
 
-function tableView({ title, head, rows }) {
-  const line = (tag, cells) =>
-    element(
-      "tr",
-      {},
-      cells.map((cell) => element(tag, {}, cell)),
-    );
-  const body = rows.slice(0, MOST_ROWS).map((row) => line("td", row));
-  const table = element(
-    "table",
-    {},
-    element("thead", {}, line("th", head)),
-    element("tbody", {}, body),
-  );
-  return [
-    element("h3", {}, rows.length > MOST_ROWS ? `${title} (the first ${MOST_ROWS})` : title),
-    element("div", { class: "scroll", role: "group", "aria-label": title, tabindex: 0 }, table),
-  ];
-}
-
 function downloads(id, result) {
   const note = element("p", { class: "error", role: "alert" });
   const link = (name, href, onclick) =>
@@ -107,7 +105,7 @@ function downloads(id, result) {
       " ",
       element("small", {}, CONTENTS[name]),
     );
-  const links = result.artifacts.map((name) =>
+  const linkTo = (name) =>
     link(name, api.artifactAddress(id, name), (event) => {
       if (!currentKey()) return; // A plain link cannot carry a key.
       event.preventDefault();
@@ -115,11 +113,21 @@ function downloads(id, result) {
         (blob) => save(blob, name),
         (error) => fill(note, error.message),
       );
-    }),
-  );
+    });
+  const snapshots = result.artifacts.filter(isSnapshot);
+  const folded = snapshots.length > MOST_SNAPSHOTS;
+  const links = result.artifacts.filter((name) => !(folded && isSnapshot(name))).map(linkTo);
+  const more =
+    folded &&
+    element(
+      "details",
+      {},
+      element("summary", {}, `${snapshots.length} snapshots`),
+      element("p", { class: "actions" }, snapshots.map(linkTo)),
+    );
   const text = () => new Blob([`${pretty(result, { width: 80 })}\n`], { type: "application/json" });
   const summary = button("result.json", () => save(text(), "result.json"));
-  return [element("h3", {}, "Downloads"), element("p", { class: "actions" }, links, summary), note];
+  return [element("h3", {}, "Downloads"), element("p", { class: "actions" }, links, summary), more, note];
 }
 
 function save(blob, name) {

@@ -2,8 +2,9 @@
 
 import * as api from "./api.js";
 import { byId, element, fill } from "./dom.js";
-import { addressOf } from "./history.js";
+import { addressOf, subjectOf } from "./history.js";
 import { seconds } from "./numbers.js";
+import { readingView } from "./reading.js";
 import { resultView } from "./result.js";
 
 const STAGES = {
@@ -16,23 +17,23 @@ let watching = new AbortController();
 
 /** Shows the job `id`, or the welcome if there is none, in place of what was shown.
  *
- * `listeners` has `onSpec(job)`, `onRecord(record)` and `rerun(job)`.
+ * `listeners` has `onSpec(job)`, `onRecord(record)` and `rerun(job)`. A `remark` takes the welcome's place.
  */
-export async function watch(id, listeners) {
+export async function watch(id, listeners, remark = "") {
   watching.abort();
   watching = new AbortController();
   const { signal } = watching;
-  byId("welcome").hidden = Boolean(id);
+  byId("welcome").hidden = Boolean(id || remark);
   byId("permalink").hidden = !id;
   byId("result-title").textContent = "Result";
   fill(byId("outcome"));
-  showState(id ? "Loading…" : "");
+  showState(id ? "Loading…" : remark);
   if (!id) return;
   byId("permalink").href = addressOf(id);
   byId("cancel").onclick = () => api.cancel(id).catch(showFailure);
   try {
     const job = await api.spec(id, signal);
-    const name = await api.fileName(job.form?.samples?.source ?? job.mesh?.source);
+    const { file: name } = await subjectOf(job);
     signal.throwIfAborted();
     listeners.onSpec(job);
     byId("result-title").textContent = `Result: ${job.kind}${name ? ` of ${name}` : ""}`;
@@ -61,6 +62,8 @@ function show(record, job, signal, listeners) {
   if (status === "succeeded")
     fill(byId("outcome"), resultView(record, job, signal, listeners.rerun));
   if (status === "failed") showFailure({ message: error.detail });
+  if (status === "failed" && job.kind === "helmholtz" && error.type === "input")
+    byId("outcome").append(readingView(job, undefined, listeners.rerun));
   listeners.onRecord(record);
 }
 

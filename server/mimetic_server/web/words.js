@@ -5,18 +5,25 @@
 import { flowOf } from "./flow.js";
 import { counted, number, quantity, whole } from "./numbers.js";
 import { partsOf } from "./parts.js";
+import { estimateOf, reportsOf } from "./reports.js";
 
 const finding = (label, text, hint) => ({ label, text, hint });
 
-/** {findings, tables} for a result and the job that it came from. */
+/** {findings, estimate, tables} for a result and the job that it came from. */
 export function describe(result, job) {
   const { summary } = result;
   const own = (KINDS[result.kind] ?? anyKind)(summary, job);
-  const all = [...own, samples(summary.samples), domain(summary, result.kind, job)];
-  all.push(forces(summary), integrals(summary), probes(result, job));
+  const all = [
+    ...own,
+    ...reportsOf(summary, job),
+    result.kind !== "helmholtz" && samples(summary.samples),
+    domain(summary, result.kind, job),
+    probes(result, job),
+  ];
   const present = all.flat().filter(Boolean);
   return {
     findings: present.filter((entry) => !entry.rows),
+    estimate: estimateOf(summary, job),
     tables: present.filter((entry) => entry.rows?.length),
   };
 }
@@ -109,20 +116,11 @@ const KINDS = {
     },
   ],
 
-  stokes: (summary) => [
-    finding(
-      "Typical speed",
-      number(summary.norm / Math.sqrt(summary.measure)),
-      "The root mean square over the domain.",
-    ),
-    finding(
-      "Largest divergence",
-      number(summary.divergence, 2),
-      "It is zero where no fluid is lost or gained.",
-    ),
-    error(summary, "the reference velocity"),
-    fluxes("Flow out through each boundary", summary),
-  ],
+  stokes: computedFlow,
+
+  navier_stokes: computedFlow,
+
+  wave: (summary) => [size(summary), error(summary)],
 
   converge: (summary) => {
     const best = summary.rows.reduce((a, b) => (b.error.l2 < a.error.l2 ? b : a));
@@ -144,6 +142,27 @@ const KINDS = {
     ];
   },
 };
+
+function computedFlow(summary) {
+  if (summary.norm === 0 && !summary.time) {
+    const remedy = "Give a boundary a velocity or a pressure, or give a forcing.";
+    return [finding("The fluid is at rest", "nothing drives it", remedy)];
+  }
+  return [
+    finding(
+      "Typical speed",
+      number(summary.norm / Math.sqrt(summary.measure)),
+      `The root mean square over the domain${summary.time ? ", at the end" : ""}.`,
+    ),
+    finding(
+      "Largest divergence",
+      number(summary.divergence, 2),
+      "It is zero where no fluid is lost or gained.",
+    ),
+    error(summary, "the reference velocity"),
+    fluxes("Flow out through each boundary", summary),
+  ];
+}
 
 /** A kind that has no words of its own still shows its numbers. */
 function anyKind(summary) {
@@ -171,26 +190,6 @@ function fluxes(title, summary) {
   return table(title, ["Boundary", "Outward"], summary.boundary_flux, (value) =>
     quantity(value, "", largest),
   );
-}
-
-function forces({ forces: all = {}, torques = {} }) {
-  const sizes = [all, torques].flatMap((group) => Object.values(group).flat());
-  const largest = sizes.reduce((a, b) => Math.max(a, Math.abs(b)), 0);
-  const vectors = (group) => {
-    const rows = Object.values(group).map((each) => [each].flat());
-    const written = rows.map((row) => row.map((each) => quantity(each, "", largest)).join(", "));
-    return written.map((text, i) => (rows[i].length > 1 ? `(${text})` : text));
-  };
-  const [pushes, turns] = [vectors(all), vectors(torques)];
-  return {
-    title: "What the fluid exerts on each boundary",
-    head: ["Boundary", "Force", "Torque about the origin"],
-    rows: Object.keys(all).map((name, i) => [name, pushes[i], turns[i]]),
-  };
-}
-
-function integrals(summary) {
-  return table("Integrals", ["Name", "Value"], summary.integrals, (value) => number(value));
 }
 
 function size(summary) {
