@@ -31,6 +31,7 @@ def helmholtz(
     gaps: Literal["auto", "bridge", "holes"] = "auto",
     missing: Sequence[float] | None = None,
     flip: Sequence[str] | None = None,
+    units: Mapping[str, str] | None = None,
     outliers: Literal["drop", "keep"] = "drop",
 ) -> Helmholtz:
     """Split a measured or computed flow into its divergent, rotational and harmonic parts.
@@ -62,6 +63,8 @@ def helmholtz(
             flow, which goes round a body (`auto`).
         missing: Numbers that mean "no value", beside the usual ones.
         flip: The columns whose sign to turn, as in `["v"]`.
+        units: The source's units of `length` and of the velocity's `value`, where it states none
+            or wrong ones. No number is converted.
         outliers: Whether to `drop` or `keep` spurious vectors.
 
     Returns:

@@ -121,6 +121,14 @@ def _select(name: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
+def _units(name: str, value: Any) -> dict[str, str]:
+    given = dict(value) if isinstance(value, Mapping) else {None: None}
+    named = all(isinstance(unit, str) and unit.strip() for unit in given.values())
+    if not named or given.keys() - {"length", "value"}:
+        raise _wrong(name, value, "a mapping such as {'length': 'mm', 'value': 'm/s'}")
+    return {key: unit.strip() for key, unit in given.items()}
+
+
 def _field(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise _wrong(name, value, "the name of one field")
@@ -164,4 +172,5 @@ _CHECKS = {
     "select": _select,
     "missing": _missing,
     "flip": _flip,
+    "units": _units,
 }

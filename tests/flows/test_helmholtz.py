@@ -39,6 +39,8 @@ def labelled(length="m", speed="m/s"):
         ({"select": "level=850"}, "`select` must be a mapping"),
         ({"walls": [1]}, "`walls` must be a list of boundary names"),
         ({"columns": "x y u v"}, "`columns` must be a list"),
+        ({"units": {"speed": "m/s"}}, "`units` must be a mapping such as"),
+        ({"units": {"length": "km"}, "coordinates": "lonlat"}, "`units` gives a length, but"),
         ({"mesh": 3}, "`mesh` must be a Mesh or a path"),
     ],
 )
@@ -100,6 +102,11 @@ def test_units_are_products_of_the_given_ones(length, speed, text, udunits):
     assert (units["vorticity"], units["streamfunction"]) == text
     assert (dataset["vorticity"].units, dataset["streamfunction"].units) == udunits
     assert ("times 1000 are in 1/s" in repr(flow)) == (length == "mm")
+    corrected = helmholtz(labelled("km", "knots"), units={"length": length, "value": speed})
+    assert (corrected.summary["units"]["vorticity"], corrected.to_xarray()["x"].units) == (
+        text[0],
+        dataset["x"].units,
+    )
 
 
 @pytest.mark.parametrize(

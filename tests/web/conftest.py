@@ -6,6 +6,7 @@ import pytest
 
 FLAGS = [
     "--disable-gpu",
+    "--enable-unsafe-swiftshader",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",
@@ -42,7 +43,13 @@ def visit(browser):
         page.set_default_timeout(120_000)
         page.on("console", note)
         page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("request", lambda sent: origin in sent.url or faults.append(sent.url))
+        page.on(
+            "request",
+            lambda sent: (
+                sent.url.removeprefix("blob:").startswith((origin, "data:"))
+                or faults.append(sent.url)
+            ),
+        )
         page.goto(url)
         page.wait_for_selector("#fields fieldset")
         return page

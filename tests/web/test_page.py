@@ -12,91 +12,29 @@ import pytest
 
 from mimetic_worker.specs import KINDS, examples
 from tests.harness import Service
-
-expect = pytest.importorskip("playwright.sync_api").expect
-
-SQUARE = {"type": "box", "bounds": [[0, 1], [0, 1]], "elements": [1, 1]}
-RING = {"type": "annulus", "radii": [1, 2], "elements": [1, 4]}
-TOPOLOGY = {"kind": "topology", "mesh": RING, "order": 1, "outputs": []}
-MARKUP = """<img src=x onerror=alert(1)>"'&$HOME`id`"""
-ONE_CELL = """# vtk DataFile Version 3.0
-one cell
-ASCII
-DATASET UNSTRUCTURED_GRID
-POINTS 4 float
-0 0 0 2 0 0 2 1 0 0 1 0
-CELLS 1 5
-4 0 1 2 3
-CELL_TYPES 1
-9
-"""
+from tests.web.support import (
+    MARKUP,
+    ONE_CELL,
+    RING,
+    SQUARE,
+    TOPOLOGY,
+    control,
+    drop,
+    edited_job,
+    expect,
+    expect_picture,
+    figure_after,
+    outcome,
+    piv_text,
+    row,
+    type_job,
+)
 
 
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("keyed"), api_keys="ann:secret,bob:other") as running:
         yield running
-
-
-def piv_text(velocity, masked=lambda x, y: 0 * x):
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-2, 2, 40)] * 2))
-    rows = np.transpose([x, y, *velocity(x, y), masked(x, y)])
-    return "# x y u v mask\n" + "\n".join("\t".join(f"{v:.6g}" for v in row) for row in rows)
-
-
-def drop(page, files):
-    page.evaluate(
-        """(files) => {
-            const dataTransfer = new DataTransfer();
-            for (const [name, text] of Object.entries(files))
-                dataTransfer.items.add(new File([text], name));
-            const options = { dataTransfer, bubbles: true, cancelable: true };
-            document.querySelector("h1").dispatchEvent(new DragEvent("drop", options));
-        }""",
-        files,
-    )
-
-
-def type_job(page, job):
-    page.click("#as-json")
-    page.fill("#json", job if isinstance(job, str) else json.dumps(job, indent=1))
-
-
-def edited_job(page):
-    page.click("#as-json")
-    job = json.loads(page.input_value("#json"))
-    page.click("#as-fields")
-    return job
-
-
-def row(page, pointer):
-    return page.locator(f'[data-pointer="{pointer}"]')
-
-
-def control(page, pointer):
-    return row(page, pointer).locator("input, textarea, select").first
-
-
-def outcome(page):
-    """The text of the result, once the job that the address names has ended."""
-    expect(page).to_have_url(re.compile("#/jobs/"))
-    expect(page.locator("#status")).to_have_text(re.compile("Done|Failed"))
-    return page.inner_text("#outcome")
-
-
-def figure_after(label, text):
-    return float(re.search(f"{label}:? ([−\\d.]+)", text)[1].replace("−", "-"))
-
-
-def expect_picture(page):
-    page.wait_for_selector("#outcome img")
-    assert (
-        page.evaluate(
-            "async () => { const image = document.querySelector('#outcome img');"
-            " await image.decode(); return image.naturalWidth }"
-        )
-        > 1000
-    )
 
 
 def test_a_dropped_piv_file_shows_its_parts_also_in_a_narrow_window(visit, service):
@@ -122,12 +60,13 @@ def test_a_dropped_piv_file_shows_its_parts_also_in_a_narrow_window(visit, servi
 
 def test_an_example_runs_by_keyboard_alone(visit, service):
     page = visit(service.url)
+    page.select_option("#examples", "annulus")
     stops = []
     while "Run" not in stops:
-        page.keyboard.press("Tab")
+        page.keyboard.press("Enter" if stops[-1:] == ["Skip the examples"] else "Tab")
         stops.append(page.evaluate("document.activeElement.innerText.split('\\n')[0]"))
         assert len(stops) < 10
-    assert "Drop a file here, or choose one" in stops
+    assert "Drop files here, or choose them" in stops
     page.keyboard.press("Enter")
     text = outcome(page)
     # On 1 < r < 3 the flow past the cylinder holds 80π/9, and the vortex Γ² ln 3 / 2π.
@@ -171,13 +110,18 @@ def test_the_form_keeps_every_example_and_edits_it(visit, service):
     page.get_by_label("Remove ut").click()
     page.get_by_label("vtu").uncheck()
     control(page, "/mesh/type").select_option("disk")
-    page.get_by_text("More: boundary").click()
+    page.get_by_text(re.compile("More:.* boundary")).click()
     page.get_by_label("Give boundary by name").click()
+    names = page.locator('select[aria-label="A new name in boundary"]')
+    expect(names.locator("option")).to_have_text(["another name…", "outer"])
+    names.select_option("outer")
+    page.get_by_label("Add to boundary").click()
+    control(page, "/boundary/outer").select_option("relative")
     job = edited_job(page)
     assert job["form"]["components"] == ["atan2(y, x) * k", 0.5]
     assert job["define"].keys() == {"Gamma", "ur", "k"} and job["define"]["k"] == 2
     assert (job["mesh"]["type"], job["outputs"]) == ("disk", ["arrays", "plot"])
-    assert job["boundary"] == {"*": "absolute"}
+    assert job["boundary"] == {"*": "absolute", "outer": "relative"}
     control(page, "/kind").select_option("harmonic")
     job = edited_job(page)
     assert job["mesh"]["type"] == "disk" and "degree" in job and "form" not in job
@@ -185,6 +129,7 @@ def test_the_form_keeps_every_example_and_edits_it(visit, service):
 
 def test_errors_are_shown_at_their_field(visit, service):
     page = visit(service.url)
+    page.select_option("#examples", "annulus")
     control(page, "/form/components").fill("[x, sinn(y)]")
     page.keyboard.press("Enter")
     expect(row(page, "/form/components").locator(".error")).to_have_text(re.compile("item 2.*sinn"))
@@ -206,6 +151,12 @@ def test_errors_are_shown_at_their_field(visit, service):
     page.keyboard.press("Control+Enter")
     assert "finite" in outcome(page)
     expect(row(page, "/form/components").locator(".error")).to_contain_text("finite")
+
+    # A job that is refused leaves nothing of the one before.
+    control(page, "/order").fill("0")
+    page.keyboard.press("Enter")
+    expect(page.locator("#status")).to_contain_text("Not run. /order")
+    assert page.inner_text("#outcome") == "" and "/jobs/" not in page.url
 
 
 def form_of(degree, *components):
@@ -230,11 +181,35 @@ SAYS = {
     ),
     "harmonic": ({"mesh": RING, "degree": 1}, ["Harmonic fields: 1", "with 1 hole"]),
     "potential": ({"form": form_of(1, 1, 0)}, ["Potential found", "Size: 0.2887"]),  # 1/√12
-    "solve": ({**SOLVE, "probes": [[0.25, 0.5], [3, 3]]}, ["xmax\t−2.000", "0.5000\toutside"]),
+    "solve": (
+        {**SOLVE, "probes": [[0.25, 0.5], [3, 3]]},
+        ["xmax\t−2.000", "0.5000\toutside", "Estimated error"],
+    ),
     "eigen": ({"degree": 0, "count": 2, "order": 9}, ["eigenvalue: 9.869604", "1 harmonic mode"]),
     "stokes": (
         {"reference": {"velocity": ["6*y*(1-y)", 0], "pressure": "-12*x"}},
         ["Typical speed: 1.095", "xmax\t1.000"],  # √(6/5)
+    ),
+    "navier_stokes": (
+        {
+            "mesh": {
+                "type": "box",
+                "bounds": [[0, 1], [0, 1]],
+                "elements": [1, 1],
+                "periodic": [True, False],
+            },
+            "reference": {"velocity": ["y", 0]},
+            "boundary": "velocity",
+            "time": {"end": 0.5, "step": 0.25},
+            "integrals": {"drift": {"of": "velocity_x"}},
+        },
+        [
+            "t = 0.5, in 2 steps",
+            "Energy: 0.1667",
+            "drift: 0.500000",
+            "ymin\t(1.000, 0)",
+            "1.000 to 1.000",
+        ],
     ),
     "converge": (
         {
@@ -261,12 +236,12 @@ def test_every_kind_is_put_in_words_and_every_job_has_a_link(visit, service):
     expect(page.locator(f'#jobs a[href="#/jobs/{ids[-11]}"]')).to_be_focused()
     for id_, (kind, (_, phrases)) in zip(ids[1:], SAYS.items(), strict=True):
         page.click(f'#jobs a[href="#/jobs/{id_}"]')
-        expect(page.locator("#result-title")).to_have_text(f"Result: {kind}")
+        expect(page.locator("#result-title")).to_have_text(re.compile(f"Result: {kind}"))
         text = outcome(page)
         assert [phrase for phrase in phrases if phrase not in text] == [], text
         assert not re.search(r"undefined|NaN|\[object", text)
     page.go_back()
-    expect(page.locator("#result-title")).to_have_text("Result: stokes")
+    expect(page.locator("#result-title")).to_have_text(f"Result: {list(SAYS)[-2]}")
 
     page.goto(f"{service.url}/#/jobs/gone")
     expect(page.locator("#outcome")).to_contain_text("there is no job")
@@ -282,9 +257,9 @@ def test_files_are_told_apart_and_users_text_stays_text(visit, service):
 
     drop(page, {"notes.txt": f"{MARKUP}\nnothing to see"})
     expect(page.locator("#status")).to_have_text("Failed.")
-    expect(row(page, "/form/samples").locator(".error").first).to_contain_text("notes.txt")
-    drop(page, {"a.csv": "1", "b.csv": "2"})
-    expect(page.locator("#start-error")).to_contain_text("one file at a time")
+    expect(row(page, "/samples").locator(".error").first).to_contain_text("notes.txt")
+    drop(page, {"a.msh": "1", "b.msh": "2"})
+    expect(page.locator("#start-error")).to_contain_text("both meshes")
 
     drop(page, {"job.json": json.dumps({**TOPOLOGY, MARKUP: 1, "__proto__": 2})})
     expect(page.locator("#fields .error")).to_have_count(2)
@@ -322,13 +297,14 @@ def test_a_key_is_asked_for_and_used_everywhere(visit, keyed, tmp_path):
     expect(page.locator("#start-error")).to_contain_text("API key")
     give_key(page, "secret")
     text = outcome(page)
-    assert "Curl-free part: 100 %" in text and "area 2.000" in text
+    assert "Divergence: rms 2.000" in text and "area 2.000" in text
     expect_picture(page)
     with page.expect_download() as download:
-        page.get_by_role("link", name="arrays.npz").click()
-    assert "exact" in np.load(download.value.path())
+        page.get_by_role("link", name="samples.csv").click()
+    assert "divergence" in Path(download.value.path()).read_text()
+    expect(page.locator("#remark")).to_contain_text("From")
     page.reload()
-    assert "Curl-free part" in outcome(page)
+    assert "Divergent part" in outcome(page)
 
     stranger = visit(page.url)
     give_key(stranger, "other")

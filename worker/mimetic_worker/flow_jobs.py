@@ -94,10 +94,20 @@ def forms_of(flow: Flow) -> dict[str, Form]:
     return {"velocity": flow.velocity, "vorticity": flow.vorticity, "pressure": flow.pressure}
 
 
+def warn_if_undriven(job: FlowJob, speed: float) -> None:
+    """Say why a flow is at rest, if the job gives it no cause to move."""
+    if speed == 0 and job.forcing is None and job.reference is None:
+        warn(
+            "nothing drives the flow, so the fluid is at rest: give a `forcing`, or give a "
+            '`boundary` a velocity, as in {"type": "velocity", "value": [1, 0]}, or a pressure'
+        )
+
+
 def summary_of(job: FlowJob, setting: Setting, flow: Flow) -> dict[str, Any]:
     """Return the entries that the summary of every flow has."""
+    warn_if_undriven(job, norm := flow.velocity.norm())
     return {
-        "norm": flow.velocity.norm(),
+        "norm": norm,
         "unknowns": setting.complex.cells[flow.velocity.degree],
         "divergence": flow.divergence,
         "boundary_flux": flow.boundary_flux,

@@ -23,6 +23,7 @@ class ReadOptions:
     select: Mapping[str, Any] | None = None
     missing: Sequence[float] | None = None
     flip: Sequence[str] | None = None
+    units: Mapping[str, str] | None = None
 
 
 class Variable(NamedTuple):

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError
 from mimetic_engine.io.fields.component_files import component_sets, table_of_components
 from mimetic_engine.io.fields.datasets.flow import dataset_flow, dataset_layout
@@ -28,7 +31,36 @@ def open_flow(source: Any, options: ReadOptions | None = None) -> FlowData:
     Raises:
         InputError: If the source or an option cannot be used. The message names the file.
     """
-    return open_resolved(resolved(source), options or ReadOptions())
+    options = options or ReadOptions()
+    flow, units = open_resolved(resolved(source), options), options.units or {}
+    if "length" in units and flow.coordinates == "lonlat":
+        raise InputError(
+            "`units` gives a length, but the samples lie on longitude and latitude, in degrees; "
+            "leave it out, and give the sphere's `radius` in metres",
+            "/samples/units",
+        )
+    # A result keeps the input's own coordinates, with their attributes.
+    coordinates = {
+        name: own._replace(attrs={**own.attrs, "units": units["length"]})
+        if "length" in units
+        and not set(own.dims) & set(flow.layout.frame_dims)
+        and _is_position(own.values, flow.points)
+        else own
+        for name, own in flow.layout.coordinates.items()
+    }
+    return replace(
+        flow,
+        layout=replace(flow.layout, coordinates=coordinates),
+        length_unit=units.get("length", flow.length_unit),
+        value_unit=units.get("value", flow.value_unit),
+    )
+
+
+def _is_position(values: Array, points: Array) -> bool:
+    """Tell whether a coordinate has the values of one of the points' axes."""
+    return values.dtype.kind in "fiu" and any(
+        np.array_equal(np.unique(values), np.unique(axis), equal_nan=True) for axis in points.T
+    )
 
 
 def open_resolved(source: Source, options: ReadOptions, scalar: bool = False) -> FlowData:

@@ -54,6 +54,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="find the pressure too, as in density=998,viscosity=1e-6 (the kinematic one); add "
         "interval=0.01 for frames that have no times",
     )
+    parser.add_argument(
+        "--units",
+        type=_units,
+        metavar="UNITS",
+        help="the file's units, where it states none or wrong ones, as in length=mm,value=m/s",
+    )
     add_reading_options(parser, outliers="drop")
     parser.epilog = (
         "With --out it writes plot.png and the parts at your own points: fields.nc for a grid, "
@@ -65,7 +71,11 @@ def main(args: argparse.Namespace) -> int:
     files = [match for name in args.files for match in _matches(name)]
     spec: dict[str, Any] = {
         "kind": "helmholtz",
-        "samples": {"source": files if files[1:] else files[0], **reading_options(args)},
+        "samples": {
+            "source": files if files[1:] else files[0],
+            "units": args.units,
+            **reading_options(args),
+        },
         "mesh": args.mesh and {"type": "file", "source": args.mesh},
         "order": args.order,
         "edges": args.edges,
@@ -93,6 +103,13 @@ def _fluid(text: str) -> dict[str, float]:
     if len(fluid) != text.count(",") + 1:
         raise argparse.ArgumentTypeError(f"write it as density=998,viscosity=1e-6, not {text!r}")
     return fluid
+
+
+def _units(text: str) -> dict[str, str]:
+    pairs = [word.partition("=") for word in words([text])]
+    if not all(sign for _, sign, _ in pairs):
+        raise argparse.ArgumentTypeError(f"write it as length=mm,value=m/s, not {text!r}")
+    return {name.strip(): unit.strip() for name, _, unit in pairs}
 
 
 def _walls(names: list[str]) -> bool | list[str]:

@@ -117,7 +117,7 @@ def _explorer(blobs: Blobs, record: Record) -> Any:
 
     if record["status"] != "succeeded":
         raise Refusal(404, f"this job has no result: its status is {record['status']}")
-    return explorer_of(blobs, record["blobs"], record["result"])
+    return explorer_of(blobs, record.get("blobs", ""), record["result"])
 
 
 @router.get("/preview")

@@ -38,7 +38,8 @@ class StoredFlow:
                 if name not in ("status", "frame", *positions) and not name.endswith("_of_frame")
             ]
             bounds = self._geometry(snapshot).bounds
-        units = snapshot.units
+        # The unit of the pressure is a sentence, since it depends on that of the density.
+        units = snapshot.units | {"pressure": None}
         return {
             "dimension": snapshot.dimension,
             "axes": snapshot.axes,

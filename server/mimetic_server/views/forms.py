@@ -26,6 +26,7 @@ class StoredForms:
             with self._open("snapshots.pvd") as file:
                 listing = file.read().decode()
             self._snapshots = re.findall(r'timestep="([^"]+)"[^>]*file="([^"]+)"', listing)
+        self._of_mesh = result["kind"] == "topology"
         self._space: int | None = None
         self._read: tuple[str, Elements, dict[str, Array]] | None = None
         self._final: Elements | None = None
@@ -46,7 +47,8 @@ class StoredForms:
     def overview(self) -> dict[str, Any]:
         """Return what there is to see."""
         elements = self._final or self._file(self._files[0])[0]
-        names = list(dict.fromkeys([*self._names, *self._in_files])) or [_SIZE]
+        names = list(dict.fromkeys([*self._names, *self._in_files]))
+        names = [_SIZE, *names] if self._of_mesh or not names else names
         return {
             "dimension": elements.dimension,
             "axes": list("xyz"[: len(elements.bounds)]),

@@ -28,8 +28,8 @@ export class Window {
   get #margin() {
     const bar = this.plane.length > 1;
     return isNarrow(this.node)
-      ? { l: 50, r: 8, t: 6, b: bar ? 96 : 42 }
-      : { l: 62, r: bar ? 96 : 12, t: 6, b: 42 };
+      ? { l: 50, r: 8, t: 10, b: bar ? 96 : 42 }
+      : { l: 62, r: bar ? 96 : 12, t: 10, b: 42 };
   }
 
   /** How much longer a unit is up than across. Null if each axis fills its side. */
@@ -153,7 +153,7 @@ export class Eye {
   }
 
   reset() {
-    this.camera = { eye: { x: 1.25, y: -1.7, z: 1.2 }, center: { x: 0, y: 0, z: -0.1 } };
+    this.camera = { eye: { x: 1.1, y: -1.5, z: 1.1 }, center: { x: 0, y: 0, z: -0.1 } };
   }
 
   #place(change) {

@@ -44,6 +44,14 @@ export function flowOf(summary) {
     },
     ...parts,
     ...rates,
+    summary.pressure && {
+      label: "Pressure",
+      text: `it balances all but ${percent(summary.pressure.misfit)} of the acceleration`,
+      hint: [
+        summary.pressure.time_derivative ? "It allows for ∂u/∂t." : "The flow is taken as steady.",
+        units.pressure ? `Its unit is ${units.pressure}.` : "",
+      ].join(" "),
+    },
     ...loops(summary.loops, units.circulation, rms.field * extent),
     samples.outliers > 0 && {
       label: "Spurious vectors",

@@ -66,7 +66,7 @@ const KINDS = {
   project: (summary, job) => [
     finding(
       "Projected",
-      `onto the ${summary.grid} grid at order ${job.order}, as ${counted(summary.unknowns, "number")}`,
+      `onto the ${summary.grid} grid at order ${summary.order ?? job.order}, as ${counted(summary.unknowns, "number")}`,
     ),
     size(summary),
     error(summary, "the given field"),
@@ -90,16 +90,18 @@ const KINDS = {
   solve: (summary) => [
     finding(
       "Solved",
-      `for ${counted(summary.unknowns, "unknown")}, to a residual of ${number(summary.residual, 2)}`,
+      `for ${counted(summary.unknowns, "unknown")}` +
+        (summary.residual == null ? "" : `, to a residual of ${number(summary.residual, 2)}`),
     ),
     size(summary),
     error(summary),
     fluxes("Flux out through each boundary", summary),
+    table("The value on each floating boundary", ["Boundary", "Value"], summary.floating, (value) => number(value, 6)),
   ],
 
-  eigen: (summary) => [
+  eigen: (summary, { near }) => [
     finding(
-      "Lowest eigenvalue",
+      near == null ? "Lowest eigenvalue" : `Lowest of the eigenvalues nearest to ${near}`,
       number(summary.eigenvalues[0], 8),
       "Its square root is the mode's wavenumber.",
     ),
@@ -145,8 +147,7 @@ const KINDS = {
 
 function computedFlow(summary) {
   if (summary.norm === 0 && !summary.time) {
-    const remedy = "Give a boundary a velocity or a pressure, or give a forcing.";
-    return [finding("The fluid is at rest", "nothing drives it", remedy)];
+    return [finding("The fluid is at rest", "its velocity is zero everywhere")];
   }
   return [
     finding(

@@ -18,6 +18,7 @@ from mimetic_engine.spaces.loads import volume_load
 from mimetic_worker.defaults import boundary_defaults, defaults
 from mimetic_worker.derived import Deriver, of_points
 from mimetic_worker.estimating import checked
+from mimetic_worker.flow_jobs import warn_if_undriven
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
@@ -68,6 +69,7 @@ def run(job: Stokes, setting: Setting) -> Outcome:
         "torques": flow.torques,
         **defaults(boundary=boundary_defaults(job, setting.mesh, None)),
     }
+    warn_if_undriven(job, flow.velocity.norm())
     if job.reference is not None:
         summary |= _errors(setting, job.reference, flow, walls)
     return Outcome(

@@ -34,6 +34,7 @@ def _one_or_list(value: object) -> str:
 _Files = Annotated[list[SourceName], Field(min_length=1, max_length=_MOST_FILES, fail_fast=True)]
 _Names = Annotated[list[Annotated[str, Field(strict=True, max_length=200)]], Field(max_length=1000)]
 _Output = Annotated[Literal["arrays", "plot", "vtu"], suggesting("output of a flow")]
+_Unit = Annotated[str, Field(strict=True, min_length=1, max_length=40)]
 
 
 class FlowSource(SampleSource):
@@ -45,6 +46,11 @@ class FlowSource(SampleSource):
     )
     outliers: Annotated[Literal["keep", "drop"], suggesting("choice")] = Field(
         "drop", description="Whether spurious vectors are dropped or kept."
+    )
+    units: dict[Annotated[Literal["length", "value"], suggesting("unit")], _Unit] | None = Field(
+        None,
+        description="The file's units of `length` and of the velocity's `value`, where it states "
+        "none or wrong ones. No number is converted.",
     )
 
 
