@@ -238,7 +238,7 @@ def test_decompose_takes_a_coprojection():
 
 def test_a_solver_built_on_the_matrices(tmp_path):
     """−∇²u = 4 in the unit disk, with u = 0 on its rim: by Galerkin, and on the two grids."""
-    result = run(example("matrices"), tmp_path)
+    result = run(example("matrices"), tmp_path, outputs=["matrices"])
     numbering = np.load(tmp_path / "numbering.npz", allow_pickle=False)
     m = {
         name[:-4]: sparse.load_npz(tmp_path / name)

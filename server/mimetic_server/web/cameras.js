@@ -14,7 +14,7 @@ export const isNarrow = (node) => node.clientWidth < NARROW;
 function axis(name, unit) {
   const { line } = theme();
   const title = { text: labelled(name, unit), standoff: 6 };
-  return { title, gridcolor: line, linecolor: line, zeroline: false, exponentformat: "power" };
+  return { title, gridcolor: line, linecolor: line, zeroline: false, exponentformat: "e" };
 }
 
 export class Window {

@@ -30,7 +30,7 @@ export function colourAxis(scale, title, narrow, isStatus) {
     ? { orientation: "h", yref: "container", y: 0, yanchor: "bottom", ypad: 2 }
     : { xpad: 4 };
   const side = narrow ? "top" : "right";
-  const colorbar = { thickness: 12, outlinewidth: 0, exponentformat: "power", ...place };
+  const colorbar = { thickness: 12, outlinewidth: 0, exponentformat: "e", ...place };
   if (isStatus) {
     const colorscale = STATUS_COLOURS.flatMap((colour, i) => [i, i + 1].map((k) => [k / 3, colour]));
     const ticks = { tickvals: [0, 1, 2], ticktext: ["no value", "used", "dropped"].map(plain) };

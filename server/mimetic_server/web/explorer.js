@@ -8,7 +8,7 @@ import { componentsOf, floorOf, labelOf } from "./fields.js";
 import { isNoise } from "./flow.js";
 import { number, quantity, whole } from "./numbers.js";
 import { nearest, sampleAt, unpack } from "./shapes.js";
-import { glass, tracesOf } from "./traces.js";
+import { cage, tracesOf } from "./traces.js";
 import { draw, drawsInSpace, keep, labelled, loadViewer } from "./viewer.js";
 
 const STORES = ["fields.nc", "arrays.npz", "snapshots.pvd"];
@@ -44,7 +44,7 @@ class Explorer {
   #cameras = new Map();
   #view;
   #fetched;
-  #boundary;
+  #cage;
   #scale;
   #stale = false;
   #busy = false;
@@ -211,7 +211,8 @@ class Explorer {
       this.#fetched = JSON.stringify(query);
     }
     const encased = camera instanceof Eye && "axis" in cut && this.overview.closed;
-    if (encased) this.#boundary ??= unpack(await api.view(this.id, asked, this.signal));
+    if (encased && !this.#cage)
+      this.#cage = cage(unpack(await api.view(this.id, asked, this.signal)), this.overview.bounds);
     // Drawing would take the plot from under the pointer that drags it.
     while (this.#plot._dragging && !this.signal.aborted) await new Promise(requestAnimationFrame);
     if (this.signal.aborted) return;
@@ -227,7 +228,7 @@ class Explorer {
     const traces = tracesOf(view, { ...look, arrows: arrows.checked, mesh: mesh.checked });
     const title = [labelOf(field.name), field.unit];
     const isStatus = field.name === "status";
-    await draw(this.#plot, encased ? [...traces, glass(this.#boundary)] : traces, {
+    await draw(this.#plot, encased ? [...traces, this.#cage] : traces, {
       ...camera.layout(title),
       coloraxis: colourAxis(scale, labelled(...title), isNarrow(this.#plot), isStatus),
     });

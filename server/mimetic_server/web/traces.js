@@ -5,6 +5,7 @@ import { theme } from "./viewer.js";
 
 const ARROW_PITCH = 26; // pixels
 const CONES_ACROSS = 18;
+const CAGE = [0.0001, 0.2501, 0.5001, 0.7499, 0.9999];
 const COLOURED = { coloraxis: "coloraxis" };
 const tip = (value) => ({ hovertemplate: `%{${value}:.5~g}<extra></extra>` });
 
@@ -29,13 +30,31 @@ export function tracesOf(view, look) {
   ].filter(Boolean);
 }
 
-/** The boundary of a solid, as glass round a slice. */
-export const glass = (view) => ({
-  ...triangles(view),
-  color: "#8b949e",
-  opacity: 0.12,
-  hoverinfo: "skip",
-});
+/** The boundary of a solid, as the lines along which a few planes cut it.
+ *
+ * A surface, however clear, would keep the pointer from the slice inside.
+ */
+export function cage({ points, triangles: [first, second, third] }, bounds) {
+  const [x, y, z] = [[], [], []];
+  const add = (at) => [x, y, z].forEach((line, k) => line.push(at(points[k])));
+  bounds.forEach(([low, high], axis) => {
+    for (const share of CAGE) {
+      const heights = Float64Array.from(points[axis]).map((each) => each - low - share * (high - low));
+      const cross = (a, b) =>
+        heights[a] < 0 !== heights[b] < 0 &&
+        add((row) => row[a] + ((row[b] - row[a]) * heights[a]) / (heights[a] - heights[b]));
+      first.forEach((a, i) => {
+        const count = x.length;
+        cross(a, second[i]);
+        cross(second[i], third[i]);
+        cross(third[i], a);
+        if (x.length > count) add(() => null);
+      });
+    }
+  });
+  const line = { color: "#8b949e", width: 1.5 };
+  return { type: "scatter3d", mode: "lines", x, y, z, line, hoverinfo: "skip" };
+}
 
 function triangles({ points: [x, y, z], triangles: [i, j, k] }) {
   // The triangles face either way, so that a light from one side would speckle them.
