@@ -87,7 +87,7 @@ async def overview(request: Request, id: str, owner: Owner, records: Store) -> R
     """The domain, the fields and the frames of a result."""
     record = await records.get("job", id, owner)
     return await _turns(request, "views").answer(
-        request, lambda: json.dumps(_explorer(request.app.state.blobs, record).overview)
+        request, lambda: json.dumps(_explorer(request.app.state.storage.blobs, record).overview)
     )
 
 
@@ -106,7 +106,7 @@ async def view(
         size = asked.width, asked.height
         window = Window(((ends[0], ends[1]), (ends[2], ends[3])), size) if ends else None
         cut = None if asked.axis is None else Cut(asked.axis, asked.at)
-        explorer = _explorer(request.app.state.blobs, record)
+        explorer = _explorer(request.app.state.storage.blobs, record)
         return str(explorer.view(asked.field, asked.frame, window, cut))
 
     return await _turns(request, "views").answer(request, work)
@@ -131,7 +131,7 @@ async def preview(request: Request, source: str, owner: Owner, records: Store) -
         with tempfile.TemporaryDirectory() as folder:
             path = shipped or Path(folder, name)
             if not shipped:
-                request.app.state.blobs.fetch(record["blobs"], UPLOAD, path)
+                request.app.state.storage.blobs.fetch(record["blobs"], UPLOAD, path)
             command = python("mimetic_server.views.preview", str(path), name)
             variables = {"TMPDIR": folder, "OPENBLAS_NUM_THREADS": "1"}
             with spawn(command, variables, stdout=subprocess.PIPE) as child:
