@@ -27,6 +27,7 @@ from mimetic_engine.problems.operators import (
     Material,
     coefficient_for,
     laplacian_for,
+    raised_reaction,
     reaction_for,
     warn_of_cuts,
 )
@@ -157,7 +158,12 @@ class HodgeLaplace:
         self._varying = None
         if varying:
             term = Reaction(weighted) if weighted else Reaction(self._inverse.hodge.mass(k), least)
-            self._varying = VaryingReaction(self._inverse, term, least < 0, solves)
+            raised = None
+            if weighted and isinstance(rate, Coefficient):
+                raised = raised_reaction(
+                    self._conditions, self._inverse, rate, weighted, least, solves
+                )
+            self._varying = VaryingReaction(self._inverse, term, least < 0, solves, raised)
         self._cut = weighted is not None and warn_of_cuts("reaction", weighted)
 
     def _prepared(
@@ -243,6 +249,9 @@ class HodgeLaplace:
             _warn_of_removal("gradient or harmonic", mass.norm(mass.solve(closed)))
         return load - closed
 
+    def _iterations(self) -> int:
+        return self._inverse.hodge.iterations + (self._varying.iterations if self._varying else 0)
+
     def _outflows(self, source: Form | Array, added: Array | None, u: Array) -> Array:
         """Return what a 0-form's equations send out of the domain at each node."""
         hodge = self._inverse.hodge
@@ -259,7 +268,7 @@ class HodgeLaplace:
         data: BoundaryData,
         added: Array | None,
     ) -> list[Solution]:
-        inverse, before = self._inverse, self._inverse.hodge.iterations
+        inverse, before = self._inverse, self._iterations()
         sources = [discrete_forcing(self.complex, self.degree, f, self._cache) for f in forcings]
         if added is not None and self._top:
             sources = [f.with_cochain(f.cochain + added) for f in sources if isinstance(f, Form)]
@@ -277,7 +286,9 @@ class HodgeLaplace:
             answers = inverse.solve(side_by_side(rights), data).columns()
         if self._single:
             inverse.hodge.release()
-        iterations, solutions = inverse.hodge.iterations - before, []
+            if self._varying:
+                self._varying.release()
+        iterations, solutions = self._iterations() - before, []
         gain = self._varying.amplification if self._varying else 1.0
         for source, load, answer in zip(sources, rights, answers, strict=True):
             image = inverse.image(answer.u)

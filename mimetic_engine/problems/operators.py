@@ -10,10 +10,12 @@ from mimetic_engine.problems.inputs import FieldLike, Regional, fields_by_region
 from mimetic_engine.solvers.floating_fluxes import FloatingLaplacian
 from mimetic_engine.solvers.hodge import Hodge
 from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.solvers.raised_reaction import SHIFT, RaisedReaction
 from mimetic_engine.solvers.terms import StiffnessTerm, Transfer
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.facet_mass import RobinResistance
 from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.spaces.scalar_mass import ReciprocalMass, ScalarMass
 
 Material = FieldLike | Regional | Sequence[Sequence[float | str]]
 """A scalar, or a symmetric tensor by its rows or as a field; or those by region."""
@@ -79,6 +81,36 @@ def laplacian_for(
     if groups:
         return FloatingLaplacian(hodge, reaction, groups)
     return MixedLaplacian(hodge, k, reaction, curl_curl=curl_curl)
+
+
+def raised_reaction(
+    conditions: BoundaryConditions,
+    laplacian: MixedLaplacian,
+    rate: Coefficient,
+    term: Mass,
+    least: float,
+    solves: int,
+) -> RaisedReaction | None:
+    """Return what inverts a reaction that varies from `least` up, where that can be done.
+
+    `term` is its inner product, and `laplacian` has its largest value in its place.
+    """
+    hodge, k, material = laplacian.hodge, laplacian.degree, conditions.coefficient
+    top = k == hodge.complex.mesh.dimension
+    unit = (material.extremes[0] if material else 1) / hodge.complex.mesh.diameter**2
+    shift = SHIFT * unit
+    if least < 0 or top != laplacian.mixed or shift > laplacian.reaction:
+        return None
+    if isinstance(term, ScalarMass):
+        shift *= least < shift
+        masses = {k - 1: hodge.mass(k - 1), k: ReciprocalMass(term, shift)}
+    else:
+        masses = {k + 1: hodge.mass(k + 1), k: Mass(hodge.complex, k, rate.plus(shift))}
+    solves *= 5 if shift else 1
+    raised = laplacian_for(conditions, k, masses, solves, curl_curl=not top, reaction=1.0)
+    if top:
+        raised.reactive = term.diagonal > unit / SHIFT * hodge.mass(k).diagonal
+    return RaisedReaction(raised, hodge.mass(k), shift)
 
 
 def warn_of_cuts(what: str, mass: Mass) -> bool:

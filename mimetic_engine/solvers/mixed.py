@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimetic_engine.arrays import Array
+from mimetic_engine.arrays import Array, Mask
 from mimetic_engine.linalg.columns import by_column, columns_of, like
 from mimetic_engine.linalg.krylov import weighted_norm
 from mimetic_engine.solvers.hodge import ROUNDING, Hodge
@@ -64,6 +64,8 @@ class MixedLaplacian:
         self.hodge, self.degree, self.reaction = hodge, k, reaction
         self.mixed = k > 0 and not curl_curl
         self._top = k == hodge.complex.mesh.dimension
+        self.reactive: Mask | None = None
+        """At top degree, cells where the reaction so dominates that u follows from the balance."""
         self._weights: dict[int, Array] = {}
 
     @property
@@ -150,6 +152,8 @@ class MixedLaplacian:
         u = hodge.derivative_for(k - 1, self._first_equation(sigma, data))
         if c:
             u, unmatched = u + unmatched / c, 0 * unmatched
+            if self.reactive is not None:
+                u[self.reactive] = (sources - hodge.d(k - 1, sigma))[self.reactive] / c
         return Mixed(u, hodge.with_divergence(sigma, sources - unmatched - c * u), unmatched)
 
     def _first_equation(self, sigma: Array, data: BoundaryData) -> Array:

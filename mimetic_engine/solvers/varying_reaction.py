@@ -11,6 +11,7 @@ from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.polynomials import gauss
 from mimetic_engine.solvers.indefinite import IndefiniteSystem
 from mimetic_engine.solvers.mixed import BoundaryData, Mixed, MixedLaplacian
+from mimetic_engine.solvers.raised_reaction import RaisedReaction
 from mimetic_engine.solvers.strategy import IterationCost, Strategy
 from mimetic_engine.solvers.terms import Reaction
 from mimetic_engine.spaces.coefficients import Coefficient
@@ -45,11 +46,18 @@ class VaryingReaction:
         reaction: The true term.
         indefinite: Whether the reaction is negative anywhere.
         solves: How many loads to expect.
+        raised: What to iterate round in place of `laplacian`, in a few steps at any contrast.
     """
 
     def __init__(
-        self, laplacian: MixedLaplacian, reaction: Reaction, indefinite: bool, solves: int
+        self,
+        laplacian: MixedLaplacian,
+        reaction: Reaction,
+        indefinite: bool,
+        solves: int,
+        raised: RaisedReaction | None = None,
     ) -> None:
+        self._raised = raised
         self._laplacian, self._reaction, self._unchecked = laplacian, reaction, indefinite
         self._mass = laplacian.hodge.mass(laplacian.degree)
         self.amplification = 1.0
@@ -61,9 +69,21 @@ class VaryingReaction:
         cost = IterationCost(flops, 30, 2, LARGEST_FACTORISED, pivoting=True)
         size = complex_.cells[laplacian.degree]
         self._strategy = Strategy(lambda: self._system.direct, size, solves, cost)
-        if not indefinite:
+        k, facets = laplacian.degree, laplacian.hodge.facets
+        vector = laplacian.mixed and k < complex_.mesh.dimension
+        if not indefinite and not (vector and not complex_.betti_number(k, facets)):
             # The operator may be singular where the reaction is zero, which the iteration bears.
             self._strategy.iteration_limit = 400
+
+    @property
+    def iterations(self) -> int:
+        """The steps of the solves so far, but for those of `laplacian` itself."""
+        return self._raised.laplacian.hodge.iterations if self._raised else 0
+
+    def release(self) -> None:
+        """Free the memory of the same solves."""
+        if self._raised:
+            self._raised.laplacian.hodge.release()
 
     def excess(self, u: Array) -> Array:
         """Return the load `v ↦ ((reaction − c) u, v)`, where c is the constant reaction."""
@@ -90,27 +110,28 @@ class VaryingReaction:
         return answer
 
     def _solve(self, load: Array, data: BoundaryData) -> Mixed:
+        if self._raised and (answer := self._raised.without_shift(load, data)):
+            return answer
         return self._strategy.solve(
             lambda limit: self._iterate(load, data, min(limit, 400)),
             lambda: self._system.solve(load, data),
         )
 
     def _iterate(self, load: Array, data: BoundaryData, limit: int) -> Mixed:
-        inverse, weights = self._laplacian.solve, np.sqrt(self._mass.diagonal)
+        inverse, weights = (self._raised or self._laplacian).solve, np.sqrt(self._mass.diagonal)
+        excess = (self._raised or self).excess
         first = inverse(load, data)
         size, history = np.linalg.norm(first.u * weights), [1.0]
         if not size:
             return first
-        gmres = Gmres(
-            lambda v: v + weights * inverse(self.excess(v / weights)).u, weights * first.u
-        )
+        gmres = Gmres(lambda v: v + weights * inverse(excess(v / weights)).u, weights * first.u)
         while gmres.step():
             u = gmres.solution() / weights
             history.append(gmres.residual_norm / size)
             if np.linalg.norm(u * weights) > 1e11 * size:
                 break
             if history[-1] <= 1e-12:
-                return inverse(load - self.excess(u), data)
+                return inverse(load - excess(u), data)
             if len(history) > limit:
                 raise not_converged(history, 1e-12)
         raise _singular()

@@ -43,7 +43,7 @@ class Coefficient:
         self._what = what
         self._geometry, self._size, self._definite = mesh.geometry, size, definite
         shares = mesh.on_regions(given if isinstance(given, Mapping) else {"*": given}, 1.0)
-        self._isotropic = False
+        self._isotropic, self._shift = False, 0.0
         self._fields = [value for _, value in shares]
         self._region = np.zeros(mesh.element_count, dtype=np.intp)
         for i, (elements, _) in enumerate(shares):
@@ -56,6 +56,8 @@ class Coefficient:
     def _split(self, values: Vector) -> tuple[Any, Matrix | None]:
         if self._isotropic and len(values) > 1:
             values = [sum(values[:: self._size + 1]) / self._size]
+        if self._shift:
+            values = [values[0] + self._shift]
         return (values[0], None) if len(values) == 1 else (1.0, self._rows(values))
 
     def times(self, elements: Elements, axes: Sequence[Array], vector: Vector) -> Vector:
@@ -95,9 +97,20 @@ class Coefficient:
         twin._isotropic = True
         return twin
 
-    @cached_property
+    def plus(self, shift: float) -> "Coefficient":
+        """Return this scalar coefficient with a number added."""
+        twin = copy(self)
+        twin._shift = shift
+        return twin
+
+    @property
     def contrast(self) -> float:
-        """The largest diagonal entry over the least, at 2ⁿ points of each element."""
+        """The ratio of the `extremes`."""
+        return self.extremes[1] / self.extremes[0]
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least diagonal entry and the largest, at 2ⁿ points of each element."""
         axes = [gauss(2)[0]] * self._geometry.dimension
 
         def work(part: slice) -> tuple[float, float]:
@@ -105,7 +118,7 @@ class Coefficient:
             return min(map(np.min, diagonal)), max(map(np.max, diagonal))
 
         found = map_chunks(work, len(self._region), 2 ** len(axes))
-        return float(np.max(found)) / float(np.min(found))
+        return float(np.min(found)), float(np.max(found))
 
     def _rows(self, values: Vector) -> Matrix:
         return [values[i * self._size : (i + 1) * self._size] for i in range(self._size)]

@@ -103,3 +103,12 @@ class ScalarMass(Mass):
         inverse = np.linalg.inv(self._bases[0][1])
         local = contract(self.volumes, [inverse] * self._n)
         return self.space.average(local.reshape(self.space.local_size, -1))
+
+
+class ReciprocalMass(ScalarMass):
+    """`M (Mᶜ + shift · M)⁻¹ M`, for the matrix Mᶜ of a `reaction`: the weight `1 / (c + shift)`."""
+
+    def __init__(self, reaction: ScalarMass, shift: float) -> None:
+        super().__init__(reaction.complex)
+        volumes = reaction.volumes
+        self._point_weights = 1 / (volumes**2 * reaction._point_weights + shift * volumes)

@@ -96,6 +96,43 @@ def test_a_wall_that_is_cooled_with_any_reaction(n, k, reaction):
     assert found.boundary_flux == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "n, k, operator",
+    [
+        (2, 0, "laplace"),
+        (2, 1, "laplace"),
+        (2, 1, "curl_curl"),
+        (2, 2, "laplace"),
+        (3, 1, "curl_curl"),
+        (3, 3, "laplace"),
+    ],
+)
+@pytest.mark.parametrize("weak, strong", [(0, 1e8), (1, 1e8), (0, 1e-2)])
+def test_a_reaction_of_any_contrast(n, k, operator, weak, strong):
+    def form(scalar):
+        return [0, scalar, 0][:n] if k == 1 else scalar
+
+    mesh = box([(0, 1)] * n, [4, 2, 2][:n], regions=HALVES, periodic=[False, True, True][:n])
+    rates = {"left": strong, "right": weak}
+    found = solve(
+        DeRhamComplex(mesh, 3),
+        k,
+        {name: form(f"2 + {rate}*x*(1 - x)") for name, rate in rates.items()},
+        boundary="tangential" if k == 1 else "value",
+        reaction=rates,
+        operator=operator,
+    )
+    assert found.solution.distance(lambda x, *_: form(x * (1 - x))) < 1e-9
+
+
+def test_a_current_that_ends_in_an_insulator_loses_that_part():
+    mesh = box([(0, 1)] * 2, [2, 2], regions=HALVES, periodic=[False, True])
+    options = {"boundary": "tangential", "reaction": {"left": 4}, "operator": "curl_curl"}
+    with pytest.warns(MimeticWarning, match="gradient or harmonic part of L² norm 2.12132"):
+        found = solve(DeRhamComplex(mesh, 2), 1, [3, 0], **options)
+    assert found.solution.distance(lambda x, y: [np.where(x < 0.5, 0.75, 0), 0]) < 1e-9
+
+
 @pytest.mark.parametrize("k", [0, 2])
 @pytest.mark.parametrize("h", [1e-6, 1e12])
 def test_robin_alone_holds_the_level_however_weak_or_strong(k, h, solver):
