@@ -13,7 +13,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, MimeticError
 from mimetic_engine.flows.choice import domain_for
-from mimetic_engine.flows.domain import Domain, FrameParts
+from mimetic_engine.flows.domain import FRAME_ERRORS, Domain, FrameParts
 from mimetic_engine.flows.frame_result import FrameResult, frame_result, sample_arrays
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.options import checked_options, refusal
@@ -32,8 +32,6 @@ Progress = Callable[[int, int], None]
 BLOCK_SAMPLES = 200_000
 """The samples of the frames in one block. Each takes some hundreds of bytes while it is there."""
 _MOST_IN_BLOCK = 64
-_FRAME_ERRORS = (MimeticError, ArithmeticError, RuntimeError, ValueError)
-"""Besides ours, what a corrupt or degenerate frame may raise in a reader or a factorisation."""
 
 
 class Analysis:
@@ -132,7 +130,7 @@ class Analysis:
             with collected() as said[index]:
                 try:
                     frames[index] = self.data.frame(index)
-                except _FRAME_ERRORS as error:
+                except FRAME_ERRORS as error:
                     results[index] = self._failure(index, error)
         shared = {i: f for i, f in frames.items() if f.points is None and f.valid.any()}
         if shared:
@@ -142,7 +140,7 @@ class Analysis:
                     results[index] = frame_result(
                         index, shared[index], parts, self._options.edges, self._reading
                     )
-            except _FRAME_ERRORS as error:
+            except FRAME_ERRORS as error:
                 if len(shared) == 1:
                     results |= {i: self._failure(i, error, f) for i, f in shared.items()}
         for index in [index for index in frames if index not in results]:
@@ -159,7 +157,7 @@ class Analysis:
             return frame_result(
                 index, frame, self._decomposed(index, frame), self._options.edges, self._reading
             )
-        except _FRAME_ERRORS as error:
+        except FRAME_ERRORS as error:
             return self._failure(index, error, frame)
 
     def _decomposed(self, index: int, frame: Frame) -> FrameParts:

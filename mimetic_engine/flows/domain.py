@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from mimetic_engine.arrays import Array, Mask
+from mimetic_engine.errors import MimeticError
 from mimetic_engine.forms.form import Form
 from mimetic_engine.io.fields.flow_data import Frame
 
 VECTORS = ("field", "divergent", "rotational", "harmonic", "nondivergent")
 MEASURED = (*VECTORS, "vorticity", "divergence")
 """The quantities whose rms the summary gives."""
+FRAME_ERRORS = (MimeticError, ArithmeticError, RuntimeError, ValueError)
+"""Besides ours, what a corrupt or degenerate frame may raise in a reader or a factorisation."""
 
 
 @dataclass(frozen=True)

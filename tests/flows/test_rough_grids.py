@@ -167,3 +167,16 @@ def test_a_lost_vector_at_a_bodys_corner_is_bridged():
     flow = helmholtz({"x": x, "y": y, "u": w.real, "v": -w.imag})
     assert flow.summary["betti"] == [1, 1, 0]
     assert flow.field[0, 25, 24] == pytest.approx((1 - 1 / z[25, 24] ** 2).real, abs=0.01)
+
+
+def test_lost_vectors_do_not_change_a_bodys_shape_in_a_long_series():
+    x, y = np.meshgrid(*[np.linspace(-3, 3, 25)] * 2)
+    body = np.hypot(x, y) < 1.1
+    w = 1 - 1 / np.where(body, 1, x + 1j * y) ** 2
+    u, v = (np.repeat(np.where(body, np.nan, each)[None], 50, axis=0) for each in (w.real, -w.imag))
+    rim = np.argwhere(ndimage.binary_dilation(body) & ~body)
+    for frame in range(50):
+        u[frame, *rim[frame % len(rim)]] = np.nan
+    flow = helmholtz({"x": x, "y": y, "t": np.arange(50), "u": u, "v": v})
+    assert (np.isnan(flow.streamfunction) == body).all()
+    assert np.abs(flow.field[0] - w.real)[:, ~body].max() < 0.2

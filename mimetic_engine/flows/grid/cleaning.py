@@ -74,8 +74,8 @@ class Cleaner:
             axisymmetric=data.coordinates == "axisymmetric",
         )
 
-    def __call__(self, values: Array, valid: Mask) -> Cleaned:
-        """Fit `(component, *shape)`, which is zero where it is not `valid`."""
+    def __call__(self, values: Array, valid: Mask, fixed: Mask | None = None) -> Cleaned:
+        """Fit `(component, *shape)`, which is zero where it is not `valid`; see `GridFit`."""
         valid = valid.copy()
         if self._frame is not None:
             values = values[0] * self._frame[0] + values[1] * self._frame[1]
@@ -83,7 +83,8 @@ class Cleaner:
             if valid[:, j].any():
                 values[..., j] = self._at_given_pole(values, valid, j)[:, None]
                 valid[:, j] = True
-        fitted = self._fit(values[self._sampled], valid[self._sampled])
+        fixed = None if fixed is None else fixed[self._sampled]
+        fitted = self._fit(values[self._sampled], valid[self._sampled], fixed)
         inside, used = np.zeros_like(valid), np.zeros_like(valid)
         inside[self._sampled], used[self._sampled] = fitted.domain, fitted.used
         if self._given[0].start:

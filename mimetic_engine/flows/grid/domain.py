@@ -1,14 +1,16 @@
 """The domain of samples at the nodes of a structured grid."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import hypot
 
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError
-from mimetic_engine.flows.domain import MEASURED, Domain, FrameParts, Options
+from mimetic_engine.flows.domain import FRAME_ERRORS, MEASURED, Domain, FrameParts, Options
 from mimetic_engine.flows.grid.boundary import check_walls
 from mimetic_engine.flows.grid.charts import down_to_the_axis, metric_of, round_the_globe
 from mimetic_engine.flows.grid.cleaning import Cleaned, Cleaner
@@ -18,6 +20,7 @@ from mimetic_engine.flows.grid.metric import Metric
 from mimetic_engine.flows.grid.parts import GridSplitter
 from mimetic_engine.flows.grid.resolution import unresolved
 from mimetic_engine.flows.grid.staggered import staggered_domain
+from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.splitting.free import check_free_edges
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
 
@@ -26,6 +29,8 @@ ORDER, HIGHEST_ORDER = 6, 10
 _KEPT_MASKS, _KEPT_NODES = 4, 1_000_000
 # From this many frames on, those whose noise and slopes differ by less than this share are alike.
 _LONG_SERIES, _ALIKE = 50, 0.1
+# The frames at the start of a long series that tell its mask from its lost vectors.
+_SURVEYED = 8
 # Parts whose energies miss the field's by more than this share get a warning.
 _UNBALANCED = 0.1
 _MARGIN = 4.0
@@ -116,7 +121,7 @@ class GridDomain:
         values, valid = lattice.gather(frame)
         if not valid.any():
             raise InputError("no sample has a value")
-        cleaned = self._clean(values, valid)
+        cleaned = self._clean(values, valid, None if valid.all() else self._fixed)
         prepared = self._prepare(cleaned.inside)
         splitter = prepared.splitter
         found = splitter.split(cleaned.field, cleaned.fitted.summary["noise"])
@@ -153,6 +158,18 @@ class GridDomain:
         worst = self._data.points[lattice.nodes == node] if missed > 1e-3 * rms["field"] else []
         error = hypot(_MARGIN * missed, cleaned.fitted.doubt)
         return replace(parts, unresolved=error, worst=worst[0] if len(worst) else None)
+
+    @cached_property
+    def _fixed(self) -> Mask | None:
+        """The nodes that have no value in any of the first frames of a long series."""
+        if self._options.frames < _LONG_SERIES or self._data.coordinates == "lonlat":
+            return None
+        fixed = np.ones(self._lattice.shape, bool)
+        for index in range(min(_SURVEYED, len(self._data.times))):
+            with suppress(*FRAME_ERRORS), collected():  # Each frame says so in its own turn.
+                if (frame := self._data.frame(index)).points is None:
+                    fixed &= ~self._lattice.gather(frame)[1]
+        return fixed
 
     def _prepare(self, inside: Mask) -> _Prepared:
         key = np.packbits(inside).tobytes()

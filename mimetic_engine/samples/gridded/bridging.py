@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.linalg import splu
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.samples.gridded.lattice import Lattice, quantile, squares
 
 _DIRECT = {2: 60_000, 3: 2_500}  # the most unknowns to factorise, by dimension
+_FEW, _DENSE = 5_000, 60  # the most whose normal equations are summed directly, and kept dense
 _BEYOND_NOISE = 3.0
+_SMALL = 4  # samples in a gap
 _STEPS = 150  # of conjugate gradients otherwise
 
 
@@ -73,6 +75,9 @@ def bridge(
             np.sqrt(np.bincount(gap[active], squares(part), count) / size)
             for part in np.split(step, [own])
         )
+        # One draw of noise may leave a small gap almost unchanged, so the usual change counts too.
+        small = np.unique(gap[active & (size[gap] < _SMALL)])
+        chance[small] = np.maximum(chance[small], 1.2 * quantile(chance[small], 0.5))
         real = change > _BEYOND_NOISE * chance
         better = real & (change < least)
         best[:, better[gap]] = trial[:own, samples[better[gap]]]
@@ -105,7 +110,7 @@ def _correction(
             rows.append((stencil, table[stencil[:, 0] // stride % n]))
         stencils.append(rows[0][0])
         weights.append(rows[0][1])
-        usual = squares((values[:, rows[1][0]] * rows[1][1]).sum(axis=2))
+        usual = squares(_differences(values, *rows[1]))
         roughness.append(
             np.minimum(usual, quantile(usual, 0.99)).mean() if len(usual) > 8 else np.nan
         )
@@ -116,19 +121,38 @@ def _correction(
     most = np.fmax.reduce(roughness)
     trust = [np.sqrt(most / max(r, 1e-4 * most)) if most > 0 and r >= 0 else 1 for r in roughness]
     weight = np.concatenate([w * t for w, t in zip(weights, trust, strict=True)])
-    free = number[stencil] >= 0
-    pointers = np.concatenate([[0], free.sum(axis=1).cumsum()])
-    matrix = csr_array(
-        (weight[free], number[stencil][free], pointers), (len(stencil), len(samples))
-    )
-    right = -(matrix.T @ (values[:, stencil] * weight).sum(axis=2).T)
-    normal = matrix.T @ matrix
+    direct = len(samples) <= _DIRECT.get(lattice.dimension, 0)
+    loads = -_differences(values, stencil, weight)
+    return _least_squares(number[stencil], weight, loads, len(samples), direct).T
+
+
+def _differences(values: Array, stencil: Index, weight: Array) -> Array:
+    """Return `(component, row)`: the sums of the values at `(row, entry)` with these weights."""
+    return np.einsum("cre,re->cr", values.take(stencil, axis=1), weight)
+
+
+def _least_squares(columns: Index, weight: Array, loads: Array, count: int, direct: bool) -> Array:
+    """Return `(unknown, component)`, given each `(row, entry)`'s unknown or −1, and its weight."""
+    rows, entries = np.nonzero(columns >= 0)
+    own, factors = columns[rows, entries], weight[rows, entries]
+    right = np.stack([np.bincount(own, factors * load[rows], count) for load in loads], axis=1)
     # The shift leaves what the differences do not determine at the lower order's value.
-    normal = normal + 1e-12 * normal.diagonal().max() * eye_array(len(samples))
-    if len(samples) <= _DIRECT.get(lattice.dimension, 0):
-        options = {"SymmetricMode": True}
-        return splu(normal.tocsc(), "MMD_AT_PLUS_A", 0, options=options).solve(right).T
-    return _conjugate_gradients(normal.tocsr(), right).T
+    shift = 1e-12 * np.bincount(own, factors**2).max()
+    if count > _FEW:
+        matrix = csr_array((factors, (rows, own)), (len(columns), count))
+        normal = (matrix.T @ matrix + shift * eye_array(count)).tocsc()
+    else:  # For so few, sparse products cost far more than their arithmetic.
+        pairs, others = np.nonzero(columns[rows] >= 0)
+        partners, each = (rows[pairs], others), np.arange(count)
+        places = np.append(own[pairs], each), np.append(columns[partners], each)
+        products = np.append(factors[pairs] * weight[partners], np.full(count, shift))
+        if count <= _DENSE:
+            dense = np.bincount(places[0] * count + places[1], products)
+            return np.linalg.solve(dense.reshape(count, count), right)
+        normal = csc_array((products, places), (count, count))
+    if direct:
+        return splu(normal, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(right)
+    return _conjugate_gradients(normal.T, right)
 
 
 def _conjugate_gradients(matrix: csr_array, right: Array) -> Array:

@@ -114,8 +114,9 @@ class GridFit:
 
         lost, deep = domain & ~known, np.zeros_like(known)
         if lost.any():
-            field = bridge(lattice, nearest_fill(field, known, lost), lost, domain, (1, 2)).values
             deep = lattice.grown(~lattice.grown(~lost))
+            orders = (1, 2) if deep.any() else (2,)
+            field = bridge(lattice, nearest_fill(field, known, lost), lost, domain, orders).values
         used = valid & ~spurious
         noise = estimate_noise(lattice, field, used, domain & ~deep, self.geographic)
         unknown, kept = lost | (error > 3.5 * noise.size), self.outliers == "keep"

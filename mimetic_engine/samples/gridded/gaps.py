@@ -69,7 +69,12 @@ def judge_gaps(lattice: Lattice, frame: Evidence, choice: str) -> tuple[Mask, li
     `choice` is the option `gaps`: `auto`, `bridge` or `holes`.
     """
     domain, gaps, missing = np.ones_like(frame.known), [], ~frame.known
-    if choice == "auto" and not frame.geographic and missing.any():
+    if choice != "holes" and not frame.geographic and missing.any():
+        if (
+            frame.fixed is not None
+        ):  # A vector that is lost beside a body does not change its shape.
+            labels, _ = lattice.label(missing & ~frame.fixed)
+            missing &= (labels == 0) | (np.bincount(labels.ravel()) >= _FEW)[labels]
         missing &= ~_strays(lattice, missing)
     for whole in (True, False):
         if not missing.any():
@@ -143,7 +148,7 @@ def _reasons(
     lattice: Lattice, frame: Evidence, labels: Index, depth: Array, choice: str
 ) -> list[Reason]:
     """Decide on each patch that `labels` numbers."""
-    values, known, noise, geographic, fixed = frame
+    values, known, noise, geographic, _ = frame
     count = len(depth)
 
     def share(mask: Mask) -> Array:
@@ -155,17 +160,15 @@ def _reasons(
     outside = edge & (enclosed < 0.9) & ((size > 3**lattice.dimension) | (size > 0.02 * known.size))
     if choice == "bridge":
         return [Reason.EDGE if out else Reason.BRIDGE for out in outside]
-    steady = np.zeros(count, bool) if fixed is None else share(fixed) > 0.5
     rims = measure_rims(lattice, values, known, labels, count, noise)
     normal, speed, even, circling, rotation, radius = (measure[..., 1:] for measure in rims)
 
     rough = (broken > _BROKEN) & (size >= _FEW)
-    lean = np.where(steady, 0.7, _BLOCKED)
-    blocked = (normal[0] < lean * normal[-1]) & (normal[0] < 0.8 * lean * speed[-1])
+    blocked = (normal[0] < _BLOCKED * normal[-1]) & (normal[0] < 0.8 * _BLOCKED * speed[-1])
     tangent = normal[0] < _TANGENT * speed[0]
     # Toward a vortex's centre the speed falls as the radius does. Toward a wall it falls faster.
-    inward = np.minimum(lean, 0.8 * depth / (depth + 3))
-    rest = speed[0] < np.where(circling > 0.7, inward, lean) * speed[-1]
+    inward = np.minimum(_BLOCKED, 0.8 * depth / (depth + 3))
+    rest = speed[0] < np.where(circling > 0.7, inward, _BLOCKED) * speed[-1]
     body = (rest | blocked) & (even > 0.68) & (rough | (depth >= _SMALL)) | tangent & rough
     body |= tangent & (depth >= _LARGE)
     body |= (broken > 2 * _BROKEN) & (normal[0] < 2 * _TANGENT * speed[0]) & (size > 8 * depth**2)
@@ -179,7 +182,7 @@ def _reasons(
     body = np.where(circled, tangent & (plain | (depth >= _LARGE)), body)
 
     wide = (depth > _LARGE) & ((size > 0.1 * known.size) | (depth > 4 * _LARGE))
-    passes = (size < _FEW) & ~steady & (normal[0] > 0.8 * normal[-1])
+    passes = (size < _FEW) & (normal[0] > 0.8 * normal[-1])
     cases = [
         (body & rest, Reason.REST),
         (body, Reason.ROUND),
