@@ -128,12 +128,12 @@ def fault_run(folder: Path, jobs: int, kills: int, seed: int, **settings: object
     with Service(folder, workers=2, **settings) as service, ThreadPoolExecutor(4) as pool:
         for roles, numbers in zip(rounds, shares, strict=True):
             until(lambda: is_ready(service.url))
-            begun, started = threading.Event(), _starts(service)
+            begun, logged = threading.Event(), service.log.stat().st_size
             submissions.append(pool.submit(submit, service, numbers, begun))
             begun.wait(120)
             # Kill while there is work in flight, or the run would show little.
             with suppress(TimeoutError):
-                until(lambda started=started: _starts(service) > started, 20)
+                until(lambda logged=logged: _has_started_a_job(service, logged), 20)
             time.sleep(rng.uniform(0, 0.1))
             struck += strike(service, roles, rng)
         ids = {number: id_ for done in submissions for number, id_ in done.result().items()}
@@ -155,8 +155,10 @@ def network_run(folder: Path, jobs: int, chance: float, seed: int, **settings: o
     return {"faults": dict(proxy.faults), **report, "seconds": round(time.monotonic() - start)}
 
 
-def _starts(service: Service) -> int:
-    return service.log.read_bytes().count(b'"job started"')
+def _has_started_a_job(service: Service, since: int) -> bool:
+    with service.log.open("rb") as log:
+        log.seek(since)
+        return b'"job started"' in log.read()
 
 
 def audit(service: Service, ids: dict[int, str]) -> dict:
