@@ -1,12 +1,14 @@
 import csv
+import json
 from math import comb
 
 import numpy as np
 import pytest
 
 from mimetic_engine.errors import InputError
-from mimetic_worker.execute import cases, combine
-from mimetic_worker.specs import parse_job
+from mimetic_worker.execute import combine
+from mimetic_worker.service.cases import case_spec, cases_of
+from mimetic_worker.specs import Limits, parse_job
 from tests.jobs.support import box, example, run, summary, warped, wavy
 
 
@@ -57,10 +59,10 @@ LINE = {"kind": "solve", "mesh": box(1), "degree": 0, "boundary": "value", "refe
 def test_cases_that_ran_elsewhere_combine_to_the_same_result():
     data = {**study(LINE, [3, 2], [3, 1]), "define": {"a": 2}}
     job = parse_job(data)
-    whole, parts = summary(data), combine(job, [run(case) for case in cases(job)], out=None)
+    cases = [case_spec(data, json.dumps(case), Limits()) for case in cases_of(job)]
+    whole, parts = summary(data), combine(job, [run(case) for case in cases], out=None)
     assert parts["summary"]["rates"] == whole["rates"]
     assert [rate["l2"] for rate in whole["rates"]] == pytest.approx([3, 4], abs=0.05)
-    assert cases(parse_job(example("annulus"))) is None
 
 
 def test_a_sweep_in_the_order_alone_has_no_rates():

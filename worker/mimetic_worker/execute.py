@@ -64,15 +64,8 @@ def open_flow_job(job: Helmholtz, resolve: Callable[[str], PathName], limits: Li
     return OpenFlow(job, _with_examples(resolve), limits)
 
 
-def cases(job: Job) -> list[dict[str, Any]] | None:
-    """The jobs that a convergence study consists of; None for any other kind."""
-    if not isinstance(job, Converge):
-        return None
-    return [dump_job(job.case(order, refine)) for order, refine in job.grid()]
-
-
 def combine(job: Job, results: list[dict[str, Any]], *, out: Path | None) -> dict[str, Any]:
-    """The result of a convergence study, from those of its `cases` in their order."""
+    """The result of a convergence study, from those of its cases in their order."""
     from mimetic_worker.kinds import converge
 
     if not isinstance(job, Converge):
