@@ -72,6 +72,8 @@ def symmetric(random: Generator) -> Problem:
     """Sines on a plain box, where half of the modes and of the jumps vanish."""
     n = _dimension(random)
     known = "*".join(f"sin({pick(random, 1, 1, 2, 3)}*pi*{x})" for x in AXES[:n])
+    if n == 2 and random.random() < 0.3:
+        known = pick(random, "sin(2*x)*sinh(2*y)", "cos(2*x)*cosh(2*y)")
     mesh = box(n, pick(random, 1, 2, 2, 4) if n < 3 else 2, pick(random, 0, -1))
     setting = {"mesh": mesh, "order": int(random.integers(2, 15 if n < 3 else 8))}
     return _solve(setting, pick(random, 0, 0, n), [known])

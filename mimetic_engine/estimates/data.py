@@ -1,15 +1,12 @@
 """What a finer quadrature finds in a problem's data, and a form's distance from a known one."""
 
-from collections.abc import Callable, Sequence
-from math import comb
-
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.estimates.modes import Shapes, by_degree, to_legendre
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot, outer
 from mimetic_engine.linalg.threads import map_chunks
@@ -84,33 +81,31 @@ def unseen_response(
     return squares[within], bool(tail.sum() <= 1e-26 * whole.sum())
 
 
-def squared_distances(
-    form: Form, other: Callable[[Elements, Sequence[Array]], Vector], count: int
-) -> Array:
-    """Return `‖form − other‖²` by element. `other` gives reference components."""
+def misfit(form: Form, given: Field | Form | None, *, sample: bool = False) -> Array:
+    """Return a form's squared distance, by element, from a field, a form or zero.
+
+    With `sample`, only some elements of a large mesh are measured, and the others get their mean.
+    """
     complex_, k, mesh = form.complex, form.degree, form.complex.mesh
+    count, other = _points(complex_, complex_.order + 2), None
+    if isinstance(given, Form):
+        count, other = max(complex_.order, given.complex.order) + 2, given.reference_values
+    elif given is not None:
+        other = pulled_back_values(complex_, k, complex_.proxy_of(k, given), given)
     xi, weights = gauss(count)
     axes, weight = [xi] * mesh.dimension, outer([weights] * mesh.dimension)
+    elements = sampled(complex_, count) if sample else np.arange(mesh.element_count)
 
     def work(part: slice) -> Array:
-        frame = frame_of(mesh.geometry, part, axes)
-        pairs = zip(form.reference_values(part, axes), other(part, axes), strict=True)
-        gaps = frame.push(k, complex_.proxy(k), [a - b for a, b in pairs])
+        own = elements[part] if sample else part
+        frame, gaps = frame_of(mesh.geometry, own, axes), form.reference_values(own, axes)
+        if other is not None:
+            gaps = [a - b for a, b in zip(gaps, other(own, axes), strict=True)]
+        gaps = frame.push(k, complex_.proxy(k), gaps)
         density = dot(gaps, gaps) * np.abs(frame.volume) * weight
         return stacked([density], axes, part.stop - part.start)[0].sum(axis=0)
 
-    return np.concatenate(map_chunks(work, mesh.element_count, weight.size))
-
-
-def misfit(form: Form, given: Field | Form | None) -> Array:
-    """Return a form's squared distance, by element, from a field, a form or zero."""
-    complex_, k = form.complex, form.degree
-    if given is None:
-        zeros = [np.zeros(())] * comb(complex_.mesh.dimension, k)
-        return squared_distances(form, lambda *_: zeros, _points(complex_, complex_.order + 2))
-    if isinstance(given, Form):
-        return squared_distances(
-            form, given.reference_values, max(complex_.order, given.complex.order) + 2
-        )
-    values = pulled_back_values(complex_, k, complex_.proxy_of(k, given), given)
-    return squared_distances(form, values, _points(complex_, complex_.order + 2))
+    measured = np.concatenate(map_chunks(work, len(elements), weight.size))
+    squares = np.full(mesh.element_count, measured.mean())
+    squares[elements] = measured
+    return squares

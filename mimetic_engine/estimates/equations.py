@@ -69,7 +69,7 @@ def solution_estimate(
         spread = spread.plus(_pollution(own, 1.0, gain, norm, np.inf))
     waves = wave > 0 and spread.squares.sum() > local.squares.sum()
     contrast = np.sqrt(diffusion.max() / diffusion.min()) if u.degree else 1.0
-    floor = round_off(complex_, 0.01) * gain * contrast
+    floor = round_off(complex_) * gain * contrast
     doubtful = wave > 0 or result.has_cut_coefficient
     return finished(local.plus(spread), norm, floor, doubtful, "waves" if waves else "mesh")
 
@@ -77,7 +77,7 @@ def solution_estimate(
 def form_estimate(form: Form, norm: float) -> Estimate:
     """Estimate the relative L² error of a primal form, whose norm is `norm`, from it alone."""
     local = Indicators(form.complex).error(form, norm)
-    return finished(local, norm, 10 * round_off(form.complex), False)
+    return finished(local, norm, 2 * round_off(form.complex), False)
 
 
 def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:
@@ -90,7 +90,7 @@ def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: flo
     doubtful = unseen.squares.sum() > local.squares.sum()
     if norm and local.squares.sum() > (1e-3 * norm) ** 2:
         local = local.plus(unseen)
-    return finished(local, norm, 10 * round_off(complex_), doubtful)
+    return finished(local, norm, 2 * round_off(complex_), doubtful)
 
 
 def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
@@ -127,7 +127,7 @@ def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
     worst = max(found, key=lambda local: local.squares.sum())
     # Each element answers for the mode that is worst in it.
     shares, later = (np.max([local[i] for local in found], axis=0) for i in (0, 1))
-    value = min(float(worst.squares.sum()), LARGEST) + round_off(complex_)
+    value = min(float(worst.squares.sum()), LARGEST) + round_off(complex_) / 2
     decay = Local(shares, later).decay ** 2
     shares = shares + 1e-300
     return Estimate(

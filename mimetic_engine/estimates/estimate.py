@@ -48,14 +48,10 @@ def no_error(complex_: Discretisation) -> Estimate:
     return Estimate(0.0, zeros, zeros)
 
 
-def round_off(complex_: Discretisation, conditioning: float = 0.0) -> float:
-    """Return the relative error that rounding leaves in a result.
-
-    `conditioning` is how much of a Laplacian's condition number, the square of the nodes across
-    the mesh, shows in it.
-    """
+def round_off(complex_: Discretisation) -> float:
+    """Return the relative error that rounding leaves in a well-conditioned result."""
     across = complex_.order * complex_.mesh.element_count ** (1 / max(complex_.mesh.dimension, 1))
-    return 1e-15 * (1 + across / 4 + conditioning * across**2)
+    return 3e-15 * across**0.5
 
 
 def relative_shares(squares: Array, scale: float, floor: float) -> tuple[float, Array]:

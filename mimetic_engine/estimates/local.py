@@ -96,9 +96,15 @@ class Indicators:
     ) -> None:
         self.shapes, self.polynomial = Shapes(complex_.mesh), polynomial
         self._order, self._smooth = complex_.order, smooth_joins(complex_.mesh, data)
-        self._straight = complex_.mesh.geometry.degree == 1
+        self._straight, self._topology = complex_.mesh.geometry.degree == 1, complex_.mesh.complex
         if sheets is not None and len(sheets):
             self._smooth &= ~np.isin(complex_.mesh.complex.joins, sheets).any(axis=0)
+
+    @property
+    def _has_interior(self) -> bool:
+        """Whether some element is compared on all sides. Otherwise symmetry may hide jumps."""
+        elements = self._topology.elements_of(self._topology.joins[:, self._smooth])
+        return bool(np.bincount(elements.ravel()).max() == 2 * len(self.shapes.lengths))
 
     def lacking(self, form: Form, scale: float = 0.0) -> Lacking:
         """Estimate the first modes that a form of degree 1 or more lacks along its own axes.
@@ -121,6 +127,7 @@ class Indicators:
         )
         silent = seen <= _NO_JUMP * max(np.sqrt(held.sum()), scale)
         exact = self.polynomial and self._straight and silent.all() and known.any()
+        unproven = p <= 2 or np.linalg.norm(guess) > _NO_JUMP * max(np.sqrt(held.sum()), scale)
         # Symmetry may hide the largest part from the jumps, and at high orders the modes suffice.
         trust = np.maximum(ratio(2 * bound, guessed), _LEAST_TRUST[min(p, 7)])
         guess *= 0.0 if exact else np.where(silent, 1.0, trust)
@@ -129,8 +136,8 @@ class Indicators:
         if p <= 3:
             rates = np.maximum(rates, np.minimum(ratio(jumps, sizes[-1]), SLOWEST))
         blind = p <= 4 and bool((silent & ~known.any(axis=1, keepdims=True)).any() or silent.all())
-        # The few joins that materials and sheets leave may all lie on planes of symmetry.
-        blind |= bool(exact and not self._smooth.all())
+        if exact:
+            blind = bool(unproven and not self._has_interior)
         return Lacking(np.maximum(guess, jumps) ** 2, rates, held, blind)
 
     def integrated(self, derivative: Lacking) -> Local:

@@ -9,16 +9,16 @@ from mimetic_engine.arrays import Array, Field
 from mimetic_engine.estimates.data import misfit
 from mimetic_engine.estimates.estimate import Estimate, relative_shares, round_off
 from mimetic_engine.estimates.local import Indicators, Local, finished
+from mimetic_engine.estimates.modes import Shapes, extrapolated, spectra
 from mimetic_engine.forms.dual import Starred
 from mimetic_engine.forms.form import Form
 
 _NEGLIGIBLE = 1e-13
 
 
-def projection_estimate(form: Form, given: Field | Form) -> Estimate:
+def projection_estimate(form: Form, given: Field | Form, norm: float) -> Estimate:
     """Measure a projection's distance from the field or the form that it was made from."""
-    squares = misfit(form, given)
-    value, shares = relative_shares(squares, form.norm(), round_off(form.complex))
+    value, shares = relative_shares(misfit(form, given), norm, round_off(form.complex))
     return Estimate(value, shares, _decay(form))
 
 
@@ -43,7 +43,7 @@ def parts_estimate(
             if size**2 > max(lost.sum(), (_NEGLIGIBLE * norm) ** 2):
                 local = local.plus(indicators.lacking(as_primal(part), norm).summed())
     decay = local.decay if local.squares.any() else 0.3
-    return finished(local.with_measured(lost, decay), norm, 10 * round_off(complex_))
+    return finished(local.with_measured(lost, decay), norm, 2 * round_off(complex_))
 
 
 def potential_estimate(solution: Form, form: Form, given: Field | None, norm: float) -> Estimate:
@@ -51,7 +51,7 @@ def potential_estimate(solution: Form, form: Form, given: Field | None, norm: fl
     complex_ = form.complex
     if given is None:
         local = Indicators(complex_).error(solution, norm)
-        return finished(local, norm, 10 * round_off(complex_))
+        return finished(local, norm, 2 * round_off(complex_))
     lost = misfit(form, given)
     exact = lost.sum() <= (_NEGLIGIBLE * form.norm()) ** 2
     indicators = Indicators(complex_, polynomial=exact)
@@ -60,7 +60,7 @@ def potential_estimate(solution: Form, form: Form, given: Field | None, norm: fl
         local = indicators.lacking(solution, norm).summed()
     reach = indicators.shapes.lengths.max(axis=0) / (2 * complex_.order + 1)
     local = local.with_measured(reach**2 * lost, _decay(form))
-    return finished(local, norm, 10 * round_off(complex_))
+    return finished(local, norm, 2 * round_off(complex_))
 
 
 def basis_estimate(basis: Sequence[Form]) -> Estimate:
@@ -71,22 +71,23 @@ def basis_estimate(basis: Sequence[Form]) -> Estimate:
     worst = max(found, key=lambda local: local.squares.sum())
     # On a curved mesh the norm itself comes from an inexact quadrature.
     scaling = abs(misfit(basis[0], None).sum() - 1)
-    return finished(worst, 1.0, 10 * round_off(complex_) + scaling)
+    return finished(worst, 1.0, 2 * round_off(complex_) + scaling)
 
 
 def expression_estimate(
-    result: Form, operands: Sequence[tuple[Form, Field | None]], norm: float
+    result: Form, operands: Sequence[tuple[Form, Field | None, float]], norm: float
 ) -> Estimate:
     """Estimate the error, over `norm`, of a form that operators have made from others.
 
     It has its own unresolved modes, and no smaller a relative error than its operands. If it lies
     on the boundary, the shares are those of the operands in the elements of the domain.
+    Each operand is a form, the field that it stands for if there is one, and its norm.
     """
     complex_ = operands[0][0].complex if operands else result.complex
     lost = np.zeros(complex_.mesh.element_count)
-    for form, given in operands:
+    for form, given, size in operands:
         if given is not None:
-            lost += misfit(form, given) / (form.norm() ** 2 or 1.0)
+            lost += misfit(form, given, sample=True) / (size**2 or 1.0)
     local = Local.none(result.complex.mesh.element_count)
     if result.complex.mesh.dimension:
         # A boundary may have corners, where all may jump.
@@ -108,4 +109,7 @@ def as_primal(form: Form) -> Form:
 
 
 def _decay(form: Form) -> Array:
-    return Indicators(form.complex).error(as_primal(form)).decay
+    """Return the factor by which a form's last modes fall from one to the next, by element."""
+    form = as_primal(form)
+    sizes = spectra(form if form.degree else form.d(), Shapes(form.complex.mesh))
+    return extrapolated(np.linalg.norm(sizes, axis=1))[1]

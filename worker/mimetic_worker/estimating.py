@@ -19,6 +19,7 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 
 _NEAR_WARNING = WARNING_LEVEL / 3
+_FAR_FROM_GOAL = 100
 _SMALL = 6000
 """The most nodes, times the kind's weight, of a second solve."""
 _UNSMOOTHED = ("project", "apply", "decompose")
@@ -52,7 +53,8 @@ def checked(setting: Setting, first: Estimate, compare: Callable[[Setting], Esti
 
     The error of any fit to samples is added.
     """
-    if not (needs_check(first) and affordable(setting)):
+    hopeless = setting.goal is not None and first.value > _FAR_FROM_GOAL * setting.goal
+    if hopeless or not (needs_check(first) and affordable(setting)):
         return with_fits(setting, first)
     try:
         return compare(setting.at_order(setting.complex.order + STEP))

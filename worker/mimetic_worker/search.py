@@ -41,6 +41,7 @@ def search(setting: Setting, run: Handler) -> tuple[Setting, Outcome]:
     """
     tolerance, progress, rows = setting.job.tolerance or 1.0, setting.progress, list[_Row]()
     setting = _highest_admitted(setting, setting.job.order, _first_order(setting), [])
+    setting.goal = tolerance
     while True:
         try:
             last = _attempt(setting, run)

@@ -49,6 +49,9 @@ class Setting:
     Each `at` is the JSON pointer of the field that is being used, for errors.
     """
 
+    goal: float | None = None
+    """The tolerance, in a search for one."""
+
     def __init__(
         self,
         job: MeshJob,

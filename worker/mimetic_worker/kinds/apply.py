@@ -1,18 +1,19 @@
 """The kind `apply`."""
 
-from functools import cache, reduce
+from functools import reduce
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from mimetic_engine.errors import warn
-from mimetic_engine.estimates.comparison import STEP, compared_forms
+from mimetic_engine.estimates.comparison import compared_forms
 from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.estimates.operations import expression_estimate
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
+from mimetic_engine.geometry.mesh import Mesh
 from mimetic_worker.accuracy import error
 from mimetic_worker.blame import blaming
 from mimetic_worker.estimating import checked
@@ -74,32 +75,30 @@ class _Named(dict[str, Form]):
 
 def _estimate(term: Term, named: _Named, form: Form, norm: float) -> Estimate:
     """A result that vanishes, as an identity's does, is measured against the size of its terms."""
-    setting, operands = named.setting, [(named[name], named.field(name)) for name in named]
+    setting, norms = named.setting, {name: each.norm() for name, each in named.items()}
+    operands = [(named[name], named.field(name), size) for name, size in norms.items()]
 
     def relative_to(scale: float) -> Estimate:
         first = expression_estimate(form, operands, scale)
-        return checked(setting, first, lambda finer: compare(first, finer, scale))
 
-    @cache
-    def better() -> Form:
-        finer = setting.at_order(setting.complex.order + STEP)
-        return _evaluate(term, _Named(named.job, finer), finer.complex)
+        def compare(finer: Setting) -> Estimate:
+            better = _evaluate(term, _Named(named.job, finer), finer.complex)
+            return compared_forms(first, [form], [better], scale)
 
-    def compare(first: Estimate, _: Setting, scale: float) -> Estimate:
-        return compared_forms(first, [form], [better()], scale)
+        return checked(setting, first, compare)
 
-    usual = _usual_size(term, named) * form.complex.mesh.measure**0.5
+    usual = _usual_size(term, norms, setting.mesh) * form.complex.mesh.measure**0.5
     if norm < _VANISHED * usual:
         return relative_to(usual)
     found = relative_to(norm)
     return relative_to(usual) if found.value > 0.5 and usual > norm else found
 
 
-def _usual_size(term: Term, named: _Named) -> float:
+def _usual_size(term: Term, norms: dict[str, float], mesh: Mesh) -> float:
     """Return the rms that a term would have if nothing cancelled and all varied slowly."""
-    mesh, sizes = named.setting.mesh, [_usual_size(part, named) for part in term.arguments]
+    sizes = [_usual_size(part, norms, mesh) for part in term.arguments]
     if term.operation == "form":
-        sizes = [named[term.words[0]].norm() / mesh.measure**0.5]
+        sizes = [norms[term.words[0]] / mesh.measure**0.5]
     size = max(sizes) if term.operation == "sum" else prod(sizes)
     return abs(term.factor) * size / mesh.diameter ** _DERIVATIVES.get(term.operation, 0)
 

@@ -41,7 +41,7 @@ def run(job: Eigen, setting: Setting) -> Outcome:
         first = spectrum_estimate(spectrum, job.operator)
 
         def compare(finer: Setting) -> Estimate:
-            better, floor = solve(finer).eigenvalues, 2 * round_off(setting.complex)
+            better, floor = solve(finer).eigenvalues, round_off(setting.complex) / 2
             return compared_eigenvalues(first, spectrum.eigenvalues, better, floor)
 
         return checked(setting, first, compare)

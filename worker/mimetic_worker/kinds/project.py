@@ -14,14 +14,15 @@ def run(job: Project, setting: Setting) -> Outcome:
     given = setting.field("/form", job.form) or setting.form("/form", job.form, k)
     with blaming("/form"):
         form = setting.complex.project(k, given, job.projection, job.nodes)
+    norm = form.norm()
     summary = {
         "grid": form.grid,
-        "norm": form.norm(),
+        "norm": norm,
         "unknowns": setting.complex.cells[k] if form.grid == "primal" else len(form.cochain),
         "error": error(form, given, setting, "/form"),
     }
     return Outcome(
         summary,
         {"form": form},
-        estimate=lambda: with_fits(setting, projection_estimate(form, given)),
+        estimate=lambda: with_fits(setting, projection_estimate(form, given, norm)),
     )
