@@ -16,7 +16,17 @@ from mimetic_client.errors import MimeticError
 from mimetic_client.labelled import is_labelled_array, row_labels
 from mimetic_client.results import BaseResult
 
-_OF_THE_JOB = ("mesh", "order", "edges", "walls", "pressure", "define", "outputs")
+_OF_THE_JOB = (
+    "mesh",
+    "order",
+    "edges",
+    "walls",
+    "pressure",
+    "define",
+    "outputs",
+    "estimate",
+    "tolerance",
+)
 """Any other option belongs to the job's `samples`."""
 _OTHER_POTENTIAL = {"streamfunction": "vector_potential", "vector_potential": "streamfunction"}
 

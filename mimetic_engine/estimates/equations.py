@@ -22,6 +22,7 @@ from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.loads import Values
 
 _MOST_MODES = 6
+_AT_REST = 1e-15
 
 
 def solution_estimate(
@@ -78,6 +79,17 @@ def form_estimate(form: Form, norm: float) -> Estimate:
     """Estimate the relative L² error of a primal form, whose norm is `norm`, from it alone."""
     local = Indicators(form.complex).error(form, norm)
     return finished(local, norm, 2 * round_off(form.complex), False)
+
+
+def velocity_scale(flow: Flow, viscosity: float) -> float:
+    """Return the norm of the velocity; at rest, of the one that the pressure could have driven.
+
+    Where the pressure balances a forcing, the velocity is round-off, and that is no error.
+    """
+    norm, pressure, mesh = flow.velocity.norm(), flow.pressure, flow.velocity.complex.mesh
+    varying = max(pressure.norm() ** 2 - pressure.cochain.sum() ** 2 / mesh.measure, 0.0) ** 0.5
+    driven = varying * mesh.diameter / viscosity if viscosity else 0.0
+    return driven if norm < _AT_REST * driven else norm
 
 
 def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:

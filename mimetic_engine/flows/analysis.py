@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import InputError, MimeticError
 from mimetic_engine.flows.choice import domain_for
-from mimetic_engine.flows.domain import FRAME_ERRORS, Domain, FrameParts
+from mimetic_engine.flows.domain import FRAME_ERRORS, Domain, FrameParts, Options
 from mimetic_engine.flows.frame_result import FrameResult, frame_result, sample_arrays
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.options import checked_options, refusal
@@ -69,12 +70,21 @@ class Analysis:
         self.frames = len(self.data.times)
         if not self.frames:
             raise InputError("the flow has no frames: one of its dimensions is empty")
-        self._options = replace(
-            chosen, potentials=potentials, frames=self.frames, estimate=estimate
+        self._choose(replace(chosen, potentials=potentials, frames=self.frames, estimate=estimate))
+
+    def _choose(self, options: Options) -> None:
+        self._options = options
+        self._pressures = options.pressure and Pressures(
+            self.data, options.pressure, options, self._mesh, self._block
         )
-        self._pressures = chosen.pressure and Pressures(
-            self.data, chosen.pressure, self._options, self._mesh, self._block
-        )
+
+    def at_order(self, order: int | None) -> "Analysis":
+        """Return the analysis of the same open flow at another order."""
+        twin = copy(self)
+        vars(twin).pop("_domain", None)
+        twin._general = list(self._general)
+        twin._choose(replace(self._options, order=order))
+        return twin
 
     def results(
         self, frames: range | None = None, progress: Progress | None = None

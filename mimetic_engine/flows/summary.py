@@ -100,10 +100,10 @@ class Tally:
         unresolved = self._over_frames(self._unresolved, ["field"])["field"]
         if math.isnan(unresolved):
             return {}
-        error = math.hypot(unresolved, _NOISE_MARGIN * self._over_frames(self._noise)["field"])
+        noise = self._over_frames(self._noise)["field"]
         return {
-            "estimate": min(error / size, LARGEST) + _ROUND_OFF if size else 0.0,
-            "least_resolved": self._worst[1] if unresolved > error / 2 else None,
+            "estimate": relative_error(unresolved, noise, size),
+            "least_resolved": self._worst[1] if unresolved > noise else None,
         }
 
     def _over_frames(self, values: np.ndarray, names: Sequence[str] = MEASURED) -> dict[str, float]:
@@ -112,6 +112,12 @@ class Tally:
         weights = np.sqrt(self._measure[good] / self._measure[good].sum())
         means = np.hypot.reduce(values[good] * weights[:, None], axis=0)
         return dict(zip(names, means.tolist(), strict=True))
+
+
+def relative_error(unresolved: float, noise: float, size: float) -> float:
+    """Return the estimate from the rms of what is unresolved, of the noise, and of the field."""
+    error = math.hypot(unresolved, _NOISE_MARGIN * noise)
+    return min(error / size, LARGEST) + _ROUND_OFF if size else 0.0
 
 
 def _shares(rms: Mapping[str, float], orthogonal: bool) -> dict[str, float]:

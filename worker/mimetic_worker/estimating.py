@@ -80,6 +80,7 @@ def of_form(
     form: Form,
     again: Callable[[Setting], Form] | None = None,
     extra: float = 0.0,
+    scale: float | None = None,
 ) -> Estimate:
     """Estimate the error of the solution of any equation.
 
@@ -88,8 +89,9 @@ def of_form(
         form: The solution, a primal form.
         again: Solves the same job in another setting, to check an estimate that is in doubt.
         extra: The relative error of the time steps, which the form cannot show.
+        scale: What the error is relative to, if not to the form's norm.
     """
-    norm = form.norm()
+    norm = form.norm() if scale is None else scale
     first = form_estimate(form, norm)
     if again is not None:
         found = checked(

@@ -46,17 +46,19 @@ def warn_if_large(estimate: Estimate, mesh: Mesh) -> None:
 def flow_warnings(summary: Mapping[str, Any]) -> list[str]:
     """Return the warning, if any, that the estimate in a `helmholtz` summary calls for."""
     value = summary.get("estimate") or 0.0
-    if value <= WARNING_LEVEL:
-        return []
-    if summary["noise"]["field"] > value * summary["rms"]["field"] / 2:
+    return [_sentences(value, *flow_diagnosis(summary))] if value > WARNING_LEVEL else []
+
+
+def flow_diagnosis(summary: Mapping[str, Any]) -> tuple[str, str]:
+    """Say where the error of a `helmholtz` job sits, and what would lessen it."""
+    if summary["noise"]["field"] > summary["estimate"] * summary["rms"]["field"] / 2:
         where = "Most of it is the scatter of the samples, all over the domain, that the fit keeps"
-        return [_sentences(value, where, "use denser or less noisy samples")]
+        return where, "use denser or less noisy samples"
     worst = summary["least_resolved"]
     where = "Most of it is unresolved detail" + (f", as at {place(worst)}" if worst else "")
-    remedy = "use denser samples there"
     if summary["samples"]["layout"] == "mesh":
-        remedy = "raise `order`, or refine the mesh there"
-    return [_sentences(value, where, remedy)]
+        return where, "raise `order`, or refine the mesh there"
+    return where, "use denser samples"
 
 
 def _sentences(value: float, where: str, remedy: str) -> str:

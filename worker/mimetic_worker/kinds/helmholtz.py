@@ -17,6 +17,7 @@ from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.paths import PathName
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_worker.blame import blaming
+from mimetic_worker.flow_search import order_for, require_met
 from mimetic_worker.large_errors import flow_warnings
 from mimetic_worker.meshing import adapted_mesh, build_mesh, domain_of
 from mimetic_worker.outcome import Progress, Result, working_time
@@ -56,6 +57,10 @@ class OpenFlow:
                 **job.samples.model_dump(exclude={"source"}),
             )
         self._admit()
+        if job.tolerance:
+            with blaming("/samples"), blas_threads():
+                order = order_for(self._analysis, job.tolerance, limits.max_order)
+            self._analysis = self._analysis.at_order(order)
         self._uncounted = working_time() - start
 
     def blocks(self) -> list[range]:
@@ -121,8 +126,13 @@ class OpenFlow:
         results = _reporting(results, self._analysis.frames, progress, what)
         with blaming("/samples"), blas_threads():
             written = write_results(self._analysis.data, results, out or Path(), outputs)
-        warnings = self._warnings + written.warnings + flow_warnings(written.summary)
-        return self._result(written.summary, written.files, warnings, start)
+        summary, warnings = written.summary, self._warnings + written.warnings
+        if self._job.tolerance:
+            require_met(summary, self._job.tolerance)
+            summary = {**summary, "order": summary["samples"].get("order")}
+        else:
+            warnings += flow_warnings(summary)
+        return self._result(summary, written.files, warnings, start)
 
     def _result(
         self, summary: dict[str, Any], artifacts: list[str], warnings: list[str], start: float

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.arrays import Field
+from mimetic_engine.estimates.equations import velocity_scale
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.calculus import Calculus, dot
 from mimetic_engine.formula.derivative import derivative
@@ -48,7 +49,9 @@ def run(job: NavierStokes, setting: Setting) -> Outcome:
         forms_of(flow),
         lambda: {"streamfunction": flow.streamfunction},
         files=record.files if record else lambda out: [],
-        estimate=lambda: estimating.of_form(setting, flow.velocity, again, time_error),
+        estimate=lambda: estimating.of_form(
+            setting, flow.velocity, again, time_error, velocity_scale(flow, inputs.viscosity)
+        ),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mimetic_engine.arrays import Field
 from mimetic_engine.errors import place, warn
 from mimetic_engine.estimates.comparison import compared_forms
-from mimetic_engine.estimates.equations import flow_estimate
+from mimetic_engine.estimates.equations import flow_estimate, velocity_scale
 from mimetic_engine.estimates.estimate import Estimate
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.field import FormulaField
@@ -52,7 +52,7 @@ def run(job: Stokes, setting: Setting) -> Outcome:
     flow, forcing, viscosity, walls = _solve(job, setting)
 
     def estimate() -> Estimate:
-        u, norm = flow.velocity, flow.velocity.norm()
+        u, norm = flow.velocity, velocity_scale(flow, viscosity)
         first = flow_estimate(flow, forcing, viscosity, norm)
 
         def compare(finer: Setting) -> Estimate:

@@ -20,7 +20,7 @@ from mimetic_worker.specs.base import (
     unknown,
 )
 from mimetic_worker.specs.checker import Checker, Domain
-from mimetic_worker.specs.job import check_memory, check_order, node_memory
+from mimetic_worker.specs.job import Tolerance, check_memory, check_order, node_memory
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
 from mimetic_worker.specs.samples import SampleSource
 
@@ -86,11 +86,17 @@ class Helmholtz(Spec):
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas, for `mesh`.")
     outputs: list[_Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
     estimate: bool = Field(True, description="Whether to estimate the result's error.")
+    tolerance: Tolerance | None = Field(
+        None, description="The job raises the order until its estimate is below this, or fails."
+    )
 
     def check(self, checker: Checker, domain: Domain | None = None) -> None:
         """Check the job against its mesh: `domain` if that has been built, else its spec."""
         checker.define("/define", self.define)
         check_order(checker, "/order", self.order or 1)
+        if self.tolerance and not self.estimate:
+            detail = "a tolerance is met by the estimate, so `estimate` cannot be false"
+            checker.fail("/tolerance", detail)
         if self.mesh is None:
             return
         if isinstance(self.mesh, SamplesMesh):
