@@ -15,10 +15,14 @@ _WORTH_IT = 0.8
 _FRAMES_TRIED = 3
 
 
-def order_for(analysis: Analysis, tolerance: float, max_order: int) -> int | None:
-    """Return the order at which the first good frame meets a tolerance, or comes nearest to it."""
-    best, order, trial = None, None, analysis
+def order_for(analysis: Analysis, first: int | None, tolerance: float, limit: int) -> int | None:
+    """Return the order at which the first good frame meets a tolerance, or comes nearest to it.
+
+    The search runs from the order `first`, where None is the default, up to the `limit`.
+    """
+    best, order, higher = None, first, first
     while True:
+        trial = analysis.at_order(higher)
         frames = (next(trial.results(range(i, i + 1))) for i in range(analysis.frames))
         facts = next((each.facts for each in islice(frames, _FRAMES_TRIED) if each.facts), None)
         if facts is None:
@@ -27,14 +31,13 @@ def order_for(analysis: Analysis, tolerance: float, max_order: int) -> int | Non
         if best is not None and error > max(_WORTH_IT * best, tolerance):
             return order
         fit, n = facts["samples"], facts["dimension"]
-        best, order = error, fit.get("order")
-        if error <= tolerance or order is None:
+        best, order = error, higher
+        if error <= tolerance or "order" not in fit:
             return order
-        higher = order + (1 if order < 3 else 2)
-        highest = min(_HIGHEST[n if "elements" in fit else 2], max_order)
+        higher = fit["order"] + (1 if fit["order"] < 3 else 2)
+        highest = min(_HIGHEST[n if "elements" in fit else 2], limit)
         if higher > highest or fit.get("elements", 0) * higher**n > _MOST_NODES:
             return order
-        trial = analysis.at_order(higher)
 
 
 def require_met(summary: Mapping[str, Any], tolerance: float) -> None:

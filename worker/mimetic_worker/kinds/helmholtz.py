@@ -59,7 +59,7 @@ class OpenFlow:
         self._admit()
         if job.tolerance:
             with blaming("/samples"), blas_threads():
-                order = order_for(self._analysis, job.tolerance, limits.max_order)
+                order = order_for(self._analysis, job.order, job.tolerance, limits.max_order)
             self._analysis = self._analysis.at_order(order)
         self._uncounted = working_time() - start
 
