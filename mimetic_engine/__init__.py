@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from mimetic_engine.problems.decomposition import decompose as decompose
     from mimetic_engine.problems.decomposition import decompose_five as decompose_five
     from mimetic_engine.problems.harmonic import harmonic_forms as harmonic_forms
+    from mimetic_engine.problems.heat import evolve as evolve
     from mimetic_engine.problems.integrals import integrate as integrate
     from mimetic_engine.problems.laplace import HodgeLaplace as HodgeLaplace
     from mimetic_engine.problems.laplace import solve as solve
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from mimetic_engine.problems.stokes import Stokes as Stokes
     from mimetic_engine.problems.stokes import stokes as stokes
     from mimetic_engine.problems.walls import Wall as Wall
+    from mimetic_engine.problems.waves import wave as wave
     from mimetic_engine.samples.field import SampledField as SampledField
 
 _NAMES = {
@@ -76,6 +78,7 @@ _NAMES = {
     "problems.decomposition": ["Decomposer", "decompose", "decompose_five"],
     "problems.harmonic": ["harmonic_forms"],
     "problems.integrals": ["integrate"],
+    "problems.heat": ["evolve"],
     "problems.laplace": ["HodgeLaplace", "solve"],
     "problems.loops": ["boundary_loops"],
     "problems.navier_stokes.solve": ["navier_stokes"],
@@ -83,6 +86,7 @@ _NAMES = {
     "problems.spectrum": ["eigenmodes", "poincare_constant"],
     "problems.stokes": ["Stokes", "stokes"],
     "problems.walls": ["Wall"],
+    "problems.waves": ["wave"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -12,6 +12,7 @@ from mimetic_engine.estimates.point_sources import Sources, remoteness, smeared
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
+from mimetic_engine.problems.evolution import Evolution
 from mimetic_engine.problems.inputs import FieldLike, Regional
 from mimetic_engine.problems.operators import reaction_for
 from mimetic_engine.problems.solution import Solution
@@ -90,6 +91,21 @@ def velocity_scale(flow: Flow, viscosity: float) -> float:
     varying = max(pressure.norm() ** 2 - pressure.cochain.sum() ** 2 / mesh.measure, 0.0) ** 0.5
     driven = varying * mesh.diameter / viscosity if viscosity else 0.0
     return driven if norm < _AT_REST * driven else norm
+
+
+def evolution_estimate(result: Evolution) -> Estimate:
+    """Estimate the relative L² error in space at the end of a run.
+
+    A wave also drifts in phase. Its frequency errs by half the square of its error in energy,
+    which the estimate from du alone puts about twice too high.
+    """
+    found = form_estimate(result.solution, result.scale)
+    slope = result.flux if result.derivative is None else result.derivative
+    if not result.phase or slope is None:
+        return found
+    size = slope.norm()
+    drift = result.phase / 8 * form_estimate(slope, size).value ** 2 if size else 0.0
+    return found.plus(min(drift, 1.0), "waves")
 
 
 def flow_estimate(flow: Flow, forcing: Field | None, viscosity: float, norm: float) -> Estimate:

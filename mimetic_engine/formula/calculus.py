@@ -109,6 +109,29 @@ class Calculus:
             return cross([*slope, ZERO][:3], normal)[: self.space]
         return self.pulled_back(degree, [-component for component in slope])
 
+    def interior(self, degree: int, vector: Vector, form: Vector) -> list[Node]:
+        """Return the interior product of a vector with a form of degree 1 or more."""
+        vector, form = self.tangential(vector), self.pulled_back(degree, form)
+        if degree == 1:
+            return [dot(self.pulled_back(1, vector), form)]
+        if degree < self.dimension:
+            return cross(form, vector)
+        if degree == 2:
+            vector = cross(self.orientation or (ZERO, ZERO, ONE), [*vector, ZERO][:3])[: self.space]
+        return [form[0] * component for component in vector]
+
+    def lie(self, degree: int, vector: Vector, form: Vector) -> list[Node]:
+        """Return the Lie derivative of a form along a vector: `div(u v)` at top degree."""
+        form = self.pulled_back(degree, form)
+        if degree == self.dimension:
+            return [self.divergence([form[0] * component for component in vector])]
+        if degree == 0:
+            hoop = self._hoop(form[0]) * vector[0] if self.family == "azimuthal" else ZERO
+            return [dot(vector, self.gradient(form[0])) + hoop]
+        along = self.interior(degree + 1, vector, self.d(degree, form))
+        across = self.d(degree - 1, self.interior(degree, vector, form))
+        return [a + b for a, b in zip(along, across, strict=True)]
+
     def laplacian(
         self, degree: int, form: Vector, coefficient: Vector = (ONE,), *, curl_curl: bool = False
     ) -> list[Node]:

@@ -79,7 +79,7 @@ class Scope:
         if foreign:
             allowed = (
                 f"the coordinates here are {', '.join(coordinates)}"
-                if coordinates
+                if set(coordinates) - {TIME}
                 else "a constant is needed here"
             )
             raise InputError(f"the formula depends on {', '.join(foreign)}, but {allowed}")

@@ -93,7 +93,8 @@ class Resolved(NamedTuple):
 Shares = list[tuple[Index, Resolved]]
 
 
-def _condition(given: Any) -> Condition:
+def as_condition(given: Any) -> Condition:
+    """Return the condition that a name or a job's object stands for."""
     if isinstance(given, str):
         given = {"type": given}
     if isinstance(given, Mapping):
@@ -148,7 +149,7 @@ def shared_out(given: Conditions | Index, k: int, mesh: Mesh) -> tuple[Shares, S
         return [(given, Resolved("relative"))], [], []
     outer, inner = {}, {}
     for name, each in by_boundary(given, mesh).items():
-        condition = _condition(each)
+        condition = as_condition(each)
         resolved = _resolved(name, condition, k, mesh)
         if name in mesh.boundaries or name not in mesh.interfaces:
             outer[name] = resolved

@@ -151,6 +151,16 @@ class BoundaryConditions:
         pairs = zip(self.floating, values, strict=True)
         return {name: float(value) for part, value in pairs for name in part.names}
 
+    def given_values(self) -> list[tuple[Index, tuple[Values, Proxy]]]:
+        """Return each g that a condition has, after its facets."""
+        shares = self._of("absolute", "relative")
+        return [(f, self._values(self._k, c.value)) for f, c in shares if c.value is not None]
+
+    @property
+    def absolute(self) -> Index:
+        """The facets with that condition, which at top degree gives the value."""
+        return self._facets("absolute")
+
     def _insulated(self, facets: Index, condition: Resolved) -> Shares:
         """Split off the facets where a Robin coefficient is zero, which have a given flux."""
         if condition.coefficient is None:

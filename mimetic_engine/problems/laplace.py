@@ -16,6 +16,7 @@ from mimetic_engine.linalg.krylov import not_converged
 from mimetic_engine.linalg.threads import blas_threads
 from mimetic_engine.problems.axisymmetry import Axisymmetric, revolved_for
 from mimetic_engine.problems.conditions import BoundaryConditions, Conditions
+from mimetic_engine.problems.equation import Given
 from mimetic_engine.problems.inputs import (
     FieldLike,
     Regional,
@@ -29,6 +30,7 @@ from mimetic_engine.problems.operators import (
     laplacian_for,
     raised_reaction,
     reaction_for,
+    shared_data,
     warn_of_cuts,
 )
 from mimetic_engine.problems.solution import Solution
@@ -38,8 +40,8 @@ from mimetic_engine.problems.sources import (
     Remanence,
     discrete_forcing,
     forcing_shares,
-    point_sources,
 )
+from mimetic_engine.problems.transport import steady_transport
 from mimetic_engine.solvers.currents import LEAST_CONTRAST, CurrentProjection, is_coil
 from mimetic_engine.solvers.masses import masses_for
 from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
@@ -205,27 +207,9 @@ class HodgeLaplace:
         conditions = self._conditions
         if boundary is not None:
             conditions = self._prepared(boundary, conditions)
-        data, added = self._shared_data(conditions, sources)
+        data, added = shared_data(self.complex, self._inverse, conditions, sources, self._magnets)
         blocks = in_blocks(forcings, self.complex.cells[self.degree])
         return [each for block in blocks for each in self._solve(block, conditions, data, added)]
-
-    def _shared_data(
-        self, conditions: BoundaryConditions, sources: PointSources
-    ) -> tuple[BoundaryData, Array | None]:
-        """Return the data, and what is added to each load; at top degree, to each cochain."""
-        k, hodge, data = self.degree, self._inverse.hodge, conditions.data
-        added = [point_sources(self.complex, k, sources)]
-        if not self._top:
-            return data, _total([*added, self._magnets])
-        outer = [data.outer, None if self._magnets is None else -self._magnets]
-        if conditions.jump is not None and self._mixed:
-            elements, local = conditions.jump
-            lower, upper = hodge.complex.space(k - 1), hodge.complex.space(k)
-            outer.append(load := np.zeros(lower.size))
-            lower.scatter(hodge.mass(k - 1).in_elements(local, elements), elements, load)
-            added.append(cochain := np.zeros(upper.size))
-            upper.scatter(-lower.coboundary(local, upper), elements, cochain)
-        return data._replace(outer=_total(outer)), _total(added)
 
     def _load(self, forcing: Any, source: Form | Array, conditions: BoundaryConditions) -> Array:
         complex_, k, inverse = self.complex, self.degree, self._inverse
@@ -315,6 +299,7 @@ def solve(
     reaction: FieldLike | Regional = 0.0,
     remanence: FieldLike | Regional | None = None,
     sources: PointSources = (),
+    velocity: FieldLike | Form | None = None,
     operator: str = "laplace",
     axisymmetric: Axisymmetric = False,
 ) -> Solution:
@@ -332,6 +317,8 @@ def solve(
         reaction: A number or a scalar field, or those by region.
         remanence: A field B, or fields by region, which turns `K du` into `K (du − B)`.
         sources: Point sources of a scalar, each as `(point, strength)`.
+        velocity: A vector v that carries u, as a field or a form. It adds the Lie derivative `Lᵥu`,
+            which is `v·grad u` at degree 0 and `div(u v)` at degree n.
         operator: `laplace`, or `curl_curl`, which leaves out `dd*`.
         axisymmetric: As `HodgeLaplace` takes it.
 
@@ -348,6 +335,11 @@ def solve(
         >>> round(sum(found.boundary_flux.values()), 6)
         12.566371
     """
+    if velocity is not None:
+        given = Given(
+            forcing, boundary, coefficient, reaction, remanence, sources, None, velocity, operator
+        )
+        return steady_transport(revolved_for(complex_, k, axisymmetric), k, given)
     return HodgeLaplace(
         complex_,
         k,
@@ -359,11 +351,6 @@ def solve(
         solves=1,
         axisymmetric=axisymmetric,
     ).solve(forcing, sources=sources)
-
-
-def _total(parts: list[Array | None]) -> Array | None:
-    present = [part for part in parts if part is not None]
-    return sum(present[1:], present[0]) if present else None
 
 
 def _warn_of_kernel(

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from mimetic_engine.arrays import real
+import numpy as np
+
+from mimetic_engine.arrays import Array, real
 from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.problems.conditions import BoundaryConditions
 from mimetic_engine.problems.inputs import FieldLike, Regional, fields_by_region
+from mimetic_engine.problems.sources import PointSources, point_sources
 from mimetic_engine.solvers.floating_fluxes import FloatingLaplacian
 from mimetic_engine.solvers.hodge import Hodge
-from mimetic_engine.solvers.mixed import MixedLaplacian
+from mimetic_engine.solvers.mixed import BoundaryData, MixedLaplacian
 from mimetic_engine.solvers.raised_reaction import SHIFT, RaisedReaction
 from mimetic_engine.solvers.terms import StiffnessTerm, Transfer
 from mimetic_engine.spaces.coefficients import Coefficient
@@ -111,6 +114,37 @@ def raised_reaction(
     if top:
         raised.reactive = term.diagonal > unit / SHIFT * hodge.mass(k).diagonal
     return RaisedReaction(raised, hodge.mass(k), shift)
+
+
+def shared_data(
+    complex_: DeRhamComplex,
+    laplacian: MixedLaplacian,
+    conditions: BoundaryConditions,
+    sources: PointSources,
+    magnets: Array | None,
+) -> tuple[BoundaryData, Array | None]:
+    """Return the data, and what is added to each load; at top degree, to each cochain.
+
+    `magnets` is the load of the remanence.
+    """
+    k, hodge, data = laplacian.degree, laplacian.hodge, conditions.data
+    added = [point_sources(complex_, k, sources)]
+    if k < complex_.mesh.dimension:
+        return data, _total([*added, magnets])
+    outer = [data.outer, None if magnets is None else -magnets]
+    if conditions.jump is not None and laplacian.mixed:
+        elements, local = conditions.jump
+        lower, upper = hodge.complex.space(k - 1), hodge.complex.space(k)
+        outer.append(load := np.zeros(lower.size))
+        lower.scatter(hodge.mass(k - 1).in_elements(local, elements), elements, load)
+        added.append(cochain := np.zeros(upper.size))
+        upper.scatter(-lower.coboundary(local, upper), elements, cochain)
+    return data._replace(outer=_total(outer)), _total(added)
+
+
+def _total(parts: list[Array | None]) -> Array | None:
+    present = [part for part in parts if part is not None]
+    return sum(present[1:], present[0]) if present else None
 
 
 def warn_of_cuts(what: str, mass: Mass) -> bool:

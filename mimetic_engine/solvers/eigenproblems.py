@@ -93,7 +93,7 @@ class LaplaceEigenproblem(Eigenproblem):
         with suppress(ConvergenceError):
             for nudge in NUDGES if target > 0 else ():
                 system = IndefiniteSystem(
-                    self._laplacian, Reaction(self.mass, -target * (1 + nudge))
+                    self._laplacian, [Reaction(self.mass, -target * (1 + nudge))]
                 )
                 shares = target * self.mass.diagonal / system.diagonal[: self.mass.space.size]
                 if shares.max() < LEAST_SHIFT or not system.fits_in_memory():

@@ -1,5 +1,6 @@
 """The Hodge Laplacian with a reaction of any sign, factorised as one system in σ and u."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,19 +8,29 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import Term
+from mimetic_engine.solvers.convection import LieDerivative
 from mimetic_engine.solvers.mixed import NO_DATA, BoundaryData, Mixed, MixedLaplacian
-from mimetic_engine.solvers.terms import Reaction
+from mimetic_engine.solvers.terms import StiffnessTerm
 from mimetic_engine.topology.subdivision import Numbering
 
 
 class IndefiniteSystem:
-    """The equations of `laplacian`, with the term `reaction` in place of its own constant one.
+    """The equations of `laplacian`, with `terms` in place of its own constant reaction.
 
-    The unknowns are u and then, if the problem is mixed, σ.
+    The unknowns are u; then σ, if the problem is mixed; and then, with `lie` above degree 0, the
+    projection ρ of `ιᵥu`, whose dρ is added to u's equation. `solves` is how many to expect.
     """
 
-    def __init__(self, laplacian: MixedLaplacian, reaction: Reaction) -> None:
-        self._laplacian, self._reaction = laplacian, reaction
+    def __init__(
+        self,
+        laplacian: MixedLaplacian,
+        terms: Sequence[StiffnessTerm],
+        lie: LieDerivative | None = None,
+        solves: int = 1,
+    ) -> None:
+        self._laplacian, self._added = laplacian, terms
+        self._contraction, self._solves = lie and lie.inner, solves
+        self.iterations, self.residual = 0, 0.0
         self._hodge = hodge = laplacian.hodge
         self._k = k = laplacian.degree
         self._degrees = [k, k - 1] if laplacian.mixed else [k]
@@ -27,18 +38,24 @@ class IndefiniteSystem:
         self._floating = self._stiffness.floating if self._stiffness else None
         self._constrained = laplacian.constrained(self._solve)
         masks = [hodge.complex.subdivision.mask(degree, hodge.facets) for degree in self._degrees]
+        if lie and lie.inner:
+            self._degrees.append(k - 1)
+            masks.append(hodge.complex.subdivision.mask(k - 1, lie.inflow))
         self._fixed, self._size = np.concatenate(masks), len(masks[0])
+        self._starts = np.cumsum([0, *map(len, masks[:-1])])
 
     def _image(self, both: Array) -> Array:
-        hodge, k, (u, sigma) = self._hodge, self._k, np.split(both, [self._size])
-        image = self._reaction @ u
+        hodge, k, (u, *lower) = self._hodge, self._k, np.split(both, self._starts[1:])
+        image, rows = sum((term @ u for term in self._added), 0 * u), []
         if self._stiffness is not None:
             image += self._stiffness @ u
         if self._laplacian.mixed:
-            mass = hodge.mass(k)
-            first = hodge.d_transposed(k - 1, mass @ u) - hodge.mass(k - 1) @ sigma
-            image = np.concatenate([image + mass @ hodge.d(k - 1, sigma), first])
-        return image
+            rows.append(hodge.d_transposed(k - 1, hodge.mass(k) @ u) - hodge.mass(k - 1) @ lower[0])
+        if self._contraction is not None:
+            rows.append(self._contraction @ u - hodge.complex.mass(k - 1) @ lower[-1])
+        if lower:
+            image += hodge.mass(k) @ hodge.d(k - 1, np.sum(lower, axis=0))
+        return np.concatenate([image, *rows])
 
     def _spread(self, unknowns: Array) -> Array:
         return self._floating.spread(unknowns) if self._floating else unknowns
@@ -53,7 +70,8 @@ class IndefiniteSystem:
         return self._free_part(self._image(self._spread(unknowns)))
 
     def _terms(self, elements: Index) -> list[Term]:
-        terms, mass = self._reaction.element_terms(elements), self._hodge.mass(self._k)
+        terms = [part for term in self._added for part in term.element_terms(elements)]
+        mass = self._hodge.mass(self._k)
         if self._stiffness is not None:
             terms += self._stiffness.element_terms(elements)
         if self._laplacian.mixed:
@@ -63,6 +81,16 @@ class IndefiniteSystem:
             coupling = mass.terms(elements, mass.expansion(), d_sigma)
             terms += [*coupling, *(Term(column, row, weight) for row, column, weight in coupling)]
             terms += lower.terms(elements, sigma, sigma, -1.0)
+        if (own := self._contraction) is not None:
+            plain = self._hodge.complex.mass(self._k - 1)
+            offset = mass.space.local_size + plain.space.local_size * self._laplacian.mixed
+            rho, d_rho = (
+                plain.expansion(offset=offset),
+                mass.expansion(derivative=True, offset=offset),
+            )
+            terms += mass.terms(elements, mass.expansion(), d_rho)
+            terms += own.terms(elements, own.lower.expansion(offset=offset), own.upper.expansion())
+            terms += plain.terms(elements, rho, rho, -1.0)
         return terms
 
     @cached_property
@@ -70,24 +98,34 @@ class IndefiniteSystem:
         """The solver, whose symbolic factorisation tells what the factors will cost."""
         complex_ = self._hodge.complex
         numberings = [complex_.numbering(degree) for degree in self._degrees]
-        cells = [own.cells + i * self._size for i, own in enumerate(numberings)]
+        cells = [own.cells + int(i) for i, own in zip(self._starts, numberings, strict=True)]
         both = Numbering(np.hstack(cells), np.hstack([own.signs for own in numberings]))
         if self._floating:
             both = both._replace(cells=self._floating.unknowns()[both.cells])
-        system = complex_.system(both, self._fixed, self._terms)
-        return DirectSolver(system, self._apply, self.diagonal, singular=False, pivoting=True)
+        symmetric = self._contraction is None and all(term.symmetric for term in self._added)
+        system = complex_.system(both, self._fixed, self._terms, symmetric=symmetric)
+        return DirectSolver(
+            system, self._apply, self.diagonal, singular=False, pivoting=True, solves=self._solves
+        )
 
     @cached_property
     def diagonal(self) -> Array:
         """The scale of each unknown's equation."""
         hodge, k = self._hodge, self._k
         mass = hodge.mass(k).diagonal
-        diagonal = np.maximum(self._laplacian.reaction * mass, abs(self._reaction.diagonal()))
+        added = sum(abs(term.diagonal()) for term in self._added)
+        diagonal = np.maximum(self._laplacian.reaction * mass, added)
         if self._stiffness is not None:
             diagonal = diagonal + self._stiffness.diagonal
         if self._laplacian.mixed:
             lower = hodge.mass(k - 1).diagonal
             diagonal = np.r_[diagonal + mass**2 * (hodge.adjacency(k - 1) @ (1 / lower)), lower]
+        if self._contraction is not None:
+            # ρ weighs as σ would with the diffusion that upwinding adds.
+            rate, lower = self._contraction.rate, hodge.complex.mass(k - 1).diagonal
+            diagonal[: self._size] += rate * mass
+            steepest = np.max(mass * (hodge.adjacency(k - 1) @ (1 / lower)))
+            diagonal = np.r_[diagonal, lower * steepest / np.max(diagonal[: self._size] / mass)]
         return diagonal
 
     def fits_in_memory(self) -> bool:
@@ -108,9 +146,13 @@ class IndefiniteSystem:
         if data.u is not None:
             given[: self._size] = data.u
         if data.sigma is not None:
-            given[self._size :] = data.sigma
+            given[self._size :][: len(data.sigma)] = data.sigma
+        if data.carried is not None:
+            given[self._starts[-1] :] = data.carried
         if data.outer is not None:
-            b[self._size :] = data.outer
+            b[self._size :][: len(data.outer)] = data.outer
         b = self._free_part(b - self._image(given) if given.any() else b)
-        u, sigma = np.split(given + self._spread(self.direct.solve(b).x), [self._size])
-        return Mixed(u, sigma if self._laplacian.mixed else None, np.zeros(self._size))
+        x, history = self.direct.solve(b)
+        self.iterations, self.residual = self.iterations + len(history) - 1, history[-1]
+        u, *lower = np.split(given + self._spread(x), self._starts[1:])
+        return Mixed(u, lower[0] if self._laplacian.mixed else None, np.zeros(self._size))

@@ -29,6 +29,8 @@ class BoundaryData(NamedTuple):
     outer: Array | None = None
     outflows: Array | None = None
     """At top degree, the flux that leaves through each floating part."""
+    carried: Array | None = None
+    """With a velocity, the trace of `ιᵥu` where that flows in."""
 
     def for_columns(self, load: Array) -> "BoundaryData":
         """Return the same data for each column of `load`."""

@@ -52,6 +52,7 @@ class Stiffness:
         low_order: Returns a preconditioner for these facets that other operators share.
         floating: For 0-forms, groups of facets. On each, the form is one unknown constant, whose
             equation is the sum of those of its nodes.
+        definite: Whether a mass term holds the kernel of d firmly, as that of a time step does.
     """
 
     def __init__(
@@ -63,13 +64,14 @@ class Stiffness:
         solves: int = 1,
         low_order: Callable[[], LowOrderRefined] | None = None,
         floating: Sequence[Index] = (),
+        definite: bool = False,
     ) -> None:
         self.floating = FloatingNodes(complex_, floating, facets) if floating else None
         if self.floating:
             facets = self.floating.fixed
         self.complex, self.degree, self.terms = complex_, k, tuple(terms)
         self.symmetric = all(term.symmetric for term in terms)
-        self.iterations = 0
+        self.iterations, self.residual, self._definite = 0, 0.0, definite
         self._facets, self._solves = facets, solves
         self._low_order = low_order or (lambda: low_order_refined(complex_, facets))
         self._fixed = complex_.subdivision.mask(k, facets)
@@ -128,8 +130,8 @@ class Stiffness:
     @cached_property
     def _direct(self) -> DirectSolver:
         complex_, k, fixed = self.complex, self.degree, self._fixed.copy()
-        singular, floating = k > 0, self.floating
-        if k == 0 and (constants := self._constants):
+        singular, floating = k > 0 and not self._definite, self.floating
+        if k == 0 and not self._definite and (constants := self._constants):
             if all(term.vanishes_on_closed for term in self.terms):
                 pinned = constants.pinned_nodes(self.diagonal)
                 fixed[floating.unknowns()[pinned] if floating else pinned] = True
@@ -201,7 +203,7 @@ class Stiffness:
 
         def factorise() -> Array:
             x, history = self._direct.solve(load, scale)
-            self.iterations += len(history) - 1
+            self.iterations, self.residual = self.iterations + len(history) - 1, history[-1]
             return x
 
         return self._spread(self._strategy.solve(iterate, factorise))
@@ -216,7 +218,7 @@ class Stiffness:
             limit=limit,
             floor=ACCEPTED if self.degree else 0.0,
         )
-        self.iterations += len(history) - 1
+        self.iterations, self.residual = self.iterations + len(history) - 1, history[-1]
         if self.penalised.any():  # Those cells hold nearly all the energy, and hide the others.
             whole = self._spread(x)
             scale = np.sqrt(abs(whole @ self.in_domain(whole)) + 1e-18 * abs(x @ load))

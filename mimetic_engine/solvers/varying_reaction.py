@@ -62,7 +62,7 @@ class VaryingReaction:
         self._mass = laplacian.hodge.mass(laplacian.degree)
         self.amplification = 1.0
         """The reaction's size over its distance from a resonance, once that has been found."""
-        self._system = IndefiniteSystem(laplacian, reaction)
+        self._system = IndefiniteSystem(laplacian, [reaction])
         complex_ = laplacian.hodge.complex
         # Each step is a whole solve: substitutions in 2D, and an inner iteration in 3D.
         flops = (100_000 if complex_.mesh.dimension == 3 else 6000) * (1 + 3 * laplacian.mixed)

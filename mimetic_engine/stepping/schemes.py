@@ -8,6 +8,10 @@ import numpy as np
 from mimetic_engine import polynomials
 from mimetic_engine.arrays import Array
 
+_OUTER = 1 / (4 - 4 ** (1 / 3))
+SUZUKI = (_OUTER, _OUTER, 1 - 4 * _OUTER, _OUTER, _OUTER)
+"""Steps of a symmetric method by these shares of Δt make one of order 4 (Suzuki, 1990)."""
+
 
 class Multistep(NamedTuple):
     """`yₙ₊₁ = Σ past[j] yₙ₋ⱼ + gamma · Δt · F(yₙ₊₁)`.

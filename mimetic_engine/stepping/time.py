@@ -23,6 +23,7 @@ class Time:
         scheme: `imex` or `conserving`; by default, the one that suits the equation.
         snapshots: Into how many equal parts the snapshots divide the span.
         start: The time of the initial state.
+        tolerance: The relative error that chosen steps should stay below, if less than usual.
     """
 
     end: float
@@ -30,9 +31,10 @@ class Time:
     scheme: Scheme | None = None
     snapshots: int = 0
     start: float = 0.0
+    tolerance: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("end", "start", *["step"] * (self.step is not None)):
+        for name in ("end", "start", "tolerance", *["step"] * (self.step is not None)):
             if not isinstance(value := getattr(self, name), Real) or not math.isfinite(value):
                 raise InputError(f"the time's `{name}` must be a finite number, not {value!r}")
         if not self.end > self.start:
@@ -44,6 +46,8 @@ class Time:
                 f"the run would take {self.span / self.step:.3g} steps, which passes the limit on "
                 f"steps ({MOST_STEPS:,}); give a longer `step`, or none"
             )
+        if not self.tolerance > 0:
+            raise InputError(f"the tolerance must be positive, but is {self.tolerance:g}")
         if self.scheme not in (None, *get_args(Scheme)):
             raise InputError(f"the scheme is 'imex' or 'conserving', not {self.scheme!r}")
         if not isinstance(self.snapshots, Integral) or self.snapshots < 0:

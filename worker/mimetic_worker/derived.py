@@ -14,6 +14,7 @@ from mimetic_engine.formula.derivative import without_round_off
 from mimetic_engine.formula.field import FormulaField
 from mimetic_engine.formula.graph import TIME, Node, substituted
 from mimetic_engine.formula.scope import BOX, Scope
+from mimetic_engine.formula.unsteady import at_time, is_unsteady
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import stacked
 from mimetic_engine.geometry.mesh import Mesh
@@ -134,6 +135,8 @@ def of_points(function: Callable[[Array], Array]) -> Field:
 
 def by_element(setting: Setting, shares: Sequence[tuple[Index, Field]], components: int) -> Field:
     """The field that equals each of several fields on its own elements."""
+    if is_unsteady(shares):
+        return lambda *at, t: by_element(setting, at_time(shares, t), components)(*at)
     owner = np.zeros(setting.mesh.element_count, dtype=int)
     for index, (elements, _) in enumerate(shares):
         owner[elements] = index

@@ -32,7 +32,7 @@ def time_of(spec: TimeSpec, setting: Setting) -> Time:
     start, end, step = (
         setting.scope.parse(given or 0, ()).value for given in (spec.start, spec.end, spec.step)
     )
-    return Time(end, step or None, spec.scheme, spec.snapshots, start)
+    return Time(end, step or None, spec.scheme, spec.snapshots, start, setting.job.tolerance or 1.0)
 
 
 def initial_form(

@@ -1,9 +1,6 @@
 """The kind `navier_stokes`."""
 
-from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from mimetic_engine.arrays import Field
 from mimetic_engine.estimates.equations import velocity_scale
@@ -11,7 +8,7 @@ from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.calculus import Calculus, dot
 from mimetic_engine.formula.derivative import derivative
 from mimetic_engine.formula.field import FormulaField
-from mimetic_engine.formula.graph import TIME, Node, ordered, substituted, total
+from mimetic_engine.formula.graph import TIME, Node, total
 from mimetic_engine.problems.navier_stokes.solve import UnsteadyFlow, navier_stokes
 from mimetic_engine.problems.stokes import Flow
 from mimetic_engine.problems.walls import WallConditions
@@ -25,6 +22,7 @@ from mimetic_worker.flow_jobs import (
     known_fields,
     summary_of,
 )
+from mimetic_worker.forcing import cancels
 from mimetic_worker.marching import Recorder, initial_form, time_of
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
@@ -102,7 +100,7 @@ def _forcing(
         calculus.gradient(pressure.components[0]),
     ]
     forcing = [total(column) for column in zip(*terms, strict=True)]
-    if _cancels(deriver, forcing, [node for term in terms for node in term]):
+    if cancels(deriver, forcing, [node for term in terms for node in term]):
         return None
     return deriver.field(forcing, _DERIVED)
 
@@ -115,21 +113,3 @@ def _gauss_curvature(calculus: Calculus) -> Node:
         for i in range(len(slopes))
         for j in range(i)
     )
-
-
-def _cancels(deriver: Deriver, sums: Sequence[Node], terms: Sequence[Node]) -> bool:
-    """Tell whether the sums are the rounding of their terms, all over the mesh and the run."""
-    setting = deriver.setting
-    points = setting.mesh.points(np.array([-0.61, 0.37])).reshape(-1, setting.mesh.space_dimension)
-    nodes, times = [*sums, *terms], [0.0]
-    if any(node.operation == "where" for node in ordered(nodes)):
-        return False
-    if spec := getattr(setting.job, "time", None):
-        time = time_of(spec, setting)
-        times = (time.start + time.span * (np.arange(1, 17) * 0.618034 % 1)).tolist()
-    for now in times:
-        values = deriver.field(substituted(nodes, TIME, now), _DERIVED)(*points.T)
-        sizes = [np.abs(value).max() for value in values]
-        if max(sizes[: len(sums)]) > 1e-13 * max(sizes):
-            return False
-    return True

@@ -1,43 +1,38 @@
 """The kind `solve`."""
 
+from functools import partial
+
 from mimetic_engine.arrays import Field
 from mimetic_engine.estimates.comparison import compared_forms
 from mimetic_engine.estimates.equations import solution_estimate
 from mimetic_engine.estimates.estimate import Estimate
+from mimetic_engine.forms.form import Form
 from mimetic_engine.problems import laplace
+from mimetic_engine.problems.heat import evolve
 from mimetic_engine.problems.solution import Solution
 from mimetic_engine.problems.sources import Forcing
 from mimetic_worker.conditions import equation_conditions
-from mimetic_worker.defaults import boundary_defaults, coefficient_defaults, defaults
-from mimetic_worker.derived import Deriver, of_points
-from mimetic_worker.estimating import checked
+from mimetic_worker.estimating import checked, of_form
 from mimetic_worker.forcing import forcing_of, sources_of
+from mimetic_worker.linear_jobs import run_in_time, summary_of
 from mimetic_worker.materials import Fields, as_reaction, materials_of
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
-from mimetic_worker.specs.forms import FormLike
 from mimetic_worker.specs.solve import Solve
 
 
 def run(job: Solve, setting: Setting) -> Outcome:
+    if job.time is not None:
+        return run_in_time(
+            job, job.time, setting, partial(evolve, velocity=_velocity(job, setting))
+        )
     result, forcing, reaction = _solve(job, setting)
     norm = result.solution.norm()
-    summary = {
-        "norm": norm,
-        "unknowns": setting.complex.cells[job.degree],
-        "residual": result.residual,
-        "iterations": result.iterations,
-        "boundary_flux": result.boundary_flux,
-        **({"floating": result.floating} if result.floating else {}),
-        **defaults(
-            boundary=boundary_defaults(job, setting.mesh, job.degree),
-            coefficient=coefficient_defaults(job.coefficient, setting.mesh),
-        ),
-    }
-    if job.reference is not None:
-        summary["error"] = result.error(*_reference(job, setting, job.reference))
+    summary = summary_of(job, setting, result, norm)
 
     def estimate() -> Estimate:
+        if job.velocity is not None:
+            return of_form(setting, result.solution, lambda finer: _solve(job, finer)[0].solution)
         first = solution_estimate(result, forcing, reaction, norm, sources_of(job, setting))
 
         def compare(finer: Setting) -> Estimate:
@@ -69,20 +64,21 @@ def _solve(job: Solve, setting: Setting) -> tuple[Solution, Forcing, float | Fie
         reaction=reaction,
         remanence=materials.remanence,
         sources=sources_of(job, setting),
+        velocity=_velocity(job, setting),
         operator=job.operator,
     )
     return result, forcing, reaction
 
 
-def _reference(job: Solve, setting: Setting, reference: FormLike) -> tuple[Field, Field | None]:
-    """The reference, and its derivative where it has one that can be found."""
-    below_top = job.degree < setting.mesh.dimension
-    field = setting.field("/reference", reference)
-    if field is None:
-        form = setting.form("/reference", reference, job.degree)
-        return of_points(form), of_points(form.d()) if below_top else None
-    deriver = Deriver(setting, "/reference")
-    if not below_top or not deriver.possible:
-        return field, None
-    nodes = deriver.calculus.d(job.degree, field.components)
-    return field, deriver.field(nodes, "the derivative of the reference")
+def _velocity(job: Solve, setting: Setting) -> Field | Form | None:
+    """Return the velocity. A cochain of degree n − 1 holds fluxes, as that of a flow does."""
+    if job.velocity is None:
+        return None
+    if field := setting.field("/velocity", job.velocity):
+        return field
+    n, given = setting.mesh.dimension, getattr(job.velocity, "degree", None)
+    if getattr(job.velocity, "cochain", None) is None or given not in (None, n - 1) or n == 1:
+        return setting.form("/velocity", job.velocity, given or 1, "velocity")
+    cochain = setting.form("/velocity", job.velocity, n - 1, "velocity").cochain
+    swept = setting.complex.revolved("azimuthal" if setting.mesh.family else None)
+    return swept.form(n - 1, cochain, "flux")

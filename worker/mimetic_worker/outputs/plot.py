@@ -240,6 +240,7 @@ _PICTURES: dict[str, Callable[[Outcome, Setting], Picture]] = {
     "harmonic": _harmonic,
     "eigen": _eigen,
     "solve": _solve,
+    "wave": _solve,
     "stokes": _stokes,
     "navier_stokes": _stokes,
 }

@@ -18,6 +18,7 @@ _FORMS = {
     "apply": ["form"],
     "potential": ["solution"],
     "solve": ["solution", "derivative", "flux"],
+    "wave": ["solution", "rate", "derivative", "flux"],
     "stokes": ["velocity", "vorticity", "pressure", "streamfunction"],
     "navier_stokes": ["velocity", "vorticity", "pressure", "streamfunction"],
     "decompose": ["form", "exact", "coexact", "harmonic", "exact_potential", "coexact_potential"],
@@ -61,7 +62,7 @@ def _components(job: Any, domain: Domain, words: set[str]) -> list[str]:
     if job.kind == "eigen":
         names = [f"mode_{index}" for index in range(min(job.count, 10_000))]
     elif job.kind in _FORMS and getattr(job, "method", None) != "five":
-        names = _FORMS[job.kind]
+        names = _FORMS[job.kind] + ["rate"] * (job.kind == "solve" and job.runs_in_time)
     else:
         return [word for word in sorted(words) if not re.fullmatch(r"[xyz]|n_[xyz]", word)]
     space, counts = domain.space or 3, _counts(job, domain)
@@ -79,6 +80,6 @@ def _counts(job: Any, domain: Domain) -> dict[str, int]:
         return {}
     if job.kind in ("stokes", "navier_stokes"):
         return {"velocity": domain.space, "pressure": 1, "vorticity": 2 * domain.space - 3}
-    if job.kind == "solve" and job.degree in (0, domain.dimension):
+    if job.kind in ("solve", "wave") and job.degree in (0, domain.dimension):
         return {"solution": 1, "flux": domain.space}
     return {}

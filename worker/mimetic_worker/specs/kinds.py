@@ -25,7 +25,7 @@ from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
 from mimetic_worker.specs.eigen import Eigen
 from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.navier_stokes import NavierStokes
-from mimetic_worker.specs.solve import Solve
+from mimetic_worker.specs.solve import Solve, Wave
 from mimetic_worker.specs.stokes import Stokes
 
 SingleJob = (
@@ -39,6 +39,7 @@ SingleJob = (
     | Eigen
     | Stokes
     | NavierStokes
+    | Wave
 )
 
 _SINGLE = members_by("kind", SingleJob)

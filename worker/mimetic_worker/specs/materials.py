@@ -86,7 +86,9 @@ class PointSource(Spec):
     """A source at a point, such as a well or a charge."""
 
     at: Point
-    strength: Formula = Field(description="A constant: what it puts into the domain.")
+    strength: Formula = Field(
+        description="What it puts into the domain: a constant, or a formula in t."
+    )
 
 
 def regions_of(given: Any) -> Mapping[str, Any] | None:
@@ -157,7 +159,9 @@ def check_sources(checker: Checker, at: str, sources: list[PointSource], degree:
     if sources and dimension is not None and degree not in (0, dimension):
         checker.fail(at, f"point sources are for scalars, of degree 0 or {dimension}, not {degree}")
     for index, source in enumerate(sources):
-        checker.constant(pointer(at, index, "strength"), source.strength)
+        node = checker.formula(here := pointer(at, index, "strength"), source.strength, ("t",))
+        if node is not None and not node.variables:
+            checker.constant(here, source.strength)
         if space is not None and len(source.at) != space:
             detail = f"a point has {space} coordinate(s) on this mesh, not {len(source.at)}"
             checker.fail(pointer(at, index, "at"), detail)
