@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from mimetic_engine.io.meshes import mesh_from_cells as mesh_from_cells
     from mimetic_engine.io.meshes import read_mesh as read_mesh
     from mimetic_engine.io.vtu import write_vtu as write_vtu
+    from mimetic_engine.plots.results import plot as plot
     from mimetic_engine.problems.combinatorial import (
         combinatorial_harmonics as combinatorial_harmonics,
     )
@@ -73,6 +74,7 @@ _NAMES = {
     "samples.field": ["SampledField"],
     "io.fields.reader": ["read_samples"],
     "io.vtu": ["write_vtu"],
+    "plots.results": ["plot"],
     "problems.combinatorial": ["combinatorial_harmonics", "decompose_combinatorial"],
     "problems.conditions": ["Condition"],
     "problems.decomposition": ["Decomposer", "decompose", "decompose_five"],

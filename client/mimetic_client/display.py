@@ -23,7 +23,7 @@ def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
 
 
 def as_text(result: Mapping[str, Any], title: str = "") -> str:
-    parts = [f"{title and title + ': '}{_headline(result)}"]
+    parts = [f"{title and title + ': '}{headline(result)}"]
     for heading, rows, _ in _sections(result):
         parts.append((heading and heading + "\n") + table(rows, "  "))
     parts += [f"warning: {warning}" for warning in result["warnings"]]
@@ -31,7 +31,7 @@ def as_text(result: Mapping[str, Any], title: str = "") -> str:
 
 
 def as_html(result: Mapping[str, Any], picture: bytes | None = None) -> str:
-    parts = [f"<p><strong>{html.escape(_headline(result))}</strong></p>"]
+    parts = [f"<p><strong>{html.escape(headline(result))}</strong></p>"]
     for heading, rows, has_header in _sections(result):
         parts.append(f"<table><caption>{html.escape(heading)}</caption>")
         for number, row in enumerate(rows):
@@ -46,19 +46,19 @@ def as_html(result: Mapping[str, Any], picture: bytes | None = None) -> str:
     return "".join(parts)
 
 
-def _is_flow(result: Mapping[str, Any]) -> bool:
+def is_flow(result: Mapping[str, Any]) -> bool:
     """A block of a series has the kind of its parent, and no parts of its own."""
     return result["kind"] == "helmholtz" and "rms" in result["summary"]
 
 
-def _headline(result: Mapping[str, Any]) -> str:
-    what = flow_title(result["summary"]) if _is_flow(result) else result["kind"]
+def headline(result: Mapping[str, Any]) -> str:
+    what = flow_title(result["summary"]) if is_flow(result) else result["kind"]
     return f"{what} in {result['timings']['total']:.3g} s"
 
 
 def _sections(result: Mapping[str, Any]) -> Iterator[tuple[str, Rows, bool]]:
     """The tables of a result: heading, rows, and whether the first row names the columns."""
-    if _is_flow(result):
+    if is_flow(result):
         yield from flow_sections(result["summary"])
         return
     leaves = sorted(_leaves(result["summary"]), key=lambda leaf: _rank(leaf[0]))

@@ -48,16 +48,33 @@ def flow_sections(summary: Summary) -> Iterator[tuple[str, Rows, bool]]:
         yield heading, [["at", "vectors", "decision"], *rows], True
 
 
-def _parts(summary: Summary) -> Rows:
+def flow_brief(summary: Summary) -> Iterator[Rows]:
+    """Yield the few rows that matter most: the parts, the estimate, and what was read."""
+    parts = _parts(summary, brief=True)
+    yield parts
+    rows = [["estimate", stated_estimate(summary["estimate"])]] if "estimate" in summary else []
+    if holes := [row[1] for row in _loops(summary)[1:] if row[0].startswith("hole")]:
+        rows.append(["circulation", f"{', '.join(holes)}, anticlockwise round each hole"])
+    samples = dict(map(tuple, _samples(summary)))
+    rows += [[name, samples[name]] for name in ("read as", "vectors") if name in samples]
+    yield rows + [row for row in _findings(summary) if row[0] in ("pressure", "units")]
+
+
+def _parts(summary: Summary, *, brief: bool = False) -> Rows:
     rms, noise = summary["rms"], summary["noise"]
     rows = [["", "rms", "from noise", "unit", "energy", ""]]
     for name, meaning in _MEANINGS.items():
         scale = rms["field"] if meaning else rms["field"] / _extent(summary)
-        share = summary["energy"].get(name)
+        energies = summary["energy"]
+        whole = energies["rotational"] + energies["harmonic"] if name == "nondivergent" else None
+        share = energies.get(name, whole if brief else None)
         from_noise = _number(noise[name], scale, digits=2) if any(noise.values()) else ""
         numbers = [_number(rms[name], scale), from_noise]
         energy = "" if share is None else _percent(share)
-        rows.append([name, *numbers, summary["units"].get(name) or "", energy, meaning])
+        if brief and noise[name] and rms[name] <= _WITHIN_NOISE * noise[name]:
+            meaning = "within the data's noise"
+        if not brief or name != "field":
+            rows.append([name, *numbers, summary["units"].get(name) or "", energy, meaning])
     used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
     return [[row[k] for k in used] for row in rows]
 

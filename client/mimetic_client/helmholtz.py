@@ -24,6 +24,7 @@ _OF_THE_JOB = (
     "pressure",
     "define",
     "outputs",
+    "plot",
     "estimate",
     "tolerance",
 )

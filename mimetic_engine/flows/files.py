@@ -1,6 +1,6 @@
 """Writing a flow's results to files as its frames pass."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from mimetic_engine.flows.paraview import write_frame
 from mimetic_engine.flows.spreadsheets import SamplesFile, write_series
 from mimetic_engine.flows.summary import Tally
 from mimetic_engine.io.fields.flow_data import FlowData
+from mimetic_engine.plots.look import Look
 
 
 class Written(NamedTuple):
@@ -27,6 +28,8 @@ def write_results(
     results: Iterable[FrameResult],
     out: Path | str,
     outputs: Collection[str] = ("arrays",),
+    look: Look | None = None,
+    formats: Sequence[str] = ("png",),
 ) -> Written:
     """Write the results of all frames, holding only a few in memory.
 
@@ -37,6 +40,8 @@ def write_results(
         results: Those of all its frames, in order.
         out: The folder to write to.
         outputs: Any of `arrays`, `plot` and `vtu`. The last two show the first good frame.
+        look: The choices for the pictures.
+        formats: Their formats.
 
     Raises:
         InputError: No frame has a result.
@@ -50,11 +55,18 @@ def write_results(
         writers["fields.nc"] = FieldsFile(out / "fields.nc", data)
         if data.layout.table:
             writers["samples.csv"] = SamplesFile(out / "samples.csv", data)
+    pictures = None
+    if "plot" in outputs:
+        from mimetic_engine.flows.pictures import Pictures
+
+        pictures = Pictures(data, look or Look(), formats)
     with ExitStack() as stack:
         for writer in writers.values():
             stack.callback(writer.close)
         for result in results:
             tally.add(result)
+            if pictures:
+                pictures.add(result)
             if first is None and result.error is None and {"plot", "vtu"} & set(outputs):
                 first = result
             by_rows = by_rows or "rows" in result.samples
@@ -70,18 +82,6 @@ def write_results(
     if first is not None and "vtu" in outputs:
         write_frame(out / "fields.vtu", data, first)
         files.append("fields.vtu")
-    if first is not None and "plot" in outputs:
-        files += _draw(out, Members.of_frame(data, first), summary)
+    if first is not None and pictures:
+        files += pictures.write(out, first, summary)
     return Written(summary, tally.warnings(), files)
-
-
-def _draw(out: Path, frame: Members, summary: dict[str, Any]) -> list[str]:
-    from mimetic_engine.plots.flows.parts import draw_flow
-    from mimetic_engine.plots.flows.series import draw_series
-    from mimetic_engine.plots.page import save
-
-    save(draw_flow(frame.to_xarray(), summary), out / "plot.png")
-    if summary["frames"] == 1:
-        return ["plot.png"]
-    save(draw_series(summary), out / "series.png")
-    return ["plot.png", "series.png"]

@@ -1,10 +1,14 @@
 """What `helmholtz` returns."""
 
+import base64
+import html
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.flows.members import Members
 from mimetic_engine.flows.summary import describe
+from mimetic_engine.plots.look import Look
 
 if TYPE_CHECKING:
     import xarray
@@ -76,15 +80,38 @@ class Helmholtz:
         """
         return self._members.to_xarray(dates=self._dates)
 
-    def plot(self, frame: int | None = None) -> "Figure":
+    def _repr_html_(self) -> str:
+        picture = base64.b64encode(self.plot()._repr_png_()[0]).decode()  # type: ignore[attr-defined]
+        image = (
+            f'<img alt="The flow and its parts" width="900" src="data:image/png;base64,{picture}">'
+        )
+        return f"<pre>{html.escape(repr(self))}</pre>{image}"
+
+    def plot(
+        self,
+        frame: int | None = None,
+        *,
+        show: Sequence[str] | str | None = None,
+        colormap: str | None = None,
+        range: Sequence[float] | None = None,
+        window: Sequence[Sequence[float]] | None = None,
+    ) -> "Figure":
         """Draw the field, its vorticity, its divergence, the streamfunction and the parts.
 
         Args:
             frame: Which frame of a series to draw. By default it is the first that has a result.
+            show: The members to draw, such as `["vorticity", "streamfunction"]`.
+            colormap: The name of one of matplotlib's.
+            range: The ends of the scale.
+            window: The least and the greatest value of each coordinate.
+
+        Returns:
+            A matplotlib figure, which a notebook shows and whose `savefig` writes any format.
         """
         from mimetic_engine.plots.flows.parts import draw_flow
 
-        return draw_flow(self._members.to_xarray(), self.summary, frame)
+        look = Look.of(show, colormap, range, window)
+        return draw_flow(self._members.to_xarray(), self.summary, frame, look)
 
     def plot_series(self) -> "Figure":
         """Draw the rms of each quantity, and the circulation, from frame to frame."""

@@ -1,11 +1,14 @@
 """The sheet of paper: its style, its grid of panels, and the text and ticks on it."""
 
+import io
 import math
 import os
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -14,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
@@ -35,6 +39,8 @@ _STYLE = {
     "legend.fontsize": 7.5,
     "lines.linewidth": 1.3,
     "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "mimetic",
     **{f"{x}tick.labelsize": 7 for x in "xy"},
     **{f"{x}tick.major.{name}": v for x in "xy" for name, v in [("width", 0.6), ("size", 2.5)]},
     **{f"{x}tick.major.pad": 2 for x in "xy"},
@@ -61,9 +67,35 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Page(Figure):
+    """A figure that a notebook shows by itself, with or without pyplot."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        content = io.BytesIO()
+        _save_png(self, content)
+        return content.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
 @styled()
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a PNG that knows its size on paper."""
+    """Write a PNG, a PDF or an SVG, by the path's ending. Text and lines stay vectors."""
+    undated = {".pdf": "CreationDate", ".svg": "Date"}.get(Path(path).suffix)
+    if undated:
+        figure.savefig(path, dpi=DPI, metadata={undated: None})
+    else:
+        _save_png(figure, path)
+
+
+def save_as(figure: Figure, folder: Path, stem: str, formats: Sequence[str]) -> list[str]:
+    """Write a figure in each of the formats, and return the files' names."""
+    names = [f"{stem}.{ending}" for ending in dict.fromkeys(formats)]
+    for name in names:
+        save(figure, folder / name)
+    return names
+
+
+@styled()
+def _save_png(figure: Figure, path: str | os.PathLike[str] | io.BytesIO) -> None:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -86,7 +118,7 @@ def lay_out(
     across = left + columns * (width + gaps[0]) - gaps[0] + right
     down = top + sum(heights) + gaps[1] * (len(rows) - 1) + bottom
     across, down = (math.ceil(inches * DPI) / DPI for inches in (across, down))
-    figure, grid, y = Figure((across, down), DPI), [], down - top
+    figure, grid, y = Page((across, down), DPI), [], down - top
     for row, height in zip(rows, heights, strict=True):
         lefts = [left + i * (width + gaps[0]) + (width - w) / 2 for i, (w, _) in enumerate(row)]
         grid.append([place(figure, x, y - s[1], s) for x, s in zip(lefts, row, strict=True)])
@@ -113,10 +145,20 @@ def heading(axes: Axes, title: str, note: str = "") -> None:
         axes.annotate(tidy(note), (0.5, 1), ha="center", fontsize=7.5, color=FAINT, **at)
 
 
-def footnote(figure: Figure, text: str) -> None:
+def footnote(figure: Figure, text: str) -> Text:
     """Write a line of small print at the figure's lower left corner."""
     across, down = figure.get_size_inches()
-    figure.text(0.1 / across, 0.07 / down, text, fontsize=7, color=FAINT)
+    text = "\n".join(textwrap.fill(line, int(19 * (across - 0.2))) for line in text.split("\n"))
+    return figure.text(0.1 / across, 0.07 / down, text, fontsize=7, color=FAINT)
+
+
+def say(axes: Axes, text: str) -> None:
+    """Write in the middle of a panel why there is nothing to see."""
+    box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+    middle: Any = {"ha": "center", "va": "center", "transform": axes.transAxes}
+    axes.text(
+        0.5, 0.5, text, color=FAINT, bbox=box, rotation=90 * (axes.bbox.width < DPI), **middle
+    )
 
 
 def tidy(text: str, most: int = 60) -> str:

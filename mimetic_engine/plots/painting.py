@@ -52,11 +52,13 @@ def _on_screen(camera: Camera, vectors: Array) -> Array:
     return across + 1j * up * (camera.pitch[0] / camera.pitch[1])
 
 
-def paint_field(axes: Axes, view: View, panel: Panel, values: Array, scale: Scale) -> None:
-    """Paint a panel's `values`, `(component, pixel)`, in colour, and draw its lines over them."""
+def paint_field(
+    axes: Axes, view: View, panel: Panel, values: Array, scale: Scale, *, plain: bool = False
+) -> None:
+    """Paint a panel's `values`, `(component, pixel)`, and unless `plain` draw lines over them."""
     shown, complex_ = amount(values), panel.form.complex
     view.paint(axes, scale.paint(shown))
-    if panel.weights[1]:
+    if panel.weights[1] or scale.blank or plain:
         return
     if len(values) > 1:
         if panel.form.degree < complex_.mesh.dimension and peak(shown) > FAINTEST * scale.high:

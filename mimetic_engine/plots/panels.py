@@ -28,6 +28,10 @@ class Panel:
     """A known field, with the components of `form`."""
     weights: tuple[float, float] = (1, 0)
     """The panel shows this combination of the form and the reference."""
+    centred: bool = False
+    """Whether the sign matters, so that the scale is centred on zero even if there is one sign."""
+    name: str = ""
+    """What a user's `show` calls it."""
 
     def values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
         """Return the components that the panel shows, at the points `axes` of some elements."""
@@ -47,15 +51,22 @@ class Panel:
 
     def typical(self) -> float:
         """Estimate the largest value."""
-        return peak(self._some())
+        return peak(self.some())
 
     def variation(self) -> float:
         """Estimate how much the values differ, as a fraction of the largest."""
-        values = self._some()
+        values = self.some()
         return peak(values - values.flat[0]) / (peak(values) or 1)
 
-    def _some(self) -> Array:
-        """At a few points of a few elements, placed so that no symmetry hides anything."""
+    def some(self, count: int = 200) -> Array:
+        """Return what colour shows at a few points of `count` elements, which no symmetry hides."""
         mesh = self.form.complex.mesh
-        elements = np.unique(np.linspace(0, mesh.element_count - 1, 200).astype(int))
+        elements = np.unique(np.linspace(0, mesh.element_count - 1, count).astype(int))
         return amount(on_lattice(self.values, elements, 0.9 * gauss(4)[0] + 0.03, mesh.dimension))
+
+
+def panel_of(name: str, form: Form, note: str = "", natural: float = 0.0) -> Panel:
+    """Return the usual panel of a result's form."""
+    centred = name in ("vorticity", "derivative") or name.startswith("mode_")
+    title = name.replace("_", " ").capitalize()
+    return Panel(title, form, note, natural, centred=centred, name=name)

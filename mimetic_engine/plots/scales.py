@@ -1,7 +1,7 @@
 """Colour scales that neither round-off nor a few wild values can take over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,10 +11,12 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 
 from mimetic_engine.arrays import Array
+from mimetic_engine.plots.look import Look
 from mimetic_engine.plots.page import label
 
 ROUND_OFF = 1e-9
 """Variation below this fraction of a field's natural size is shown as none."""
+_BLANK = (238, 239, 241, 255)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,20 @@ class Scale:
 
     def paint(self, values: Array) -> Array:
         """Return the values' colours, as `(value, red green blue alpha)` bytes."""
+        if self.blank:
+            return np.tile(np.array(_BLANK, np.uint8), (len(values), 1))
         return colormaps[self.colours]((values - self.low) / (self.high - self.low), bytes=True)
+
+    def styled(self, look: Look, values: Array) -> "Scale":
+        """Return the scale of these values with the colour map and the range that a user chose."""
+        scale = replace(self, colours=look.colormap or self.colours)
+        if look.range is None:
+            return scale
+        low, high = look.range
+        slack = 1e-3 * (high - low)
+        clipped = bool((values < low - slack).any()), bool((values > high + slack).any())
+        colours = look.colormap or ("coolwarm" if low == -high else "viridis")
+        return replace(scale, low=low, high=high, colours=colours, clipped=clipped, blank=False)
 
     def bar(self, axes: Axes, name: str, unit: str | None) -> None:
         """Fill narrow axes with the colour bar. A pointed end says that values go beyond it."""
@@ -53,11 +68,13 @@ def peak(values: Array) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
-def scale_for(fields: Sequence[Array], *, signed: bool, natural: float = 0.0) -> Scale:
+def scale_for(
+    fields: Sequence[Array], *, signed: bool, natural: float = 0.0, centred: bool = False
+) -> Scale:
     """Return one scale for all of `fields`, each a list of values at points spread evenly.
 
-    A length runs from zero. A scalar of both signs gets a diverging scale, centred on zero. Values
-    that are round-off against the `natural` size are shown against that size. Where the first
+    A length runs from zero. A scalar of both signs, or a `centred` one, gets a diverging scale
+    round zero. Values that are round-off against the `natural` size are blank. Where the first
     field has wild values, the others are taken to have them too, and it alone sets the scale.
     """
     finite = [values[np.isfinite(values)] for values in fields]
@@ -72,6 +89,8 @@ def scale_for(fields: Sequence[Array], *, signed: bool, natural: float = 0.0) ->
     low, high = ranges[:, 0].min() if signed else 0.0, ranges[:, 1].max()
     if not signed and least > 0.8 * high:
         high *= 1.6  # a uniform flow would be all yellow
+    if signed and centred:
+        low, high = -max(-low, high), max(-low, high)
     if high - low <= ROUND_OFF * size:
         return Scale(low - size / 2, high + size / 2, "viridis")
     low, high = _rounded(low, high)

@@ -11,6 +11,7 @@ from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ElementMap, Elements, Vector
 from mimetic_engine.plots.cameras import LONGEST, Camera, facing, looking_at
 from mimetic_engine.plots.canvas import Canvas
+from mimetic_engine.plots.look import Look, missed
 from mimetic_engine.plots.patches import Sampler, Triangles, boxes, cut, on_lattice, tile
 from mimetic_engine.plots.raster import dots, rasterize
 
@@ -21,12 +22,14 @@ _INSET = 1 - 1e-4
 class View(Canvas):
     """What a camera sees of a mesh, pixel by pixel."""
 
-    def __init__(self, geometry: ElementMap, triangles: Triangles, camera: Camera) -> None:
+    def __init__(
+        self, geometry: ElementMap, triangles: Triangles, camera: Camera, *, dotted: bool = True
+    ) -> None:
         self.geometry = geometry
         across, up, depth = camera.project(triangles.points)
         x, y = camera.to_pixels(across, up)
         hits = rasterize(x, y, depth, camera.shape)
-        if not len(hits.pixels):
+        if not len(hits.pixels) and dotted:
             hits = dots(x, y, camera.shape)
         self.elements = triangles.elements[hits.triangles]
 
@@ -76,20 +79,45 @@ class View(Canvas):
         )
 
 
-def whole(geometry: ElementMap, margin: float = 0.0) -> View:
-    """Return a view of all of a two-dimensional mesh, in the plane or in space."""
-    triangles = tile(geometry, np.arange(geometry.element_count))
+def whole(geometry: ElementMap, margin: float = 0.0, look: Look | None = None) -> View:
+    """Return a view of a two-dimensional mesh, in the plane or in space, or of a window on it."""
+    elements, window = np.arange(geometry.element_count), None
+    if look and look.window:
+        low, high = boxes(geometry)
+        window = look.framed(np.stack([low.min(axis=1), high.max(axis=1)], axis=1))
+        room = 0.1 * (high - low)
+        elements = elements[((high + room > window[:, :1]) & (low - room < window[:, 1:])).all(0)]
+        if not len(elements):
+            raise missed()
+    triangles = tile(geometry, elements)
+    if window is not None and len(window) == 2:
+        view = View(geometry, triangles, facing(window), dotted=False)
+        if not len(view.pixels):
+            raise missed()
+        return view
+    if window is not None:
+        centres = triangles.points.mean(axis=1)
+        inside = ((centres >= window[:, :1]) & (centres <= window[:, 1:])).all(axis=0)
+        if not inside.any():
+            raise missed()
+        triangles = Triangles(
+            triangles.elements[inside],
+            triangles.points[..., inside],
+            triangles.reference[..., inside],
+        )
     points = triangles.points.reshape(len(triangles.points), -1)
     return View(geometry, triangles, looking_at(points, margin))
 
 
-def slices(geometry: ElementMap, telling: Callable[[View], bool]) -> list[tuple[View, int, float]]:
+def slices(
+    geometry: ElementMap, telling: Callable[[View], bool], look: Look
+) -> list[tuple[View, int, float]]:
     """Return a cut across z, y and x, each with its axis and position, all to one scale.
 
     A cut is made in the middle, unless little of the mesh lies there or it is not `telling`.
     """
     low, high = boxes(geometry)
-    bounds = np.stack([low.min(axis=1), high.max(axis=1)], axis=1)
+    bounds = look.framed(np.stack([low.min(axis=1), high.max(axis=1)], axis=1))
     spans = np.diff(bounds)[:, 0]
     inches = 2.1 * np.maximum(spans / spans.max(), 2 / LONGEST)
     result = []
@@ -104,16 +132,18 @@ def slices(geometry: ElementMap, telling: Callable[[View], bool]) -> list[tuple[
         areas = [sections[(low[axis] <= x) & (x < high[axis])].sum() for x in positions]
         views: list[tuple[View, int, float]] = []
         for position, area in zip(positions, areas, strict=True):
-            if area < 0.4 * max(areas) or len(views) == 3:
+            if not area or area < 0.4 * max(areas) or len(views) == 3:
                 continue
             near = np.flatnonzero(np.abs(centre - position) <= 0.6 * (high[axis] - low[axis]))
             # A hair off, so that a cut along element sides lies in the elements of one side.
             triangles = cut(geometry, near, axis, position + 1e-7 * spans[axis])
-            view = View(geometry, triangles, camera)
+            view = View(geometry, triangles, camera, dotted=not look.window)
             if len(view.pixels):
                 views.append((view, axis, float(position)))
                 if telling(view):
                     views.reverse()
                     break
         result += views[:1]
+    if not result:
+        raise missed()
     return result

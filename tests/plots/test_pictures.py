@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 from PIL import Image
 
-from mimetic_engine.plots.page import save, styled
+from mimetic_engine.plots.page import save_as, styled
 from mimetic_worker.execute import run_job
 from mimetic_worker.outputs import plot
 from mimetic_worker.specs import KINDS, examples, parse_job
@@ -30,7 +30,12 @@ def form(degree, *components):
 def picture(tmp_path, monkeypatch):
     """Runs a job, and gives the figure that it saved."""
     figures = []
-    monkeypatch.setattr(plot, "save", lambda *given: (figures.append(given[0]), save(*given)))
+
+    def keep(figure, out, stem, formats):
+        figures.extend([figure] * (stem == "plot"))
+        return save_as(figure, out, stem, formats)
+
+    monkeypatch.setattr(plot, "save_as", keep)
 
     def picture(job):
         result = run_job(parse_job({**job, "outputs": ["plot"]}), out=tmp_path)
@@ -47,21 +52,21 @@ def texts(figure):
     return [text.get_text() for text in figure.findobj(Text) if text.get_text()]
 
 
-def test_the_parts_share_a_scale_so_that_round_off_is_flat(picture, tmp_path):
+def test_each_part_has_its_own_scale_and_one_that_is_nothing_is_named(picture, tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "figure.facecolor": "red"}):
         figure = picture(examples()["annulus"])
         assert matplotlib.rcParams["text.usetex"]
     image = np.asarray(Image.open(tmp_path / "plot.png"))
-    field, _, coexact, harmonic, bar = figure.axes
+    field, _, harmonic, bar, _, its_own = figure.axes
 
     def colour(axes, x, y):
         column, row = axes.transData.transform((x, y)).astype(int)
         return image[len(image) - 1 - row, column].tolist()
 
     assert colour(field, 0, 0) == colour(field, 2.8, 2.8) == image[0, 0].tolist() == [255] * 3
-    assert {tuple(colour(coexact, x, 1.5)) for x in np.linspace(-2, 2, 50)} == {(68, 1, 84)}
     assert bar.get_ylim() == pytest.approx((0, 2 + 5 / (2 * np.pi)), rel=0.01)
-    assert not coexact.collections
+    assert its_own.get_ylim() == pytest.approx((0, 5 / (2 * np.pi)), rel=0.01)
+    assert "Divergence-free (coexact): zero to round-off." in texts(figure)
     for line in harmonic.findobj(LineCollection)[0].get_segments():
         z = line @ [1, 1j]
         assert np.ptp(np.abs(z)) < 0.03 and np.angle(z[1:] / z[:-1]).sum() < 0

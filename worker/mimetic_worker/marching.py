@@ -19,6 +19,7 @@ from mimetic_engine.stepping.march import Moment, Run
 from mimetic_engine.stepping.time import Time
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.forms import FormLike
+from mimetic_worker.specs.plot import Plot
 from mimetic_worker.specs.time import TimeSpec
 
 MOST_PROBES = 1000
@@ -56,7 +57,11 @@ class Recorder:
         self._snapshots: list[tuple[float, str]] = []
         self._named = False
         self._reported, self._last, self._pace = -math.inf, clock.monotonic(), 0.0
-        self._probes = None
+        self._probes, self._film = None, None
+        if self._out and "plot" in setting.job.outputs:
+            from mimetic_worker.outputs.film import Film
+
+            self._film = Film(time, (setting.job.plot or Plot()).look())
         if self._out:
             self._out.mkdir(parents=True, exist_ok=True)
         if self._out and setting.job.probes:
@@ -73,6 +78,8 @@ class Recorder:
             self._add_row(self._out, moment, forms)
             if snapshot:
                 self._add_snapshot(self._out, moment.time, forms)
+        if self._film:
+            self._film.watch(moment)
         if clock.monotonic() - self._reported > _REPORT_SECONDS:
             self._reported, time = clock.monotonic(), self._time
             share = (moment.time - time.start) / time.span
@@ -125,7 +132,8 @@ class Recorder:
     def files(self, out: Path) -> list[str]:
         """Finish the run's files, and name them."""
         self._flush(out)
+        names = ["history.csv", *(self._film.write(out) if self._film else ())]
         if not self._snapshots:
-            return ["history.csv"]
+            return names
         write_collection(out / "snapshots.pvd", self._snapshots)
-        return ["history.csv", "snapshots.pvd", *(name for _, name in self._snapshots)]
+        return [*names, "snapshots.pvd", *(name for _, name in self._snapshots)]

@@ -13,6 +13,7 @@ from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.flows import stencils
 from mimetic_engine.plots.flows.sheets import Sheet, pixel_centres, scattered, squarely
 from mimetic_engine.plots.flows.snapshot import Snapshot
+from mimetic_engine.plots.look import Look
 from mimetic_engine.plots.page import INK, Names, number
 
 _LAND = (216, 207, 185, 255)
@@ -81,7 +82,7 @@ class _Polar(_Map):
         axes.set(xlim=self.camera.extent[0], ylim=self.camera.extent[1], autoscale_on=False)
 
 
-def map_of(snapshot: Snapshot) -> Sheet:
+def map_of(snapshot: Snapshot, look: Look) -> Sheet:
     """Return the map of a frame. It is centred on a pole if the samples surround just that one."""
     longitude, latitude = snapshot.points
     placed = np.flatnonzero(np.isfinite(snapshot.points).all(axis=0))
@@ -90,7 +91,7 @@ def map_of(snapshot: Snapshot) -> Sheet:
     pole = 1 if north + south > 0 else -1
     nearest, farthest = sorted([90 - pole * north, 90 - pole * south])
     around = east - west == 360
-    if around and farthest <= 91 and nearest < 0.5 * farthest:
+    if not look.window and around and farthest <= 91 and nearest < 0.5 * farthest:
         points = np.array(_azimuthal(longitude, latitude, pole))
         camera = squarely(np.array([[-farthest, farthest]] * 2), side=2.3)
         x, y = pixel_centres(camera)
@@ -100,8 +101,12 @@ def map_of(snapshot: Snapshot) -> Sheet:
         sheet = _Polar(camera, stencil, points, snapshot.valid)
         sheet.pole = pole
         return sheet
+    if look.window:  # Its longitudes may be counted from another meridian than the samples'.
+        turns = round((sum(look.window[0]) - west - east) / 720)
+        west = look.window[0][0] if around else west + 360 * turns
+        east = west + 360 if around else east + 360 * turns
     points = np.array([_from(west, longitude), latitude])
-    camera = _plate_carree(np.array([[west, east], [south, north]]))
+    camera = _plate_carree(look.framed(np.array([[west, east], [south, north]])))
     stencil = _gridded(snapshot, list(pixel_centres(camera)), west, around)
     if stencil is None:
         shifts = (-360, 0, 360) if around else (0,)

@@ -1,7 +1,7 @@
 """A flow, its vorticity and divergence, its potentials and its parts, each on its own scale."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,9 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.plots.flows.maps import map_of
 from mimetic_engine.plots.flows.sheets import Sheet, sheets_of
 from mimetic_engine.plots.flows.snapshot import Snapshot
+from mimetic_engine.plots.look import FLOW_NAMES, Look, missed
 from mimetic_engine.plots.page import (
     DPI,
-    FAINT,
     INK,
     Names,
     footnote,
@@ -24,6 +24,7 @@ from mimetic_engine.plots.page import (
     lay_out,
     number,
     place,
+    say,
     styled,
     tidy,
 )
@@ -39,14 +40,19 @@ _PARTS = ("divergent", "rotational", "harmonic")
 _SOURCES = {"divergent": "divergence", "rotational": "vorticity"}
 """A part that is small, and whose source is negligible, is the method's error."""
 _NOTHING = ("zero to round-off", "negligible")
-_POTENTIALS = {"streamfunction": "nondivergent", "velocity_potential": "divergent"}
-_SHOWN = ("field", "vorticity", "divergence", *_PARTS, "nondivergent", *_POTENTIALS)
+_POTENTIALS = {
+    "streamfunction": "nondivergent",
+    "velocity_potential": "divergent",
+    "vector_potential": "nondivergent",
+}
+_SHOWN = FLOW_NAMES[:9]
 _IN_PAIRS = ("field", "streamfunction", "vorticity", "divergence", *_PARTS, "velocity_potential")
 _LABELS = {
     "streamfunction": "ψ",
     "velocity_potential": "χ",
     "vorticity": "ω",
     "divergence": "∇·u",
+    "vector_potential": "A",
     "pressure": "p",
 }
 _MARKS = ((2, "X", "#e4002b", "× dropped as spurious"), (0, "o", INK, "• missing, and bridged"))
@@ -65,23 +71,89 @@ class _Panel:
 
 
 @styled()
-def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None) -> Figure:
+def draw_flow(
+    dataset: Any, summary: Mapping[str, Any], frame: int | None = None, look: Look | None = None
+) -> Figure:
     """Draw one frame of a Helmholtz decomposition.
 
     Args:
         dataset: The results as an xarray Dataset, such as `fields.nc`.
         summary: Their summary.
         frame: The frame's index; by default, that of the first with a result.
+        look: The user's choices.
     """
-    snapshot = Snapshot(dataset, summary, frame)
-    sheets = [map_of(snapshot)] if snapshot.on_sphere else sheets_of(snapshot)
-    solid, units = len(sheets) > 1, snapshot.units
-    width, height = sheets[0].camera.size
-    columns = 3 if solid else 8 if width < 0.3 * height else 2 if width > 2.5 * height else 3
-    shown = _SHOWN[:6] if solid else _SHOWN if columns == 3 else _IN_PAIRS
+    snapshot, look = Snapshot(dataset, summary, frame), look or Look()
+    sheets = _sheets(snapshot, look)
+    shown = _SHOWN[:6] if len(sheets) > 1 else _SHOWN if _columns(sheets) == 3 else _IN_PAIRS
     if "pressure" in summary:
         shown = (*(name for name in shown if name != "velocity_potential"), "pressure")
-    panels = [_panel(snapshot, sheets, name) for name in shown]
+    panels = [_panel(snapshot, sheets, name, look) for name in look.chosen(shown, _known(snapshot))]
+    figure, grid = _page(snapshot, sheets, panels, plain=False)
+    remarks = [_when(snapshot)]
+    if len(sheets) == 1:
+        marked = panels[0].name == "field"
+        remarks += [sheets[0].caption, *(_mark(grid[0][0], sheets[0], snapshot) if marked else ())]
+    footnote(figure, "     ".join(filter(None, remarks)) + _units_note(snapshot.units))
+    return figure
+
+
+def animate_flow(snapshots: Callable[[], Iterable[Snapshot]], look: Look) -> Iterator[Figure]:
+    """Yield a figure for each frame, all on the same scales. By default it shows the vorticity."""
+    last = next(iter(snapshots()))
+    names, sheets = look.chosen(["vorticity"], _known(last)), _sheets(last, look)
+    some = [[_some(snapshot, name) for name in names] for snapshot in snapshots()]
+    panels = []
+    for name, seen in zip(names, np.concatenate(some, axis=1), strict=True):
+        scale = _scale(seen, signed=len(last[name]) == 1).styled(look, seen)
+        panels.append(_Panel(name, "", "", [np.zeros(0)] * len(sheets), scale))
+    figure, grid = _page(last, sheets, panels, plain=True)
+    text = footnote(figure, "")
+    if not last.on_sphere and last.dimension == len(last.points):
+        look = replace(look, window=tuple(map(tuple, sheets[0].camera.bounds)))
+    for snapshot in snapshots():
+        if not _same_samples(snapshot, last):
+            last, sheets = snapshot, _sheets(snapshot, look)
+        for row, panel in zip(grid, panels, strict=True):
+            for axes, sheet in zip(row, sheets, strict=True):
+                for image in axes.images:
+                    image.remove()
+                sheet.paint(axes, panel.scale.paint(amount(sheet.sample(snapshot[panel.name]))))
+        text.set_text(_when(snapshot))
+        yield figure
+
+
+def _some(snapshot: Snapshot, name: str) -> Array:
+    values = amount(snapshot[name])
+    return values[np.random.default_rng(0).integers(len(values), size=20_000)]
+
+
+def _same_samples(one: Snapshot, other: Snapshot) -> bool:
+    same = np.array_equal(one.points, other.points, equal_nan=True)
+    return same and np.array_equal(one.valid, other.valid)
+
+
+def _known(snapshot: Snapshot) -> list[str]:
+    return [name for name in FLOW_NAMES if name in snapshot]
+
+
+def _sheets(snapshot: Snapshot, look: Look) -> list[Sheet]:
+    sheets = [map_of(snapshot, look)] if snapshot.on_sphere else sheets_of(snapshot, look)
+    if look.window and not any(len(sheet.pixels) for sheet in sheets):
+        raise missed()
+    return sheets
+
+
+def _columns(sheets: Sequence[Sheet]) -> int:
+    width, height = sheets[0].camera.size
+    return 3 if len(sheets) > 1 else 8 if width < 0.3 * height else 2 if width > 2.5 * height else 3
+
+
+def _page(
+    snapshot: Snapshot, sheets: Sequence[Sheet], panels: Sequence[_Panel], *, plain: bool
+) -> tuple[Figure, list[list[Axes]]]:
+    """Draw the panels, and return the figure and each panel's axes. `plain` leaves out lines."""
+    solid, units, width = len(sheets) > 1, snapshot.units, sheets[0].camera.size[0]
+    columns = 2 if len(panels) == 4 and not solid else _columns(sheets)
     sizes = [sheet.camera.size for sheet in sheets] * len(panels)
     gaps = (0.7, 0.9) if solid else (max(1.0, 2.3 - width), 0.58)
     figure, rows = lay_out(in_rows(sizes, columns), gaps=gaps, left=0.75, right=0.95, bottom=0.8)
@@ -89,7 +161,8 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
     names = Names(snapshot.axes, units["length"])
     for k, (panel, row) in enumerate(zip(panels, grid, strict=True)):
         for axes, sheet, values in zip(row, sheets, panel.values, strict=True):
-            _paint(axes, sheet, panel, values, solid)
+            if not plain:
+                _paint(axes, sheet, panel, values, solid)
             lowest, first = k + columns >= len(panels), k % columns == 0
             sheet.frame(axes, names, across=solid or lowest, up=solid or first)
             title = f"{_title(panel.name)} at {sheet.caption}" if solid else _title(panel.name)
@@ -98,22 +171,19 @@ def draw_flow(dataset: Any, summary: Mapping[str, Any], frame: int | None = None
             _draw_bar(
                 figure, row[-1], panel, None if panel.name == "pressure" else units.get(panel.name)
             )
-    remarks = [_when(snapshot)]
-    remarks += [] if solid else [sheets[0].caption, *_mark(grid[0][0], sheets[0], snapshot)]
-    footnote(figure, "     ".join(filter(None, remarks)) + _units_note(units))
-    return figure
+    return figure, grid
 
 
 def _title(name: str) -> str:
     return name.replace("_", " ").capitalize() + " part" * (name in (*_PARTS, "nondivergent"))
 
 
-def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str) -> _Panel:
+def _panel(snapshot: Snapshot, sheets: Sequence[Sheet], name: str, look: Look) -> _Panel:
     own, verdict = snapshot[name], _verdict(snapshot, _POTENTIALS.get(name, name))
     values = [sheet.sample(own) for sheet in sheets]
-    scale = _scale(np.concatenate([amount(part) for part in values]), signed=len(own) == 1)
-    blank = verdict in _NOTHING
-    return _Panel(name, _note(snapshot, name), verdict, values, replace(scale, blank=blank))
+    shown = np.concatenate([amount(part) for part in values])
+    scale = replace(_scale(shown, signed=len(own) == 1), blank=verdict in _NOTHING)
+    return _Panel(name, _note(snapshot, name), verdict, values, scale.styled(look, shown))
 
 
 def _scale(shown: Array, signed: bool) -> Scale:
@@ -166,15 +236,9 @@ def _paint(axes: Axes, sheet: Sheet, panel: _Panel, values: Array, solid: bool) 
     if not len(sheet.pixels):
         return
     shown, scale = amount(values), panel.scale
-    colours = scale.paint(shown)
-    if scale.blank:
-        colours[:] = 238, 239, 241, 255
-    sheet.paint(axes, colours)
+    sheet.paint(axes, scale.paint(shown))
     if panel.verdict:
-        box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
-        middle: Any = {"ha": "center", "va": "center", "transform": axes.transAxes}
-        upright = 90 * (sheet.camera.size[0] < 1)
-        axes.text(0.5, 0.5, panel.verdict, color=FAINT, bbox=box, rotation=upright, **middle)
+        say(axes, panel.verdict)
     elif len(values) > 1:
         draw_streamlines(axes, sheet, sheet.directions(values), shown, scale)
         if solid:

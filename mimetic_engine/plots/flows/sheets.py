@@ -15,6 +15,7 @@ from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.flows import stencils
 from mimetic_engine.plots.flows.snapshot import Snapshot
 from mimetic_engine.plots.flows.stencils import Stencil
+from mimetic_engine.plots.look import Look, missed
 from mimetic_engine.plots.page import INK, Names, number
 
 _SIDE, _SLICE_SIDE = 2.2, 1.7
@@ -106,6 +107,8 @@ def scattered(camera: Camera, points: Array, samples: Index, *, holes: bool = Tr
     """Interpolate between some samples, whose `points` are `(coordinate, sample)`."""
     at = np.array(camera.to_pixels(*camera.project(points)[:2]))
     near = np.flatnonzero((np.abs(at) < 3 * max(camera.shape)).all(axis=0))
+    if len(near) < 16:  # The window is smaller than a cell.
+        near = np.argsort(np.abs(at).max(axis=0))[:64]
     kept = near[stencils.thinned(at[:, near], 2.0)]
     triangles = stencils.plane_triangles(at[:, kept], holes=holes)
     pixels, corners, weights = stencils.on_triangles(
@@ -114,24 +117,24 @@ def scattered(camera: Camera, points: Array, samples: Index, *, holes: bool = Tr
     return Stencil(pixels, samples[kept][corners], weights)
 
 
-def sheets_of(snapshot: Snapshot) -> list[Sheet]:
+def sheets_of(snapshot: Snapshot, look: Look) -> list[Sheet]:
     """Return one sheet for a plane or a surface, and three slices for a solid."""
     if len(snapshot.points) == 2:
-        return [_plane(snapshot)]
+        return [_plane(snapshot, look)]
     if snapshot.dimension == 2:
-        return [_surface(snapshot)]
-    return [_slice(snapshot, axis) for axis in (2, 1, 0)]
+        return [_surface(snapshot, look)]
+    return [_slice(snapshot, axis, look) for axis in (2, 1, 0)]
 
 
 def _bounds(points: Array) -> Array:
     return np.stack([np.nanmin(points, axis=1), np.nanmax(points, axis=1)], axis=1)
 
 
-def _plane(snapshot: Snapshot) -> Sheet:
+def _plane(snapshot: Snapshot, look: Look) -> Sheet:
     points, valid, outline = snapshot.points, snapshot.valid, snapshot.outline.transpose(2, 0, 1)
     whole = _bounds(outline.reshape(2, -1) if outline.size else points)
-    crowded = None if snapshot.grid else _crowded(points[:, valid], whole)
-    camera = squarely(whole if crowded is None else crowded)
+    crowded = None if snapshot.grid or look.window else _crowded(points[:, valid], whole)
+    camera = squarely(look.framed(whole) if crowded is None else crowded)
     if outline.size:
         samples = np.flatnonzero(valid)
         stencil = scattered(camera, points[:, samples], samples, holes=False)
@@ -169,9 +172,16 @@ def _filling(stencil: Stencil, inside: Mask) -> Stencil:
     return Stencil(np.flatnonzero(inside), stencil.samples[:, taken], stencil.weights[:, taken])
 
 
-def _surface(snapshot: Snapshot) -> Sheet:
-    points = snapshot.points
-    samples: Index = np.flatnonzero(snapshot.valid)
+def _in_window(snapshot: Snapshot, look: Look) -> Index:
+    points, window = snapshot.points, look.framed(_bounds(snapshot.points))
+    inside = ((points >= window[:, :1]) & (points <= window[:, 1:])).all(axis=0) & snapshot.valid
+    if look.window and inside.sum() < 16:
+        raise missed("has too few samples in it")
+    return np.flatnonzero(inside)
+
+
+def _surface(snapshot: Snapshot, look: Look) -> Sheet:
+    points, samples = snapshot.points, _in_window(snapshot, look)
     camera = oblique(points[:, samples])
     samples = samples.take(stencils.thinned(points[:, samples], 4 * camera.pitch[0]))
     normals = np.zeros(points.shape)
@@ -184,12 +194,12 @@ def _surface(snapshot: Snapshot) -> Sheet:
     )
 
 
-def _slice(snapshot: Snapshot, axis: int) -> Sheet:
+def _slice(snapshot: Snapshot, axis: int, look: Look) -> Sheet:
     """The slice across an axis through the middle, or beside it if the flow vanishes there."""
     points, valid = snapshot.points, snapshot.valid
-    bounds, plane = _bounds(points), (int(axis == 0), 2 - int(axis == 2))
+    bounds, plane = look.framed(_bounds(points)), (int(axis == 0), 2 - int(axis == 2))
     camera = squarely(bounds, plane, _SLICE_SIDE)
-    some = np.flatnonzero(valid)
+    some = _in_window(snapshot, look)
     layers = np.sort(points[axis, some[:: len(some) // 20_000 * 2 + 1]])
     for share in (0.5, 0.37):
         position = float(layers[int(share * len(layers))])

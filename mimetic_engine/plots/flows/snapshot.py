@@ -51,6 +51,9 @@ class Snapshot:
             self._drop_flat_axis()
         self.valid = np.isfinite(self._flat("u_field")) & np.isfinite(self.points).all(axis=0)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._dataset or f"{self._letters[0]}_{name}" in self._dataset
+
     def __getitem__(self, name: str) -> Array:
         """Return a quantity, `(component, sample)`."""
         names = [name] if name in self._dataset else [f"{c}_{name}" for c in self._letters]

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from mimetic_server.cli.output import add_output_options, show
+from mimetic_server.cli.plotting import add_plot_options, folder_of, plotted
 from mimetic_server.cli.reading import add_reading_options, naming_flags, reading_options
 from mimetic_server.cli.run import compute
 
@@ -12,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a PIV or CFD export, CSV, NPY, NPZ or VTK")
     parser.add_argument("--mesh", metavar="FILE", help="default: one laid over the valid samples")
     add_output_options(parser)
+    add_plot_options(parser)
     parser.add_argument(
         "--method",
         choices=["hodge", "five"],
@@ -41,10 +43,10 @@ def main(args: argparse.Namespace) -> int:
         "outputs": ["arrays", "vtu", "plot"] if args.out else [],
     }
     with naming_flags(args):
-        result = compute(spec, base=Path(), out=args.out)
-    show(result, as_json=args.json, out=args.out)
-    if args.out is None and not args.json:
-        print("\nAdd --out DIR for a picture, and for the parts at your sample points as CSV.")
+        result = compute(plotted(spec, args), base=Path(), out=folder_of(args))
+    show(result, args, folder_of(args))
+    if folder_of(args) is None and not args.json:
+        print("Add --out DIR for a picture, and for the parts at your sample points as CSV.")
     return 0
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_server.cli.output import add_output_options, show
+from mimetic_server.cli.plotting import add_plot_options, folder_of, plotted
 from mimetic_server.cli.reading import add_reading_options, naming_flags, reading_options, words
 from mimetic_server.cli.run import compute
 
@@ -26,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--mesh", metavar="FILE", help="default: the file's own cells, or one over the samples"
     )
     add_output_options(parser)
+    add_plot_options(parser)
     parser.add_argument("--vtu", action="store_true", help="with --out, write for ParaView too")
     parser.add_argument(
         "--order", type=int, metavar="N", help="default: chosen to suit the samples"
@@ -84,10 +86,10 @@ def main(args: argparse.Namespace) -> int:
         "outputs": ["arrays", "plot", *["vtu"] * args.vtu] if args.out else [],
     }
     with naming_flags(args):
-        result = compute(spec, base=Path(), out=args.out)
-    show(result, as_json=args.json, out=args.out)
-    if args.out is None and not args.json:
-        print("\nAdd --out DIR for a picture, and for the parts at your own points.")
+        result = compute(plotted(spec, args), base=Path(), out=folder_of(args))
+    show(result, args, folder_of(args))
+    if folder_of(args) is None and not args.json:
+        print("Add --out DIR for a picture, and for the parts at your own points.")
     return 0
 
 

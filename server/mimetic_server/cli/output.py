@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mimetic_client import errors as remote
+from mimetic_client.brief import as_brief
 from mimetic_client.display import as_text, printable
 from mimetic_engine.errors import InputError, MimeticError
 
@@ -19,16 +20,20 @@ _PATH_MISTAKES = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADir
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="write the artifacts into DIR")
     parser.add_argument("--json", action="store_true", help="print each result as a line of JSON")
+    parser.add_argument("--verbose", "-v", action="store_true", help="print the whole summary")
 
 
-def show(result: dict[str, Any], *, as_json: bool, out: Path | None, title: str = "") -> None:
+def show(
+    result: dict[str, Any], args: argparse.Namespace, out: Path | None, title: str = ""
+) -> None:
     """Print a result on standard output."""
-    if as_json:
+    if args.json:
         print(json.dumps(result, allow_nan=False), flush=True)
         return
-    print(as_text(result, title))
+    print((as_text if args.verbose else as_brief)(result, title))
     if out is not None and result["artifacts"]:
-        print(f"\nWrote {', '.join(result['artifacts'])} to {out}")
+        names = [name for name in result["artifacts"] if not name.startswith("snapshot_")]
+        print(f"Wrote {', '.join(names)} to {out if out.parts else 'this folder'}")
     if title:
         print()
 

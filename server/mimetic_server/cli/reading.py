@@ -86,17 +86,23 @@ def naming_flags(args: argparse.Namespace) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        entries = getattr(error, "errors", [{"detail": str(error), "pointer": ""}])
+        entries = getattr(error, "errors", [{"detail": str(error), "pointer": _of_plot(error)}])
         lines = []
         for entry in entries:
             steps = [
-                step for step in entry["pointer"].split("/") if step not in ("samples", "form")
+                step
+                for step in entry["pointer"].split("/")
+                if step not in ("samples", "form", "plot")
             ]
             flag = (
                 f"--{steps[1]}: " if steps[1:] and getattr(args, steps[1], None) is not None else ""
             )
             lines.append(flag + entry["detail"])
         raise InputError("; ".join(lines)) from None
+
+
+def _of_plot(error: InputError) -> str:
+    return error.pointer if error.pointer and error.pointer.startswith("/plot/") else ""
 
 
 def _columns(text: str) -> list[Any] | dict[str, Any]:

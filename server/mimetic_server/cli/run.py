@@ -2,29 +2,32 @@
 
 import argparse
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mimetic_engine.errors import InputError
 from mimetic_server.cli.jobfiles import add_job_files, output_folders, read_job_files
 from mimetic_server.cli.output import add_output_options, complain, progress_line, show
+from mimetic_server.cli.plotting import add_plot_options, folder_of, plotted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job_files(parser)
     add_output_options(parser)
+    add_plot_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    jobs = read_job_files(args.files)
+    jobs = [replace(job, spec=plotted(job.spec, args)) for job in read_job_files(args.files)]
     statuses = set()
-    for job, out in zip(jobs, output_folders(jobs, args.out), strict=True):
+    for job, out in zip(jobs, output_folders(jobs, folder_of(args)), strict=True):
         try:
             result = compute(job.spec, base=job.base, out=out)
         except Exception as error:
             statuses.add(complain(error, job.label))
         else:
-            show(result, as_json=args.json, out=out, title=job.label if len(jobs) > 1 else "")
+            show(result, args, out, job.label if len(jobs) > 1 else "")
     return min(statuses, default=0)
 
 

@@ -4,12 +4,14 @@ import argparse
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mimetic_client import errors
 from mimetic_server.cli.jobfiles import JobEntry, add_job_files, output_folders, read_job_files
 from mimetic_server.cli.output import add_output_options, complain, show
+from mimetic_server.cli.plotting import add_plot_options, folder_of, plotted
 
 if TYPE_CHECKING:
     from mimetic_client import Client, Result
@@ -21,11 +23,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--url", help="the service (MIMETIC_URL; http://127.0.0.1:8000)")
     where.add_argument("--embedded", action="store_true", help="start a private one for this call")
     add_output_options(parser)
+    add_plot_options(parser)
     parser.epilog = "The API key comes from MIMETIC_API_KEY. Ctrl-C cancels the jobs."
 
 
 def main(args: argparse.Namespace) -> int:
-    jobs = read_job_files(args.files)
+    jobs = [replace(job, spec=plotted(job.spec, args)) for job in read_job_files(args.files)]
     if args.out is not None:
         args.out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -42,14 +45,16 @@ def main(args: argparse.Namespace) -> int:
         except errors.MimeticError as error:
             return _complain_of_refusal(error, jobs)
         statuses = set()
-        for job, outcome, out in zip(jobs, outcomes, output_folders(jobs, args.out), strict=True):
+        for job, outcome, out in zip(
+            jobs, outcomes, output_folders(jobs, folder_of(args)), strict=True
+        ):
             if isinstance(outcome, errors.MimeticError):
                 statuses.add(complain(outcome, job.label))
                 continue
             if out is not None:
                 outcome.save(out)
             title = job.label if len(jobs) > 1 else ""
-            show(outcome.to_dict(), as_json=args.json, out=out, title=title)
+            show(outcome.to_dict(), args, out, title)
     return min(statuses, default=0)
 
 

@@ -122,5 +122,5 @@ def write(job: Converge, summary: Mapping[str, Any], out: Path) -> list[str]:
     if "plot" in job.outputs:
         from mimetic_worker.outputs.plot import write_convergence
 
-        names += write_convergence(summary, out)
+        names += write_convergence(summary, out, job.plot)
     return names

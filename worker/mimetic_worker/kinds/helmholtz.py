@@ -26,6 +26,7 @@ from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.job import check_memory
 from mimetic_worker.specs.limits import Limits
 from mimetic_worker.specs.meshes import SamplesMesh
+from mimetic_worker.specs.plot import Plot
 
 _BLOCK_SAMPLES = 400_000
 """The samples in the frames of one block: about a second of work."""
@@ -81,7 +82,11 @@ class OpenFlow:
         progress(0.0, "helmholtz")
         results = _reporting(self._analysis.results(frames), len(frames), progress, "frames")
         with blaming("/samples"), blas_threads():
-            write_partial(path, results, "arrays" in outputs or (bool(outputs) and "first"))
+            write_partial(
+                path,
+                results,
+                bool({"arrays", "plot"} & set(outputs)) or (bool(outputs) and "first"),
+            )
         return self._result({"first": frames.start, "frames": len(frames)}, [], [], start)
 
     def merge(self, blocks: Iterable[Path], out: Path, progress: Progress) -> Result:
@@ -125,7 +130,10 @@ class OpenFlow:
             out.mkdir(parents=True, exist_ok=True)
         results = _reporting(results, self._analysis.frames, progress, what)
         with blaming("/samples"), blas_threads():
-            written = write_results(self._analysis.data, results, out or Path(), outputs)
+            plot = self._job.plot or Plot()
+            written = write_results(
+                self._analysis.data, results, out or Path(), outputs, plot.look(), plot.formats
+            )
         summary, warnings = written.summary, self._warnings + written.warnings
         if self._job.tolerance:
             require_met(summary, self._job.tolerance)

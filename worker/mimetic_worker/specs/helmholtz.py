@@ -22,6 +22,7 @@ from mimetic_worker.specs.base import (
 from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.job import Tolerance, check_memory, check_order, node_memory
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
+from mimetic_worker.specs.plot import Plot, Plotted
 from mimetic_worker.specs.samples import SampleSource
 
 _MOST_FILES = 100_000
@@ -64,7 +65,7 @@ class Fluid(Spec):
     )
 
 
-class Helmholtz(Spec):
+class Helmholtz(Plotted):
     """The Helmholtz decomposition of a measured or computed flow, at its own points."""
 
     kind: Literal["helmholtz"]
@@ -85,6 +86,7 @@ class Helmholtz(Spec):
     pressure: Fluid | None = Field(None, description="Asks for the pressure, from momentum.")
     define: dict[str, Formula] = Field({}, description="Named numbers and formulas, for `mesh`.")
     outputs: list[_Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
+    plot: Plot | None = None
     estimate: bool = Field(True, description="Whether to estimate the result's error.")
     tolerance: Tolerance | None = Field(
         None, description="The job raises the order until its estimate is below this, or fails."

@@ -12,7 +12,6 @@ from mimetic_worker.specs.base import (
     Formula,
     Point,
     Positive,
-    Spec,
     pointer,
     suggesting,
 )
@@ -20,6 +19,7 @@ from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.forms import ImpliedForm
 from mimetic_worker.specs.integrals import Integral, check_integrals
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
+from mimetic_worker.specs.plot import Plot, Plotted
 from mimetic_worker.specs.walk import find
 
 Output = Annotated[Literal["arrays", "vtu", "plot", "matrices"], suggesting("output")]
@@ -41,7 +41,7 @@ _BYTES_PER_PAIR = {1: 200, 2: 450, 3: 800}
 Tolerance = Annotated[Positive, Field(ge=1e-15, lt=1)]
 
 
-class MeshJob(Spec):
+class MeshJob(Plotted):
     """A job on one mesh at one order. A kind adds its fields, `check_fields` and `weight`."""
 
     kind: str
@@ -60,6 +60,7 @@ class MeshJob(Spec):
     probes: list[Point] = Field([], fail_fast=True, description="Points to evaluate the result at.")
     integrals: dict[str, Integral] = Field({}, description="Numbers for the summary, by name.")
     outputs: list[Output] = Field(["arrays"], max_length=16, description="Artifacts to write.")
+    plot: Plot | None = None
     estimate: bool = Field(True, description="Whether to estimate the result's error.")
 
     @field_validator("order", mode="before")

@@ -12,7 +12,6 @@ from mimetic_worker.specs.base import (
     Description,
     Formula,
     Halvings,
-    Spec,
     either,
     members_by,
     named_by,
@@ -25,6 +24,7 @@ from mimetic_worker.specs.cohomology import Decompose, Harmonic, Topology
 from mimetic_worker.specs.eigen import Eigen
 from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.navier_stokes import NavierStokes
+from mimetic_worker.specs.plot import Plot, Plotted
 from mimetic_worker.specs.solve import Solve, Wave
 from mimetic_worker.specs.stokes import Stokes
 
@@ -45,7 +45,7 @@ SingleJob = (
 _SINGLE = members_by("kind", SingleJob)
 
 
-class Converge(Spec):
+class Converge(Plotted):
     """A job's error over orders and refinements of its mesh, with the observed rates."""
 
     kind: Literal["converge"]
@@ -64,6 +64,7 @@ class Converge(Spec):
     outputs: list[Annotated[Literal["arrays", "plot"], suggesting("output of a study")]] = Field(
         ["arrays", "plot"], max_length=16, description="The table comes with either."
     )
+    plot: Plot | None = None
     estimate: bool = Field(True, description="False switches off the estimate of every case.")
 
     @model_validator(mode="before")
@@ -83,13 +84,16 @@ class Converge(Spec):
         define = {**self.job.define, **self.define}
         estimate = self.estimate and self.job.estimate
         changes = {"order": order, "mesh": mesh, "define": define, "estimate": estimate}
-        return self.job.model_copy(update={**changes, "probes": [], "outputs": []})
+        return self.job.model_copy(update={**changes, "probes": [], "outputs": [], "plot": None})
 
     def check(self, checker: Checker) -> None:
         count, limit = len(self.orders or [0]) * len(self.refinements), checker.limits.max_cases
         if count > limit:
             at = "/orders" if self.orders else "/refinements"
             checker.fail(at, f"{count} cases pass the limit on the cases of a study ({limit})")
+        for name in ("show", "colormap", "range", "window"):
+            if self.plot and getattr(self.plot, name):
+                checker.fail(pointer("/plot", name), "a study draws no field; give `formats` alone")
         if self.job.searches:
             detail = "a study sets each case's order and mesh itself; leave `tolerance` out"
             checker.fail("/job/tolerance", detail)
