@@ -17,16 +17,17 @@ from mimetic_engine.plots.flows.snapshot import Snapshot
 from mimetic_engine.plots.look import Look
 from mimetic_engine.plots.page import save_as
 
+_MOST_SAMPLES = 10_000_000
+"""In all the frames of an animation."""
+
 
 class Pictures:
     """Sets aside the frames to animate as they pass, and draws once the summary is known."""
 
     def __init__(self, data: FlowData, look: Look, formats: Sequence[str]) -> None:
         self._data, self._look, self._formats = data, look, formats
-        count = len(data.times)
-        self._wanted = (
-            set(np.linspace(0, count - 1, MOST_FRAMES).round().tolist()) if count > 1 else set()
-        )
+        count, most = len(data.times), np.clip(_MOST_SAMPLES // len(data.points), 8, MOST_FRAMES)
+        self._wanted = np.linspace(0, count - 1, most * (count > 1)).round().tolist()
         self._frames = Spool[FrameResult]()
 
     def add(self, result: FrameResult) -> None:

@@ -82,6 +82,9 @@ class Look:
         return np.array([*self.window, *bounds[len(self.window) :]], dtype=float)
 
 
+USUAL = Look()
+
+
 def missed(domain: str = "has no point in it", axis: int | None = None) -> InputError:
     """Return the error of a window that shows nothing."""
     pointer = "/plot/window" + ("" if axis is None else f"/{axis}")

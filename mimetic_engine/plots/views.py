@@ -11,7 +11,7 @@ from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ElementMap, Elements, Vector
 from mimetic_engine.plots.cameras import LONGEST, Camera, facing, looking_at
 from mimetic_engine.plots.canvas import Canvas
-from mimetic_engine.plots.look import Look, missed
+from mimetic_engine.plots.look import USUAL, Look, missed
 from mimetic_engine.plots.patches import Sampler, Triangles, boxes, cut, on_lattice, tile
 from mimetic_engine.plots.raster import dots, rasterize
 
@@ -110,7 +110,7 @@ def whole(geometry: ElementMap, margin: float = 0.0, look: Look | None = None) -
 
 
 def slices(
-    geometry: ElementMap, telling: Callable[[View], bool], look: Look
+    geometry: ElementMap, telling: Callable[[View], bool], look: Look = USUAL
 ) -> list[tuple[View, int, float]]:
     """Return a cut across z, y and x, each with its axis and position, all to one scale.
 

@@ -48,7 +48,9 @@ def test_plot_implies_the_output_and_writes_each_format(tmp_path):
 def test_the_range_the_colours_and_the_window_hold(n):
     complex_ = DeRhamComplex(box([(0, 1)] * n, [3] * n), 1)
     window = [[0.2, 0.4], [0.5, 1.0], [0.0, 1.0]][:n]
-    figure = plot(complex_.reduce(0, "x"), colormap="GRAY", range=[0, 0.5], window=window)
+    figure = plot(
+        complex_.reduce(0, lambda *x: x[0]), colormap="GRAY", range=[0, 0.5], window=window
+    )
     axes = figure.axes[0]
     assert axes.get_xlim() == pytest.approx((0.2, 0.4))
     assert figure.axes[-1].get_ylim() == pytest.approx((0, 0.5))

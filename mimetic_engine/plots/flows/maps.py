@@ -13,7 +13,7 @@ from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.flows import stencils
 from mimetic_engine.plots.flows.sheets import Sheet, pixel_centres, scattered, squarely
 from mimetic_engine.plots.flows.snapshot import Snapshot
-from mimetic_engine.plots.look import Look
+from mimetic_engine.plots.look import USUAL, Look
 from mimetic_engine.plots.page import INK, Names, number
 
 _LAND = (216, 207, 185, 255)
@@ -82,7 +82,7 @@ class _Polar(_Map):
         axes.set(xlim=self.camera.extent[0], ylim=self.camera.extent[1], autoscale_on=False)
 
 
-def map_of(snapshot: Snapshot, look: Look) -> Sheet:
+def map_of(snapshot: Snapshot, look: Look = USUAL) -> Sheet:
     """Return the map of a frame. It is centred on a pole if the samples surround just that one."""
     longitude, latitude = snapshot.points
     placed = np.flatnonzero(np.isfinite(snapshot.points).all(axis=0))

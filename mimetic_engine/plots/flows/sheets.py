@@ -15,7 +15,7 @@ from mimetic_engine.plots.canvas import Canvas
 from mimetic_engine.plots.flows import stencils
 from mimetic_engine.plots.flows.snapshot import Snapshot
 from mimetic_engine.plots.flows.stencils import Stencil
-from mimetic_engine.plots.look import Look, missed
+from mimetic_engine.plots.look import USUAL, Look, missed
 from mimetic_engine.plots.page import INK, Names, number
 
 _SIDE, _SLICE_SIDE = 2.2, 1.7
@@ -117,7 +117,7 @@ def scattered(camera: Camera, points: Array, samples: Index, *, holes: bool = Tr
     return Stencil(pixels, samples[kept][corners], weights)
 
 
-def sheets_of(snapshot: Snapshot, look: Look) -> list[Sheet]:
+def sheets_of(snapshot: Snapshot, look: Look = USUAL) -> list[Sheet]:
     """Return one sheet for a plane or a surface, and three slices for a solid."""
     if len(snapshot.points) == 2:
         return [_plane(snapshot, look)]

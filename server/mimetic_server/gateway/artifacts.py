@@ -28,6 +28,9 @@ _BINARY, _NPY = "application/octet-stream", "application/x-npy"
 _MEDIA_TYPES = {
     ".nc": "application/x-netcdf",
     ".png": "image/png",
+    ".gif": "image/gif",
+    ".svg": "image/svg+xml",
+    ".pdf": "application/pdf",
     ".csv": "text/csv",
     ".json": "application/json",
 }
