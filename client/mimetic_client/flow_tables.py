@@ -53,11 +53,14 @@ def flow_brief(summary: Summary) -> Iterator[Rows]:
     parts = _parts(summary, brief=True)
     yield parts
     rows = [["estimate", stated_estimate(summary["estimate"])]] if "estimate" in summary else []
-    if holes := [row[1] for row in _loops(summary)[1:] if row[0].startswith("hole")]:
+    holes = [row[1] for row in _loops(summary)[1:] if row[0].startswith("hole")]
+    if holes and summary["frames"] == 1:
         rows.append(["circulation", f"{', '.join(holes)}, anticlockwise round each hole"])
     samples = dict(map(tuple, _samples(summary)))
     rows += [[name, samples[name]] for name in ("read as", "vectors") if name in samples]
-    yield rows + [row for row in _findings(summary) if row[0] in ("pressure", "units")]
+    yield rows + [
+        row for row in _findings(summary) if row[0] in ("circulation", "pressure", "units")
+    ]
 
 
 def _parts(summary: Summary, *, brief: bool = False) -> Rows:

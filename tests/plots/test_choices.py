@@ -134,13 +134,15 @@ def test_a_series_is_animated_in_the_current_folder(tmp_path, monkeypatch, capsy
 
 
 def test_a_run_in_time_has_an_animation_and_a_history(tmp_path):
-    job = {**SADDLE, "boundary": "dirichlet", "initial": "sin(pi*x)*sin(pi*y)", "estimate": False}
-    result = run(job, tmp_path, time={"end": 0.05, "step": 0.0005}, outputs=["plot"])
+    job = {"kind": "navier_stokes", "mesh": SADDLE["mesh"], "order": 3, "boundary": "slip"}
+    job |= {"initial": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"], "estimate": False}
+    result = run(job, tmp_path, time={"end": 0.05, "step": 0.001}, outputs=["plot"])
     assert {"plot.png", "history.png", "animation.gif"} <= set(result["artifacts"])
     film = list(frames(tmp_path / "animation.gif"))
     assert len(film) == MOST_FRAMES
-    # The heat decays on one fixed scale, whose top is yellow.
-    assert film[0][..., 1].sum() > film[20][..., 1].sum() > film[-1][..., 1].sum()
+    # The vortex decays on one fixed scale.
+    redness = [(frame[..., 0] - frame[..., 2]).sum() for frame in film[::20]]
+    assert redness[0] > redness[1] > redness[2]
 
 
 def test_the_command_leads_with_what_was_asked_for(tmp_path, capsys):

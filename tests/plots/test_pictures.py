@@ -116,7 +116,7 @@ CASES = {
         {"mesh": box(2), "forms": {"a": form(1, "y", 1)}, "expression": "1e-20*tangential(a)"},
         ["1-form on the primal grid", "magnitude (10⁻²¹)"],
     ),
-    "decompose of zero": ({"mesh": box(1), "form": form(1, 0)}, ["Harmonic part", "norm 0"]),
+    "decompose of zero": ({"mesh": box(1), "form": form(1, 0)}, ["Field", "norm 0"]),
     "potential in micrometres": (
         {"mesh": box(2, 1, (0, 2e-6)), "form": form(1, "y", "x")},
         ["Potential", "x (10⁻⁶)"],
@@ -137,13 +137,20 @@ CASES = {
         {"mesh": box(2, 1), "order": 3, "forcing": [0, -9.81]},
         ["Pressure", "Streamfunction", "zero to round-off"],
     ),
+    "navier_stokes in time": (
+        {"mesh": box(2), "order": 3, "forcing": ["y", 0], "time": {"end": 0.02, "step": 0.01}},
+        ["Vorticity", "t = 0.02"],
+    ),
 }
+
+
+def test_every_kind_has_a_case():
+    assert {case.split()[0] for case in CASES} | {"converge", "helmholtz"} == set(KINDS)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", CASES)
 def test_every_kind_is_drawn(picture, name):
-    assert {case.split()[0] for case in CASES} | {"converge", "helmholtz"} == set(KINDS)
     job, expected = CASES[name]
     shown = texts(picture({"kind": name.split()[0], "order": 2, **job}))
     assert [text for text in expected if text not in shown] == [], shown
