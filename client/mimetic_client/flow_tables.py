@@ -56,7 +56,7 @@ def flow_brief(summary: Summary) -> Iterator[Rows]:
     holes = [row[1] for row in _loops(summary)[1:] if row[0].startswith("hole")]
     if holes and summary["frames"] == 1:
         rows.append(["circulation", f"{', '.join(holes)}, anticlockwise round each hole"])
-    samples = dict(map(tuple, _samples(summary)))
+    samples = {row[0]: row[1] for row in _samples(summary)}
     rows += [[name, samples[name]] for name in ("read as", "vectors") if name in samples]
     yield rows + [
         row for row in _findings(summary) if row[0] in ("circulation", "pressure", "units")

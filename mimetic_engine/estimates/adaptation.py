@@ -162,9 +162,9 @@ def _singular_vertices(
     """
     vertices, places = corner_vertices(mesh)
     ranked = np.sort(at_corners, axis=2)
-    peaks = at_corners > _CONCENTRATED**2 * ranked[..., -2:-1]
-    peaks &= at_corners > 1e-4 * at_corners.max(axis=(0, 2), keepdims=True, initial=0)
-    peaks = np.asarray(peaks.any(axis=0))
+    each = at_corners > _CONCENTRATED**2 * ranked[..., -2:-1]
+    each &= at_corners > 1e-4 * at_corners.max(axis=(0, 2), keepdims=True, initial=0)
+    peaks = np.asarray(each.any(axis=0))
     found, first, votes = np.unique(
         vertices[elements][peaks], return_index=True, return_counts=True
     )

@@ -68,7 +68,8 @@ def animate_fields(
 ) -> Iterator[Figure]:
     """Yield a figure for each caption and panels that `frames` gives, all on the same scales."""
     some = [[panel.some(2000).ravel() for panel in panels] for _, panels in frames()]
-    values, first = np.concatenate(some, axis=1), next(iter(frames()))[1]
+    values: Array = np.concatenate(some, axis=1)
+    first = next(iter(frames()))[1]
     centre = [np.zeros(1)] * first[0].form.complex.mesh.dimension
     scalar = [len(panel.values(slice(0, 1), centre)) == 1 for panel in first]
     scales = [

@@ -84,6 +84,7 @@ def draw_flow(
     """
     snapshot, look = Snapshot(dataset, summary, frame), look or Look()
     sheets = _sheets(snapshot, look)
+    shown: Sequence[str]
     shown = _SHOWN[:6] if len(sheets) > 1 else _SHOWN if _columns(sheets) == 3 else _IN_PAIRS
     if "pressure" in summary:
         shown = (*(name for name in shown if name != "velocity_potential"), "pressure")

@@ -26,7 +26,7 @@ def plotted(spec: Any, args: argparse.Namespace) -> Any:
     plot = plot_of(args)
     if plot is None or not isinstance(spec, dict) or not isinstance(spec.get("plot") or {}, dict):
         return spec
-    outputs = {} if args.out else {"outputs": []}
+    outputs: dict[str, Any] = {} if args.out else {"outputs": []}
     return {**spec, **outputs, "plot": {**(spec.get("plot") or {}), **plot}}
 
 
