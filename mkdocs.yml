@@ -18,6 +18,7 @@ nav:
   - Jobs:
       - Job reference: jobs.md
       - Equations: equations.md
+      - Materials, walls and sources: materials.md
       - Bodies of revolution: axisymmetric.md
       - Calculus: calculus.md
       - Formulas: formulas.md
