@@ -51,7 +51,8 @@ def fields_by_region(given: Any, mesh: Mesh) -> dict[str, Field]:
         given = given["regions"]
 
     def flat(value: Any) -> Any:
-        rows = isinstance(value, list | tuple | np.ndarray) and len(value) and np.ndim(value[0])
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        rows = isinstance(value, list | tuple) and value and all(map(np.ndim, value))
         return [entry for row in value for entry in row] if rows else value
 
     return {name: as_field(flat(value), mesh) for name, value in given.items()}

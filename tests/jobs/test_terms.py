@@ -188,6 +188,15 @@ def robin(**more):
             "/sources",
             "scalars",
         ),
+        ({"forcing": {"left": 1}}, "/forcing", "by region, write"),
+        (
+            {
+                "mesh": box(2, regions={"a": "x < 0.5", "b": "1"}),
+                "reaction": {"regions": {"a": 1, "b": 2}},
+            },
+            "/reaction",
+            "overlap",
+        ),
         ({"remanence": [1, 0, 0]}, "/remanence", "2 components"),
         ({"mesh": box(2, regions={"thin": "x < 0.1"})}, "/mesh/regions/thin", "no element"),
         ({"mesh": box(2, interfaces={"s": ["a", "*"]})}, "/mesh/interfaces/s/0", "unknown region"),

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from mimetic_engine.formula.field import FormulaField
+from mimetic_worker.blame import blaming
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.base import pointer
 from mimetic_worker.specs.materials import by_region
@@ -21,7 +22,11 @@ def fields(setting: Setting, at: str, given: Any) -> Fields | None:
         nodes = [setting.scope.parse(formula) for formula in entries.values()]
         return FormulaField(nodes, setting.coordinates, pointers=list(entries))
 
-    return {name: field(*own) for name, own in by_region(at, given).items()} or None
+    found = {name: field(*own) for name, own in by_region(at, given).items()}
+    if len(found) > 1:
+        with blaming(at):  # Regions that overlap must agree.
+            setting.mesh.on_regions(found, None)
+    return found or None
 
 
 class Materials(NamedTuple):

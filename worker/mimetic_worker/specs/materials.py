@@ -1,6 +1,7 @@
 """Data that may differ from region to region, and point sources."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -13,10 +14,11 @@ from mimetic_worker.specs.base import (
     Vector,
     either,
     pointer,
+    refuse,
     shape,
 )
 from mimetic_worker.specs.checker import Checker
-from mimetic_worker.specs.forms import FormLike
+from mimetic_worker.specs.forms import FormLike, ImpliedForm
 
 MOST_SOURCES = 10_000
 _BY_NAME = "By region name, with `*` for the rest."
@@ -51,8 +53,14 @@ def _is_regional(value: Any) -> bool:
     return hasattr(value, "regions")
 
 
-def _object_or_plain(value: Any) -> str:
-    return "regions" if shape(value) == "object" else "plain"
+def _object_or_plain(value: Any, others: Collection[str] = ()) -> str:
+    """Tell data by region from the rest, which may be an object with the fields `others`."""
+    if shape(value) != "object":
+        return "plain"
+    keys = [str(key)[:60] for key in dict(value)][:20]
+    if keys and not any(get_close_matches(key, ["regions", *others]) for key in keys):
+        refuse('to give this by region, write {"regions": {"name": value, "*": value}}')
+    return "plain" if others and "regions" not in keys else "regions"
 
 
 Material = Annotated[
@@ -75,8 +83,8 @@ Remanence = Annotated[
 Forcing = Annotated[
     FormLike | ComponentsByRegion,
     either(
-        lambda value: "regions" if shape(value) == "object" and "regions" in dict(value) else "one",
-        one=FormLike,
+        lambda value: _object_or_plain(value, ImpliedForm.model_fields),
+        plain=FormLike,
         regions=ComponentsByRegion,
     ),
 ]
