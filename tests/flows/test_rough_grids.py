@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from mimetic_engine import helmholtz
 from mimetic_engine.errors import MimeticWarning
+from mimetic_engine.io.fields.opening import open_flow
 
 RADIUS, SPEED = 6_371_000.0, 20.0
 AXIS = np.array([0.6, 0.0, 0.8])
@@ -128,6 +129,17 @@ def test_angles_in_other_units(units, factors):
     columns = {f"lon [{units[0]}]": lon, f"lat [{units[1]}]": lat, "u": u, "v": v}
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     assert_rigid(helmholtz(table), vorticity.ravel(), 1e-4)
+
+
+@pytest.mark.parametrize("unit", ["degrees", "DEGREES", "Degrees", "degs", "degree", "deg", "°"])
+def test_plain_degrees_run_east_and_north(unit):
+    lon, lat = GLOBE
+    columns = {f"lon [{unit}]": lon, f"lat [{unit}]": lat, "u": 1 + 0 * lon, "v": 0 * lon}
+    axes = {"lon": ("lon", lon[0], {"units": unit}), "lat": ("lat", lat[:, 0], {"units": unit})}
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    dataset = xr.Dataset({name: (("lat", "lon"), columns[name]) for name in "uv"}, axes)
+    for source in (table, dataset):
+        assert np.array_equal(open_flow(source).points.T, [lon.ravel(), lat.ravel()])
 
 
 def test_radians_without_a_unit_are_remarked():

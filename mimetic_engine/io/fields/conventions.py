@@ -77,9 +77,12 @@ def geographic_axis(name: str) -> int | None:
 
 def to_degrees(unit: str | None) -> float:
     """Return the factor that turns an angle in this unit into degrees east or north."""
-    unit = (unit or "").strip().lower()
+    written = (unit or "").strip()
+    unit = written.lower()
     if unit.startswith("rad"):
         return math.degrees(1)
+    if unit in ("degrees", "degs") and written not in ("degreeS", "degS"):
+        return 1.0  # The s is a plural's, and not the south's.
     return -1.0 if re.fullmatch(r"(?:deg(?:rees?)?|°)?[ _]?(?:w|west|s|south)", unit) else 1.0
 
 
