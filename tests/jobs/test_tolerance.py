@@ -69,6 +69,13 @@ def test_the_true_error_comes_down_with_the_estimate(job):
     assert found["error"]["l2"] / found["norm"] < 3 * job["tolerance"]
 
 
+def test_time_steps_are_shortened():
+    job = poisson(box(1), "exp(-pi^2*t) * sin(pi*x)", 0, 1e-7, initial="sin(pi*x)")
+    found = summary(job, time={"end": 0.1, "step": 0.01})
+    assert found["time"]["step"] < 0.01
+    assert found["error"]["l2"] / found["norm"] < 3e-7
+
+
 def test_a_smooth_solution_keeps_its_mesh():
     job = poisson(box(2), "sin(9*x)*cos(7*y)", "130*sin(9*x)*cos(7*y)", 1e-10)
     assert summary(job)["mesh"] == job["mesh"]

@@ -137,6 +137,10 @@ CASES = {
         {"mesh": box(2, 1), "order": 3, "forcing": [0, -9.81]},
         ["Pressure", "Streamfunction", "zero to round-off"],
     ),
+    "wave on a string": (
+        {"mesh": box(1), "degree": 0, "initial": "cos(pi*x)", "time": {"end": 0.2, "step": 0.1}},
+        ["Solution", "t = 0.2"],
+    ),
     "navier_stokes in time": (
         {"mesh": box(2), "order": 3, "forcing": ["y", 0], "time": {"end": 0.02, "step": 0.01}},
         ["Vorticity", "t = 0.02"],

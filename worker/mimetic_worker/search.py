@@ -1,9 +1,10 @@
 """Meeting a job's `tolerance`: solving on better meshes and orders, until the estimate does."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from math import log
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mimetic_engine.errors import ConvergenceError, InputError, place, warn
 from mimetic_engine.estimates.adaptation import next_step
@@ -51,7 +52,7 @@ def search(setting: Setting, run: Handler) -> tuple[Setting, Outcome]:
             raise _unmet(tolerance, rows, f"the next solve failed ({error})") from None
         rows.append(_row(last))
         value = last.estimate.value
-        if value <= tolerance:
+        if value <= tolerance and last.outcome.summary.get("time", {}).get("finished", True):
             break
         if obstacle := _obstacle(last, tolerance, rows):
             raise _unmet(tolerance, rows, obstacle, last)
@@ -111,13 +112,30 @@ def _highest_admitted(
 
 def _improved(last: _Attempt, tolerance: float) -> Setting:
     setting, complex_ = last.setting, last.setting.complex
+    if last.estimate.cause == "steps":
+        # The error of the schemes falls at least as the step's cube.
+        factor = min(max((0.3 * tolerance / last.estimate.value) ** (1 / 3), 0.1), 0.7)
+        return _with_step(setting, factor * last.outcome.summary["time"]["step"])
     forms = [form for form in last.outcome.forms.values() if form and form.complex is complex_]
     squared, highest = setting.job.kind == "eigen", setting.limits.max_order
     step = next_step(complex_, forms, last.estimate, tolerance, highest, squared=squared)
     changes = [Adaptation(halve=step.halve)] if step.halve else []
     if step.corners:
         changes.append(Adaptation(corners=step.corners[:MOST_CORNERS], layers=step.layers))
-    return _highest_admitted(setting, complex_.order + (not changes), step.order, changes)
+    finer = _highest_admitted(setting, complex_.order + (not changes), step.order, changes)
+    if setting.job.kind != "navier_stokes" or not getattr(
+        getattr(setting.job, "time", 0), "step", 0
+    ):
+        return finer
+    # A fixed step has to keep its Courant number.
+    factor = (complex_.order / finer.complex.order) ** 2 / (2 if changes else 1)
+    return _with_step(finer, factor * last.outcome.summary["time"]["step"])
+
+
+def _with_step(setting: Setting, step: float) -> Setting:
+    twin, job = copy(setting), cast(Any, setting.job)
+    twin.job = job.model_copy(update={"time": job.time.model_copy(update={"step": step})})
+    return twin.adapted(job.order)
 
 
 def _obstacle(last: _Attempt, tolerance: float, rows: list[_Row]) -> str | None:
@@ -126,8 +144,8 @@ def _obstacle(last: _Attempt, tolerance: float, rows: list[_Row]) -> str | None:
     stalled = len(rows) > 2 and min(values[-2:]) > min(values[:-2]) / 1.5
     if last.estimate.cause == "samples" or (stalled and last.setting.samples):
         return "the samples do not fix the field more closely"
-    if last.estimate.cause == "steps":
-        return "most of it comes from the time steps, so it needs a shorter `step`"
+    if not last.outcome.summary.get("time", {}).get("finished", True):
+        return "the next run met the time limit"
     if (stalled and min(values) < ROUND_OFF) or min(values) < 1e-14:
         return "round-off holds it there"
     if len(rows) >= MOST_SOLVES:
