@@ -13,11 +13,14 @@ from mimetic_engine.polynomials import lobatto
 HEIGHT, RADIUS = 0.41, 0.05
 
 
+def mirrored(breaks: Sequence[float]) -> list[float]:
+    """The ends of the unit interval, and these breaks mirrored about its middle."""
+    return sorted({0.0, 1.0, *breaks, *(1 - b for b in breaks)})
+
+
 def cavity(breaks: Sequence[float]) -> Mesh:
-    """The unit square, with these breaks mirrored about its middle."""
-    half = [0.0, *breaks]
-    edges = sorted({*half, *(1 - b for b in half)})
-    return box(breaks=[edges, edges])
+    """The unit square, graded alike toward all its sides."""
+    return box(breaks=[mirrored(breaks)] * 2)
 
 
 def channel(
@@ -32,7 +35,7 @@ def channel(
     """A tensor grid in which rings of curved elements round a cylinder replace a `block`.
 
     `block` is its least and greatest x, then y. `rings` are shares of the way from the cylinder to
-    its sides. With `zs` the mesh is extruded.
+    its sides. With `zs` the mesh is extruded, from a wall to the `middle`.
     """
     s = (lobatto(degree) + 1) / 2
     patches = []
@@ -65,12 +68,14 @@ def channel(
     sides = np.concatenate([corners.take(end, axis=1 + a) for a in range(n) for end in (0, 1)])
     sides = sides.reshape(len(sides), -1)
     x, y = points[sides][..., 0], points[sides][..., 1]
-    walls = [y == ys[0], y == ys[-1], *(points[sides][..., 2] == z for z in (*zs[:1], *zs[-1:]))]
+    walls = [y == ys[0], y == ys[-1], *(points[sides][..., 2] == z for z in zs[:1])]
     named = {
         "inlet": (x == xs[0]).all(axis=1),
         "outlet": (x == xs[-1]).all(axis=1),
         "wall": np.all(walls, axis=2).any(axis=0),
         "cylinder": (np.abs(x + 1j * y - centre) < 1.001 * RADIUS).all(axis=1),
     }
+    if len(zs):
+        named["middle"] = (points[sides][..., 2] == zs[-1]).all(axis=1)
     boundaries = {name: sides[own] for name, own in named.items()}
     return assemble_mesh(corners, NodalMap(nodes, lobatto(degree)), boundaries=boundaries)

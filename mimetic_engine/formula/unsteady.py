@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mimetic_engine.formula.field import FormulaField
-from mimetic_engine.formula.graph import ONE, TIME, ZERO, Node, ordered, substituted
+from mimetic_engine.formula.graph import ONE, OPERATIONS, TIME, ZERO, Node, ordered
 
 _MOST_TERMS = 8
 
@@ -65,13 +67,27 @@ def separated(field: Any) -> list[tuple[Callable[[float], float], Any]] | None:
     if len(found) < len(sums) or len(factors) > _MOST_TERMS:
         return None
     return [
-        (partial(_value, factor), field.with_components([each.get(factor, ZERO) for each in found]))
+        (
+            partial(_value, ordered([factor])),
+            field.with_components([each.get(factor, ZERO) for each in found]),
+        )
         for factor in factors
     ]
 
 
-def _value(factor: Node, time: float) -> float:
-    return substituted([factor], TIME, time)[0].value
+def _value(nodes: list[Node], time: float) -> float:
+    """Evaluate the last of some `ordered` formulas in t, without making any new one."""
+    values: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            arguments = [values[argument] for argument in node.arguments]
+            if not arguments:
+                values[node] = np.float64(time if node.variables else node.value)
+            elif node.operation in OPERATIONS:
+                values[node] = np.float64(OPERATIONS[node.operation](*arguments))
+            else:
+                values[node] = np.float64(node.value.evaluate(node.operation, *arguments))
+    return float(values[nodes[-1]])
 
 
 def _products(root: Node) -> dict[Node, Node] | None:

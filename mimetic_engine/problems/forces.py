@@ -9,7 +9,9 @@ residual of the momentum equation at the wall, and so do the velocities along a 
 The totals then converge about twice as fast as the fields (Babuška and Miller, 1984).
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, reduce
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +26,6 @@ from mimetic_engine.problems.inputs import as_field
 from mimetic_engine.problems.walls import SLIDING, WallConditions
 from mimetic_engine.spaces.facet_grids import FacetGrid
 from mimetic_engine.spaces.fields import evaluate
-from mimetic_engine.topology.subdivision import Numbering
 
 _TRUST = {"velocity": 1.0, "slip": 1e-14, "free_slip": 1e-14, "outflow": 1e-28}
 """Where walls meet, a given velocity outweighs a computed one."""
@@ -80,17 +81,17 @@ class WallForces:
             circulation = complex_.incidence(k).T @ (complex_.mass(k + 1) @ u)
             slide = complex_.mass(k) @ omega - circulation + tangential_load
         on_walls = self.given_velocity(walls or self._walls) + self.found_velocity(u, slide)
-        return self.loads(reaction, omega, on_walls, viscosity)
+        return self.loads(self.pressure_rows @ reaction, omega, on_walls, viscosity)
 
     def loads(
-        self, reaction: Array, omega: Array, u: Array, viscosity: float, *, total: bool = False
+        self, pressure: Array, omega: Array, u: Array, viscosity: float, *, total: bool = False
     ) -> Loads:
         """Return the loads for the sum u of the `given_velocity` and the `found_velocity`.
 
-        With `total`, the p in `reaction` stands for `p + |u|²/2`.
+        `pressure` is `pressure_rows` times the reaction. With `total`, it is that of `p + |u|²/2`.
         """
-        pressure, vorticity, strain, scalar = self._matrices
-        sums = pressure @ reaction - viscosity * (vorticity @ omega + 2 * (strain @ u.ravel()))
+        _, vorticity, strain, scalar = self._matrices
+        sums = pressure - viscosity * (vorticity @ omega + 2 * (strain @ u.ravel()))
         if total:
             values = contract(u, [None, *[self._nodal] * self._grid.dimension])
             sums -= scalar @ np.square(values).sum(axis=0).ravel() / 2
@@ -98,6 +99,11 @@ class WallForces:
         rows = dict(zip(names, sums.reshape(len(names), -1).tolist(), strict=True))
         torques = {name: row[m:] if m == 3 else row[m] for name, row in rows.items()}
         return Loads({name: row[:m] for name, row in rows.items()}, torques)
+
+    @property
+    def pressure_rows(self) -> sparse.csr_array:
+        """The matrix from the reaction to the pressure's share in each force and torque."""
+        return self._matrices[0]
 
     @cached_property
     def _nodal(self) -> Array:
@@ -193,9 +199,6 @@ class WallForces:
         gather = sparse.csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)))
         return gather @ (gather.T * (trust / np.bincount(nodes, trust)[nodes])).tocsr()
 
-    def _continuous(self, u: Array) -> Array:
-        return (self._averaging @ u.reshape(len(u), -1).T).T.reshape(u.shape)
-
     def given_velocity(self, walls: WallConditions) -> Array:
         """Return what the walls' data add to their velocity: `(coordinate, *nodes, facet)`."""
         mesh, grid = self._complex.mesh, self._corners
@@ -209,36 +212,47 @@ class WallForces:
                 ):
                     row[..., own] = values
         u -= grid.normal * (u * grid.normal).sum(axis=0) * self._of_kind("outflow")
-        return self._continuous(u)
+        return (self._averaging @ u.reshape(len(u), -1).T).T.reshape(u.shape)
+
+    def _trace(self, k: int, image: Callable[[Array], Array], *kinds: str) -> sparse.csr_array:
+        """Return the matrix from k-cochains to the continuous velocity of some kinds of wall.
+
+        `image` takes the values of a k-form on the facets to that velocity.
+        """
+        grid, own = self._corners, self._of_kind(*kinds)
+        cells, signs = self._complex.subdivision.on_facets(k, grid.facets[own])
+        blocks = [
+            image(values)[..., own].reshape(len(grid.normal), -1, len(cells), 1)
+            * reduce(np.kron, bases)[:, None]
+            for values, bases in grid.trace_bases(k, self._complex.order)
+        ]
+        entries = np.concatenate(blocks, axis=-1) * signs
+        places = np.arange(grid.normal.size).reshape(*entries.shape[:2], -1)[..., own, None]
+        rows, columns = (np.broadcast_to(each, entries.shape).ravel() for each in (places, cells))
+        matrix = sparse.csr_array(
+            (entries.ravel(), (rows, columns)), (grid.normal.size, self._complex.cells[k])
+        )
+        matrix.eliminate_zeros()
+        return sparse.block_diag([self._averaging] * len(entries), format="csr") @ matrix
 
     @cached_property
-    def _traces(self) -> list[tuple[Numbering, list[tuple[Array, list[Array]]]]]:
-        """The cells and the bases of the velocity through the outflows, and along sliding walls."""
-        complex_, grid, d = self._complex, self._corners, self._grid.dimension
-        through = grid.normal * grid.outward * self._of_kind("outflow")
-        normal = [(image * through, bases) for image, bases in grid.trace_bases(d, complex_.order)]
-        along = [
-            (grid.cross_normal(image) * self._of_kind(*SLIDING), bases)
-            for image, bases in grid.trace_bases(d - 1, complex_.order)
-        ]
-        cells = [complex_.subdivision.on_facets(k, grid.facets) for k in (d, d - 1)]
-        return list(zip(cells, (normal, along), strict=True))
+    def _through(self) -> sparse.csr_array:
+        grid = self._corners
+        return self._trace(
+            grid.dimension, lambda flux: flux * grid.normal * grid.outward, "outflow"
+        )
+
+    @cached_property
+    def _along(self) -> sparse.csr_array:
+        return self._trace(self._grid.dimension - 1, self._corners.cross_normal, *SLIDING)
 
     def found_velocity(self, u: Array, slide: Array | None) -> Array:
         """Return what a flow adds to the walls' velocity, through outflows and along sliding walls.
 
         `slide` is the residual of the vorticity's equation, if there are sliding walls.
         """
-        cochains = [
-            u if self._of_kind("outflow").any() else None,
-            None if slide is None else self._walls.sliding.tangential_velocity(slide),
-        ]
-        values = np.zeros(self._corners.normal.shape)
-        for cochain, ((cells, signs), components) in zip(cochains, self._traces, strict=True):
-            if cochain is not None:
-                blocks = np.split((cochain[cells] * signs).T, len(components))
-                for block, (image, bases) in zip(blocks, components, strict=True):
-                    values += image * contract(
-                        block.reshape(*(b.shape[1] for b in bases), -1), bases
-                    )
-        return self._continuous(values)
+        shape = self._corners.normal.shape
+        values = self._through @ u if self._of_kind("outflow").any() else np.zeros(prod(shape))
+        if slide is not None:
+            values += self._along @ self._walls.sliding.tangential_velocity(slide)
+        return values.reshape(shape)

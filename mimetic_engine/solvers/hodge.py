@@ -223,6 +223,10 @@ class Hodge:
         """Return a load q on the n-forms with `q(dv) = load(v)`, which must vanish on closed v."""
         return self._tree.potential(load)
 
+    def flux_for(self, sources: Array) -> Array:
+        """Return a flux along a tree that has these sources: the transpose of `moments_for`."""
+        return self._tree.flow(sources)
+
     def solve(self, k: int, load: Array, scale: Any = 0.0, reaction: float = 0.0) -> Array:
         """Return a u with `(du, dv) + reaction · (u, v) = load(v)`. See `Stiffness.solve`."""
         if self._needs_stiffness(k, reaction):

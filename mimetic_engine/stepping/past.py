@@ -31,9 +31,9 @@ class Past:
     def at(self, lag: float) -> Array:
         """Return the state at a lag: the one kept there, or the cubic through the nearest four."""
         gaps = np.abs(self._lags - lag)
+        if gaps[index := gaps.argmin()] <= 1e-9 * lag:
+            return self._states[index]
         nearest = np.argsort(gaps)[:4]
-        if gaps[nearest[0]] <= 1e-9 * lag:
-            return self._states[nearest[0]]
         weights = _barycentric(self._lags[nearest] / lag) / (lag - self._lags[nearest])
         return combination(weights / weights.sum(), [self._states[i] for i in nearest])
 

@@ -13,7 +13,7 @@ from mimetic_engine.errors import InputError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
 from mimetic_engine.formula.unsteady import at_time, is_unsteady, separated
-from mimetic_engine.linalg.tensors import dot, is_zero
+from mimetic_engine.linalg.tensors import is_zero
 from mimetic_engine.problems.forces import WallForces
 from mimetic_engine.problems.inputs import FieldLike, as_field, by_boundary
 from mimetic_engine.problems.navier_stokes.openings import Openings
@@ -39,6 +39,8 @@ class Data(NamedTuple):
         given: Those velocities at the points of the openings.
         pressure: The load of the outflows' pressures, less their mean.
         level: That mean, as an n-cochain.
+        weighted_lift: M times the lift.
+        lift_curl: `δᵀ` of that.
         on_walls: What the data add to the walls' velocity at their nodes.
         force: The forcing's load.
         force_along: That of its part along the walls, where the flow carries its vorticity.
@@ -50,6 +52,8 @@ class Data(NamedTuple):
     given: Any = 0.0
     pressure: Any = 0.0
     level: Any = 0.0
+    weighted_lift: Any = 0.0
+    lift_curl: Any = 0.0
     on_walls: Any = 0.0
     force: Any = 0.0
     force_along: Any = 0.0
@@ -57,7 +61,12 @@ class Data(NamedTuple):
 
 def combined(weights: Sequence[float] | Array, data: Sequence[Data]) -> Data:
     """Return a weighted sum of data."""
-    return Data(*(dot(weights, column) for column in zip(*data, strict=True)))
+    totals: list[Any] = [None] * len(Data._fields)
+    for weight, own in zip(weights, data, strict=True):
+        for i, values in enumerate(own):
+            if isinstance(values, np.ndarray):
+                totals[i] = weight * values if totals[i] is None else totals[i] + weight * values
+    return Data(*(0.0 if total is None else total for total in totals))
 
 
 def tangential_load(complex_: DeRhamComplex, facets: Index, vector: Field | Form) -> Array:
@@ -151,6 +160,12 @@ class Drive:
         velocities = [(f, wall.velocity) for f, wall in walls.shares if wall.velocity is not None]
         if not velocities:
             return data
+        if not is_zero(data.lift):
+            k = self.complex.mesh.dimension - 1
+            weighted = self.complex.mass(k) @ data.lift
+            data = data._replace(
+                weighted_lift=weighted, lift_curl=self.hodge.d_transposed(k - 1, weighted)
+            )
         given = self.openings.given(velocities)  # type: ignore[arg-type]
         return data._replace(
             given=_or_zero(given), on_walls=_or_zero(self.gauge.given_velocity(walls))

@@ -59,16 +59,27 @@ class Openings:
             self._basis[own] = np.einsum(
                 "cipf,ipl->fpcl", push, np.reshape(units, (n, shape[1], -1)), optimize=True
             )
-        self._basis = self._basis.reshape(len(facets), shape[1] * m, space.local_size)
-        self._space = space
+        # From here on, a vector at a point is its outward part and then its tangential one.
+        across = np.einsum("fpc,fpcl->fpl", self._normal, self._basis)[:, :, None]
+        self._basis = np.concatenate(
+            [across, self._basis - self._normal[..., None] * across], axis=2
+        )
+        cells, signs = (each[self._elements][:, None, None] for each in complex_.numbering(n - 1))
+        size = np.abs(self._basis).max(axis=(2, 3), keepdims=True, initial=0)
+        entries = np.where(np.abs(self._basis) > 1e-15 * size, self._basis * signs, 0)
+        starts = space.local_size * np.arange(entries[..., 0].size + 1)
+        columns = np.broadcast_to(cells, entries.shape).ravel()
+        self._trace = sparse.csr_array(
+            (entries.ravel(), columns, starts), (len(starts) - 1, space.size)
+        )
+        self._trace.eliminate_zeros()
+        self._test = (self._trace.T * np.repeat(self._area, m + 1)).tocsr()
 
     def __bool__(self) -> bool:
         return bool(len(self.facets))
 
-    def velocity(self, u: Array) -> Array:
-        """Return the values of a velocity cochain."""
-        local = self._space.gather(u, self._elements).T
-        return (self._basis @ local[..., None]).reshape(self.points.shape)
+    def _values(self, u: Array) -> Array:
+        return (self._trace @ u).reshape(self._basis.shape[:-1])
 
     def given(self, velocities: Sequence[tuple[Index, Field]]) -> Array:
         """Return the tangential part of the velocities that some groups of facets have."""
@@ -78,62 +89,52 @@ class Openings:
                 at = list(np.moveaxis(self.points[own], -1, 0))
                 for c, component in enumerate(evaluate(field, at, len(at))):
                     values[own, :, c] = component
-        return self._split(values)[1]
-
-    def _split(self, values: Array) -> tuple[Array, Array]:
-        """Return the outward and the tangential part of vectors."""
-        outward = np.einsum("fpc,fpc->fp", values, self._normal)
-        return outward, values - outward[..., None] * self._normal
-
-    def _tested(self, traction: Array) -> Array:
-        weighted = (traction * self._area[..., None]).reshape(len(traction), 1, -1)
-        load = np.zeros(self._space.size)
-        self._space.scatter((weighted @ self._basis)[:, 0].T, self._elements, load)
-        return load
+        return values - self._normal * (values * self._normal).sum(axis=-1, keepdims=True)
 
     def _head(self, outward: Array, given: Array) -> Array:
         speed = (np.maximum(outward, 0) if self.guarded else outward) ** 2
         if not is_zero(given):
             speed += np.square(given).sum(axis=-1)
-        return (0.5 * self._outflow * speed)[..., None] * self._normal
+        return 0.5 * self._outflow * speed
 
     def head(self, u: Array, given: Array) -> Array:
         """Return the load of the outflows' dynamic pressure."""
-        return self._tested(self._head(self._split(self.velocity(u))[0], given))
+        traction = self._values(u)
+        traction[..., 0], traction[..., 1:] = self._head(traction[..., 0], given), 0
+        return self._test @ traction.ravel()
 
     def load(self, u: Array, given: Array) -> Array:
         """Return the load of both terms."""
-        outward, along = self._split(self.velocity(u))
-        upwind = np.maximum(outward, 0)[..., None] * (along - given)
-        return self._tested(upwind + self._head(outward, given))
+        values = self._values(u)
+        values[..., 1:] -= given
+        traction = values * np.maximum(values[..., :1], 0)
+        traction[..., 0] = self._head(values[..., 0], given)
+        return self._test @ traction.ravel()
 
     def _slopes(self, u: Array, given: Array) -> Array:
         """Return the derivative of the traction by the velocity, `(facet, point, row, column)`."""
-        outward, along = self._split(self.velocity(u))
-        leaving, normal = np.maximum(outward, 0)[..., None, None], self._normal
-        across = normal[..., :, None] * normal[..., None, :]
-        head = leaving if self.guarded else outward[..., None, None]
-        return (
-            leaving * (np.eye(normal.shape[-1]) - across)
-            + (leaving > 0) * (along - given)[..., :, None] * normal[..., None, :]
-            + self._outflow[..., None, None] * head * across
-        )
+        values = self._values(u)
+        leaving = np.maximum(values[..., 0], 0)
+        slopes = np.multiply.outer(leaving, np.eye(values.shape[-1]))
+        slopes[..., 0, 0] = self._outflow * (leaving if self.guarded else values[..., 0])
+        slopes[..., 1:, 0] = (leaving > 0)[..., None] * (values[..., 1:] - given)
+        return slopes
 
     def change(self, u: Array, given: Array, du: Array) -> Array:
         """Return the derivative of `load` at u, in the direction `du`."""
-        return self._tested((self._slopes(u, given) @ self.velocity(du)[..., None])[..., 0])
+        return self._test @ (self._slopes(u, given) @ self._values(du)[..., None]).ravel()
 
     def matrices(self, u: Array, given: Array) -> Iterator[tuple[int, Array]]:
         """Yield each facet's element, and the matrix of `change` for the potentials of du and v."""
-        lower = self._complex.space(self._complex.mesh.dimension - 2)
-        delta = sparse.csr_array(lower.coboundary(np.eye(lower.local_size), self._space))
+        n = self._complex.mesh.dimension
+        lower, upper = self._complex.space(n - 2), self._complex.space(n - 1)
         slopes = self._slopes(u, given) * self._area[..., None, None]
         for element, basis, slope in zip(self._elements, self._basis, slopes, strict=True):
-            stream = basis @ delta
-            image = slope @ stream.reshape(*slope.shape[:2], -1)
-            yield int(element), stream.T @ image.reshape(stream.shape)
+            stream = lower.boundary(basis.reshape(-1, upper.local_size).T, upper)
+            image = slope @ stream.T.reshape(*slope.shape[:2], -1)
+            yield int(element), stream @ image.reshape(stream.T.shape)
 
     def backflow(self, u: Array) -> float:
-        """Return the share of the flow out through the outflow that comes back in."""
-        flux = self._split(self.velocity(u))[0] * self._area * self._outflow
-        return float(-flux[flux < 0].sum() / (np.abs(flux).sum() or 1))
+        """Return the mean speed, over the outflows, at which fluid comes in."""
+        area = self._area * self._outflow
+        return float(np.sum(np.maximum(-self._values(u)[..., 0], 0) * area) / (area.sum() or 1))

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.form import Form
@@ -50,30 +51,77 @@ class Results:
         cochain = hodge.mass(n).solve(moments) - hodge.harmonic_part(n, moments) + data.level
         return form_in(hodge.complex, hodge.mass(n), cochain)
 
-    def reaction(self, u: Array, imbalance: Array, data: Data) -> Array:
-        """Return a load whose entries on the boundary are the moments of the total pressure."""
-        equations, n = self.equations, self._n
-        hodge = equations.drive.hodge
-        moments = hodge.moments_for(imbalance)
-        if hodge.enclosed:
-            moments -= hodge.mass(n) @ hodge.harmonic_part(n, moments - self._kinetic(u))
-        if np.ndim(data.level):
-            moments += hodge.mass(n) @ data.level
-        reaction = hodge.d_transposed(n - 1, moments) - imbalance - data.pressure
-        if equations.openings:
-            reaction += equations.openings.head(u, data.given)
-        return reaction
+    @cached_property
+    def _rows(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The sums of the total pressure on the boundaries, by its moments and by the imbalance."""
+        hodge, direct = self.equations.drive.hodge, self.equations.drive.gauge.pressure_rows
+        cells = (direct @ hodge.complex.incidence(self._n - 1).T).tocsr()
+        flows = [
+            sparse.csr_array(hodge.flux_for(cells[[i]].toarray()[0])[None])
+            for i in range(cells.shape[0])
+        ]
+        return cells, sparse.vstack(flows, format="csr") - direct
 
-    def loads(self, omega: Array, u: Array, imbalance: Array, data: Data) -> Loads:
-        """Return the forces and the torques on the boundaries."""
+    @cached_property
+    def _friction_rows(self) -> sparse.csr_array:
+        """Those sums by the vorticity, for the imbalance `M dω`."""
+        equations, rows = self.equations, self._rows[1]
+        each = (equations.upper @ rows[[i]].toarray()[0] for i in range(rows.shape[0]))
+        return sparse.vstack(
+            [sparse.csr_array((equations.circulation @ row)[None]) for row in each], format="csr"
+        )
+
+    @cached_property
+    def _means(self) -> list[tuple[Array, Array, Array, Array]]:
+        """For each enclosed body, the sums of a unit pressure, and the rows for its mean pressure.
+
+        Those take the imbalance, the vorticity of its friction, and `u M u`.
+        """
+        equations, hodge, n = self.equations, self.equations.drive.hodge, self._n
+        means = []
+        for constant in hodge.harmonics(n):
+            moments = hodge.mass(n) @ constant
+            level, flow = moments[np.abs(moments).argmax()], hodge.flux_for(constant)
+            faces = level / 2 * (hodge.adjacency(n - 1).T @ np.abs(constant) > 0)
+            friction = equations.circulation @ (equations.upper @ flow)
+            means.append((self._rows[0] @ moments, flow, friction, faces))
+        return means
+
+    def loads(
+        self,
+        omega: Array,
+        u: Array,
+        weighted: Array,
+        imbalance: Array,
+        data: Data,
+        *,
+        friction: bool = False,
+    ) -> Loads:
+        """Return the forces and the torques on the boundaries.
+
+        `weighted` is `M u`. With `friction`, the `imbalance` lacks that term.
+        """
         equations, gauge = self.equations, self.equations.drive.gauge
         if not len(equations.complex.mesh.surface_facets):
             return Loads({}, {})
-        slides = len(equations.drive.walls.sliding.facets)
-        slide = equations.vorticity_defect(omega, u, data) if slides else None
+        pressure, lacking = self._rows[1] @ imbalance, equations.viscosity * friction
+        if lacking:
+            pressure += lacking * (self._friction_rows @ omega)
+        for unit, flow, spin, faces in self._means:
+            pressure -= unit * (
+                flow @ imbalance + lacking * (spin @ omega) - faces @ (u * weighted)
+            )
+        if np.ndim(data.level):
+            pressure += self._rows[0] @ (equations.drive.hodge.mass(self._n) @ data.level)
+        if equations.openings:
+            pressure += gauge.pressure_rows @ (
+                equations.openings.head(u, data.given) - data.pressure
+            )
+        slide = None
+        if len(equations.drive.walls.sliding.facets):
+            slide = equations.lower @ omega - equations.circulation @ weighted + data.outer
         on_walls = gauge.found_velocity(u, slide) + data.on_walls
-        reaction = self.reaction(u, imbalance, data)
-        return gauge.loads(reaction, omega, on_walls, equations.viscosity, total=True)
+        return gauge.loads(pressure, omega, on_walls, equations.viscosity, total=True)
 
     def flow(self, omega: Array, u: Array, imbalance: Array, data: Data) -> Flow:
         """Return a solution's forms. `imbalance` is what its pressure has to bear."""
@@ -83,5 +131,5 @@ class Results:
             complex_.form(n - 1, u, "flux"),
             complex_.form(n - 2, omega.copy()),
             self.pressure(u, imbalance, data),
-            _loads=lambda: self.loads(omega, u, imbalance, data),
+            _loads=lambda: self.loads(omega, u, self.equations.upper @ u, imbalance, data),
         )

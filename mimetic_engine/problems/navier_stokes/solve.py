@@ -28,7 +28,8 @@ from mimetic_engine.problems.walls import Walls
 from mimetic_engine.stepping.march import Run, Watch, march
 from mimetic_engine.stepping.time import Time, TimeLike, as_time
 
-_NOTABLE_BACKFLOW = 0.01
+_NOTABLE_BACKFLOW = 0.03
+"""Over the largest root mean square speed that the flow has had."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,10 +172,17 @@ def _run(equations: Equations, initial: Any, time: Time, watch: Watch | None) ->
 
 
 def _warn_of_backflow(equations: Equations, flow: Flow) -> None:
-    openings = equations.openings
-    if openings.guarded and (share := openings.backflow(flow.velocity.cochain)) > _NOTABLE_BACKFLOW:
+    if not equations.openings.guarded:
+        return
+    energy = (
+        flow.history["energy"].max()
+        if isinstance(flow, UnsteadyFlow)
+        else flow.velocity.norm() ** 2 / 2
+    )
+    speed = equations.openings.backflow(flow.velocity.cochain)
+    if speed > _NOTABLE_BACKFLOW * np.sqrt(2 * energy / equations.complex.mesh.measure):
         warn(
-            f"{share:.0%} of the flow through the outflow comes back in. There its pressure was "
-            "taken as the total one, which keeps the flow stable but changes it nearby; move the "
-            "outflow further away"
+            f"fluid comes back in through the outflow, at a mean speed of {speed:.2g}. There its "
+            "pressure was taken as the total one, which keeps the flow stable but changes it "
+            "nearby; move the outflow further away"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.form import Form
 from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.problems.forces import Loads
 from mimetic_engine.problems.navier_stokes.control import Scheme, StepControl
 from mimetic_engine.problems.navier_stokes.data import Data, combined
 from mimetic_engine.problems.navier_stokes.linearised import Linearised
@@ -31,7 +32,7 @@ class FlowStepper(Stepper):
         self.time, self.now, self.step = time, time.start, 0.0
         self.vector = self.joined(state, self.equations.drive.at(time.start))
         self.control = StepControl(self.equations, self.SCHEME, time, self.velocity)
-        self._results = Results(self.equations)
+        self.results = Results(self.equations)
         self._solver: tuple[float, Operator] | None = None
         self._imbalance: Array | None = None
         self._steps = self._unjudged = 0
@@ -43,7 +44,9 @@ class FlowStepper(Stepper):
     def split(self, vector: Array) -> tuple[Array, Array]:
         """Return the vorticity and the velocity in a vector."""
         unknowns = self.equations.unknowns
-        return unknowns.vorticity(vector), vector[unknowns.size :]
+        return unknowns.vorticity(vector), vector[
+            unknowns.size : unknowns.size + self.equations.upper.space.size
+        ]
 
     @property
     def velocity(self) -> Array:
@@ -69,7 +72,7 @@ class FlowStepper(Stepper):
         if len(unknowns.slip) and equations.sliding is None:
             state[unknowns.slip] = np.broadcast_to(data.vorticity, unknowns.count)[unknowns.slip]
         omega, u = unknowns.vorticity(state), equations.velocity(state, data)
-        self.last_terms = explicit, _ = self.explicit(guess, data), data
+        self.last_explicit = explicit = self.explicit(guess, data)
         imbalance = equations.imbalance(omega, (u - self.split(past)[1]) / step, explicit, data)
         if equations.drive.carries_vorticity:
             first = equations.transport((omega - self.split(past)[0]) / step, explicit, data)
@@ -146,16 +149,25 @@ class FlowStepper(Stepper):
             self._imbalance = self.find_imbalance()
         return *self.split(self.vector), self._imbalance, self.equations.drive.at(self.now)
 
+    def weighted(self) -> Array:
+        """Return `M u`."""
+        return self.equations.upper @ self.velocity
+
+    def loads(self, weighted: Array) -> Loads:
+        """Return the forces and the torques now, given `M u`."""
+        omega, u, imbalance, data = self._solution()
+        return self.results.loads(omega, u, weighted, imbalance, data)
+
     def measures(self) -> Measures:
-        equations, (omega, u) = self.equations, self.split(self.vector)
-        energy, enstrophy = u @ (equations.upper @ u) / 2, omega @ (equations.lower @ omega) / 2
+        equations, (omega, u), weighted = self.equations, self.split(self.vector), self.weighted()
+        energy, enstrophy = u @ weighted / 2, omega @ (equations.lower @ omega) / 2
         measured = equations.complex.mesh.boundaries and energy < 1e200
-        forces = self._results.loads(*self._solution()).forces if measured else {}
+        forces = self.loads(weighted).forces if measured else {}
         return {"energy": energy, "enstrophy": enstrophy, "forces": forces}
 
     def flow(self) -> Flow:
         """Return the flow now."""
-        return self._results.flow(*self._solution())
+        return self.results.flow(*self._solution())
 
     def forms(self) -> Mapping[str, Form]:
         flow = self.flow()
