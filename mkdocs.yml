@@ -19,6 +19,7 @@ nav:
       - Job reference: jobs.md
       - Equations: equations.md
       - Materials, walls and sources: materials.md
+      - Time, heat and waves: time.md
       - Bodies of revolution: axisymmetric.md
       - Calculus: calculus.md
       - Formulas: formulas.md

@@ -117,7 +117,7 @@ class _Heat(LinearStepper):
         self._controlled = time.step is None
         # The error of a whole run is about what a few hundred steps add, and less than the mesh's.
         accuracy = min(10.0 ** -min(3 + equation.complex.order, 6), time.tolerance / 10)
-        self._tolerance = accuracy ** (1 + 1 / self.order) * (1 if self.order > 2 else 10)
+        self._tolerance = accuracy ** (1 + 1 / self.order) * (0.3 if self.order > 2 else 4)
 
     def following(self) -> "_Heat":
         """Return this stepper, made to take each step that it is given."""

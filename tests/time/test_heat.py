@@ -215,3 +215,9 @@ def test_refusals(changes, pointer, message):
 def test_a_defined_t_is_not_the_time():
     found = jobs.run(JOB, define={"t": 2}, boundary="flux", forcing="t", time={"end": 3, "step": 1})
     assert found["summary"]["history"]["total"] == pytest.approx([0, 2, 4, 6])
+
+
+def test_chosen_steps_heed_the_tolerance():
+    job = {**JOB, "order": 10, "tolerance": 1e-7, "reference": "sin(pi*x)*exp(-pi^2*t)"}
+    found = jobs.summary(job, time={"end": 0.2})
+    assert found["error"]["l2"] < 1e-7 * found["norm"]

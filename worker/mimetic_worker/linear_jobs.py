@@ -67,7 +67,6 @@ def run_in_time(
     summary = summary_of(job, end, result, result.solution.norm()) | record.summary(result.run)
     extra = None
     if job.estimate:
-        setting.progress(0.8, "estimate")
         extra = result.time_error(record.out_of_time)
         summary["time"]["estimate"] = extra
         if extra is None and result.run.finished:
@@ -78,7 +77,10 @@ def run_in_time(
         """Run again at a higher order, with the same steps unless those vary."""
         even = len(result.run.stretches) == 1
         steps = replace(time, step=result.run.stretches[0][1] if even else time.step, snapshots=0)
-        again = stepped(finer.complex, job.degree, time=steps, **_inputs(job, finer))
+        late = {"time": steps, "watch": lambda _: record.out_of_time()}
+        again = stepped(finer.complex, job.degree, **late, **_inputs(job, finer))
+        if not again.run.finished:
+            return first
         return compared_forms(first, [result.solution], [again.solution], result.scale)
 
     def estimate() -> Estimate:

@@ -21,6 +21,7 @@ from mimetic_worker.setting import Setting
 from mimetic_worker.specs.forms import FormLike
 from mimetic_worker.specs.plot import Plot
 from mimetic_worker.specs.time import TimeSpec
+from mimetic_worker.stages import SAVING
 
 MOST_PROBES = 1000
 """In `history.csv`. With three components each, a spreadsheet still has columns for them."""
@@ -33,7 +34,7 @@ def time_of(spec: TimeSpec, setting: Setting) -> Time:
     start, end, step = (
         setting.scope.parse(given or 0, ()).value for given in (spec.start, spec.end, spec.step)
     )
-    return Time(end, step or None, spec.scheme, spec.snapshots, start, setting.job.tolerance or 1.0)
+    return Time(end, step or None, spec.scheme, spec.snapshots, start, setting.tolerance or 1.0)
 
 
 def initial_form(
@@ -121,6 +122,7 @@ class Recorder:
 
     def summary(self, run: Run) -> dict[str, Any]:
         """Return the summary's `time` and `history`, and warn if the run stopped short."""
+        self._setting.progress(0.8, SAVING)
         if not run.finished:
             warn(
                 f"the job met the time limit at t = {run.time:.6g}, before its end at "

@@ -63,6 +63,8 @@ class Setting:
     ) -> None:
         self.out = out
         """The folder of the artifacts, for those that are written as the job runs."""
+        self.tolerance = job.tolerance
+        """That of the job as it was given, which the settings of a search keep."""
         self.deadline = deadline
         """When a run in time must stop to keep its results, on the monotonic clock."""
         self.job = job

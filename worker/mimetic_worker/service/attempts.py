@@ -1,7 +1,9 @@
 """One attempt at a job, inside the runner: fetch its files, compute, and store its artifacts."""
 
 import json
+import math
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 Order = dict[str, Any]
 """What a worker tells its runner: a claim, and the context that the gateway gave the job."""
 _BLOCK_FILE = "block"
+_STEPPING = 0.9
+"""The share of the time limit after which a run in time takes no more steps."""
+_OPEN_FILES = 100
 
 
 class Workspace:
@@ -48,6 +53,10 @@ class Workspace:
     def compute(self, order: Order, progress: Progress) -> Outcome:
         """Carry out an order: a whole job, its division, one case or block, or their merging."""
         limits = Limits(**order["limits"])
+        # The cases of a study must all reach the same end.
+        deadline = (
+            math.inf if order["is_case"] else time.monotonic() + _STEPPING * order["max_time"]
+        )
         spec = json.loads(order["spec"])
         job = parse_job(case_spec(spec, order["case"], limits) if order["case"] else spec, limits)
         blobs, out = open_blobs(order["blobs"]), self.folder / "out"
@@ -64,7 +73,9 @@ class Workspace:
             return "fan_out", {"cases": cases_of(job)}
         else:
             resolve = self._inputs(job, order, blobs).__getitem__
-            result = run_job(job, out=out, resolve=resolve, progress=progress, limits=limits)
+            result = run_job(
+                job, out=out, resolve=resolve, progress=progress, limits=limits, deadline=deadline
+            )
         return self._stored(result, result["artifacts"], order, blobs)
 
     def _flow(
@@ -119,12 +130,13 @@ class Workspace:
         out, text = self.folder / "out", json.dumps(result, allow_nan=False)
         arrays = json.dumps(array_names(out, names))
         size = sum((out / name).stat().st_size for name in names)
-        if names:
-            if isinstance(blobs, FolderBlobs):
-                copied = size if out.stat().st_dev != blobs.root.stat().st_dev else 0
-                require_room(blobs.root, copied, order.get("reserve"), accepted=True)
+        if names and isinstance(blobs, FolderBlobs):
+            copied = size if out.stat().st_dev != blobs.root.stat().st_dev else 0
+            require_room(blobs.root, copied, order.get("reserve"), accepted=True)
+        for first in range(0, len(names), _OPEN_FILES):
             with ExitStack() as stack:
-                files = {name: stack.enter_context((out / name).open("rb")) for name in names}
+                some = names[first : first + _OPEN_FILES]
+                files = {name: stack.enter_context((out / name).open("rb")) for name in some}
                 blobs.put(order["prefix"], files)
         stored = order["prefix"] if names else None
         return "succeed", {"result": text, "arrays": arrays, "blobs": stored, "size": size}
