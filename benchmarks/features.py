@@ -1,4 +1,4 @@
-"""What a job with regions, Robin or floating conditions, sources or magnets costs over a plain one.
+"""What each of the terms, conditions and reports of an equation costs, over a plain job.
 
 Each pair has the same mesh and order, and runs in turn. The time is the process's, at its best.
 Give words to run only the rows that hold them, as in `python -m benchmarks.features 3D robin`.
@@ -60,6 +60,31 @@ def pairs() -> Iterator[tuple[str, Job, dict[str, Job]]]:
     yield "2D eigen", job("eigen", 2, 16, 6, 0, boundary="value"), spectra
     maxwell = job("eigen", 3, 4, 3, 1, boundary="tangential", operator="curl_curl")
     yield "3D Maxwell", maxwell, spectra
+    yield from revolved_and_flows()
+
+
+def revolved_and_flows() -> Iterator[tuple[str, Job, dict[str, Job]]]:
+    revolved = {"axisymmetric": {"axisymmetric": True}}
+    energy = {"energy": {"of": "flux_x^2 + flux_y^2"}, "heat": {"of": "flux_x*n_x", "over": "xmax"}}
+    changes = {
+        **revolved,
+        "azimuthal": {"axisymmetric": "azimuthal"},
+        "integrals": {"integrals": energy},
+    }
+    yield "2D degree 0", job("solve", 2, 48, 8, 0, forcing=1, boundary="value"), changes
+    yield "2D degree 2", job("solve", 2, 32, 6, 2, forcing=1, boundary="value"), revolved
+    yield "2D eigen", job("eigen", 2, 16, 6, 0, boundary="value"), revolved
+    flow = job("stokes", 2, 24, 6, 0, forcing=["sin(3*y)", "x^2*y"])
+    del flow["degree"]
+    yield "2D Stokes", flow, revolved
+    free = {"free_slip": {"boundary": {"outer": "free_slip"}}}
+    yield (
+        "2D Stokes, a ring",
+        {**flow, "mesh": {"type": "annulus", "radii": [1, 2], "elements": [12, 48]}},
+        free,
+    )
+    shell = {"mesh": {"type": "shell", "elements": [2, 3]}, "order": 4}
+    yield "3D Stokes, a shell", {**flow, **shell, "forcing": ["sin(3*y)", "x^2*y", 0]}, free
 
 
 def seconds(spec: Job) -> float:
