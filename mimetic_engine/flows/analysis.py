@@ -20,6 +20,7 @@ from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.options import checked_options, refusal
 from mimetic_engine.flows.outline import outline_of
 from mimetic_engine.flows.pressure import Pressures
+from mimetic_engine.flows.repeats import Repeats
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.io.fields.flow_data import FlowData, Frame, Layout
 from mimetic_engine.io.fields.opening import open_flow
@@ -125,6 +126,16 @@ class Analysis:
         return {**data.reading, **({"periodic": periodic} if plain else {})}
 
     @cached_property
+    def _repeats(self) -> Repeats:
+        return Repeats(self.data.points)
+
+    def _averaged(self, frame: Frame) -> list[str]:
+        """Warn of repeated points. On a mesh they are the two sides of a thin wall."""
+        if self._mesh is not None or self.data.cells is not None:
+            return []
+        return (self._repeats if frame.points is None else Repeats(frame.points)).warnings(frame)
+
+    @cached_property
     def _shapes(self) -> dict[str, Array]:
         if self.data.coordinates == "lonlat":
             return {}
@@ -142,6 +153,8 @@ class Analysis:
                     frames[index] = self.data.frame(index)
                 except FRAME_ERRORS as error:
                     results[index] = self._failure(index, error)
+        for index, frame in frames.items():
+            said[index] += self._averaged(frame)
         shared = {i: f for i, f in frames.items() if f.points is None and f.valid.any()}
         if shared:
             domain = self._domain  # An error here is not that of a frame.

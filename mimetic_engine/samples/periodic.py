@@ -59,9 +59,25 @@ def repeats_its_end(lines: Array, values: Array) -> bool:
         third = [1.0, -3.0, 3.0, -1.0]
         smoother = size(third, [-2, 0, 1, 2]) <= size(third, [-1, 0, 1, 2])
         rough = size(third, [-1, 0, 1, 2]) > beside
-        return jump < 0.01 * beside and (smoother or rough)
+        if jump < 0.01 * beside:
+            return smoother or rough
+        # With noise of their own the two differ, but not by a share of the change across both.
+        across = size([1, -1], [1, -2])
+        common = (size([1, -1, 1, -1], [0, -1, 1, -2]) - jump - across) / 2
+        return jump < 0.5 * beside and smoother and abs(common) < 0.12 * across
     span = lines[-1] - lines[0]
     return _digits(span) < _digits(span + lines[1] - lines[0])
+
+
+def jump_at_seam(values: Array) -> float:
+    """Return the rms step across a periodic axis's seam, if it is far above the others; else 0.
+
+    `values` is `(line, ...)`, with NaN where there is no value.
+    """
+    steps = np.diff(values, axis=0, append=values[:1]).reshape(len(values), -1) ** 2
+    squares = np.nansum(steps, axis=1) / np.maximum(np.isfinite(steps).sum(axis=1), 1)
+    usual = max(squares[:-1].max(initial=0), 1e-10 * np.nanmax(values**2))
+    return float(np.sqrt(squares[-1])) if squares[-1] > 9 * usual else 0.0
 
 
 def _digits(length: float) -> int:

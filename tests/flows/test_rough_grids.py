@@ -192,3 +192,41 @@ def test_lost_vectors_do_not_change_a_bodys_shape_in_a_long_series():
     flow = helmholtz({"x": x, "y": y, "t": np.arange(50), "u": u, "v": v})
     assert (np.isnan(flow.streamfunction) == body).all()
     assert np.abs(flow.field[0] - w.real)[:, ~body].max() < 0.2
+
+
+def plane_table(points=PLANE):
+    data, vorticity = cells(*points)
+    return pd.DataFrame({name: each.ravel() for name, each in data.items()}), vorticity.ravel()
+
+
+def test_repeated_points_are_not_averaged_in_silence():
+    table, _ = plane_table()
+    assert helmholtz(pd.concat([table, table[:100]])).warnings == []
+    with pytest.warns(MimeticWarning, match="200 rows repeat a point"):
+        helmholtz(pd.concat([table, table[:100].assign(u=table.u + 0.2)]))
+
+
+@pytest.mark.parametrize("jitter", [0, 0.01])
+def test_a_stray_point_does_not_widen_the_domain(jitter):
+    shift = np.random.default_rng(0).uniform(-jitter, jitter, PLANE.shape)
+    table, vorticity = plane_table(PLANE + shift)
+    table.loc[len(table)] = 500, 1, 0, 1
+    with pytest.warns(MimeticWarning, match="far from all others"):
+        flow = helmholtz(table)
+    assert flow.summary["measure"] == pytest.approx(3 * 2.6, rel=0.02)
+    assert np.abs(flow.vorticity[:-1] - vorticity).max() < 0.02 * 2.9
+
+
+def test_a_flow_that_does_not_repeat_is_not_periodic():
+    with pytest.warns(MimeticWarning) as caught:
+        helmholtz(cells(*PLANE)[0], periodic=["x"])
+    assert any("does not repeat along x" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("phase", [0, 1])
+@pytest.mark.parametrize("endpoint", [False, True])
+def test_the_period_of_noisy_samples(endpoint, phase):
+    x, y = np.meshgrid(np.linspace(0, 2 * np.pi, 33, endpoint), np.linspace(0, 1, 40))
+    u, v = np.random.default_rng(0).normal([np.sin(x + phase), np.cos(x)], 0.02)
+    flow = helmholtz({"x": x, "y": y, "u": u, "v": v}, periodic=["x"])
+    assert (flow.summary["measure"], flow.warnings) == (pytest.approx(2 * np.pi), [])

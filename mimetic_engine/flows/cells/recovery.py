@@ -46,7 +46,7 @@ class Recovery:
     @cached_property
     def _gains(self) -> Array:
         """The mean square of the divergence that errors of variance 1 at each site would make."""
-        return sum(self.weights @ slope.power(2) for slope in self._fit.stencils.plain_slopes)
+        return np.sum([self.weights @ each.power(2) for each in self._fit.stencils.plain_slopes], 0)
 
     def unresolved(self, misses: Array) -> dict[str, float]:
         """Return the rms vorticity and divergence of errors with these variances at the sites."""

@@ -23,6 +23,7 @@ from mimetic_engine.flows.grid.staggered import staggered_domain
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.splitting.free import check_free_edges
 from mimetic_engine.io.fields.flow_data import FlowData, Frame
+from mimetic_engine.samples.periodic import jump_at_seam
 
 ORDER, HIGHEST_ORDER = 6, 10
 # The masks whose operators are kept, and the nodes that they may have in all.
@@ -128,7 +129,7 @@ class GridDomain:
         if self._data.coordinates == "lonlat":
             found["streamfunction"] = -found["streamfunction"]
         rms, energy = splitter.rms(found)
-        warnings = list(cleaned.fitted.warnings)
+        warnings = [*self._seams(values, cleaned.used), *cleaned.fitted.warnings]
         if abs(energy - 1) > _UNBALANCED:
             warnings.append(
                 f"The parts' energies add up to {energy:.0%} of the field's, so their rms and "
@@ -158,6 +159,22 @@ class GridDomain:
         worst = self._data.points[lattice.nodes == node] if missed > 1e-3 * rms["field"] else []
         error = hypot(_MARGIN * missed, cleaned.fitted.doubt)
         return replace(parts, unresolved=error, worst=worst[0] if len(worst) else None)
+
+    def _seams(self, values: Array, used: Mask) -> list[str]:
+        """Warn of each axis that was called periodic, though the flow does not repeat along it."""
+        lattice, said = self._lattice, []
+        if lattice.points is not None or self._data.coordinates == "lonlat":
+            return []
+        for a, name in enumerate(lattice.names):
+            if lattice.axes[a].period and (
+                jump := jump_at_seam(np.moveaxis(np.where(used, values, np.nan), a + 1, 0))
+            ):
+                said.append(
+                    f"The flow does not repeat along {name}: it jumps by {jump:.3g} from one end "
+                    f"to the other, which counts as vorticity or divergence. Take {name} out of "
+                    "`periodic`, or give exactly one period."
+                )
+        return said
 
     @cached_property
     def _fixed(self) -> Mask | None:

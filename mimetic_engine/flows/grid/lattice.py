@@ -177,6 +177,8 @@ def _tabulated(points: Array, placed: Mask) -> tuple[list[Array], Index] | None:
         jitter = float(np.abs(x - given[site]).max())
         if jitter > _JITTER * np.median(np.diff(whole)):
             return None
+        if _has_strays(given, np.bincount(site)):
+            return None
         lines.append(evened(whole, jitter))
         places.append(place[site])
     cells = np.zeros(tuple(map(len, lines)), bool)
@@ -187,6 +189,13 @@ def _tabulated(points: Array, placed: Mask) -> tuple[list[Array], Index] | None:
     for a in range(cells.ndim):
         cells = np.delete(cells, 0, a) & np.delete(cells, -1, a)
     return (lines, nodes) if cells.sum() >= 0.15 * possible else None
+
+
+def _has_strays(lines: Array, counts: Index) -> bool:
+    """Say whether a line with hardly any points lies far from the others, and so is none."""
+    gaps = np.diff(lines)
+    sparse = np.minimum(counts[:-1], counts[1:]) < 0.2 * np.median(counts)
+    return bool((sparse & (gaps > 4 * np.median(gaps))).any())
 
 
 def _rotation(points: Array) -> Array | None:
