@@ -47,6 +47,7 @@ nav:
       - Performance: performance.md
   - Project:
       - Operating: operating.md
+      - Upgrading: upgrading.md
       - Architecture: architecture.md
       - Contributing: checkout/CONTRIBUTING.md
 

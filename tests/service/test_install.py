@@ -66,6 +66,9 @@ def test_installed_from_a_wheel_or_from_git_it_runs_the_example(tmp_path):
     result = json.loads(run(programs / "mimetic", "submit", "annulus.json", *options))
     assert result["summary"]["norms"]["exact"] ** 2 == pytest.approx(math.pi * 80 / 9, rel=1e-9)
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(result["artifacts"])
+    run(programs / "mimetic", "examples", "cylinder.txt", "--out", ".")
+    flow = json.loads(run(programs / "mimetic", "helmholtz", "cylinder.txt", "--json"))["summary"]
+    assert flow["betti"] == [1, 1, 0]
 
 
 def test_the_client_installs_alone(tmp_path, service):
