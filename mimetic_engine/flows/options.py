@@ -122,7 +122,7 @@ def _select(name: str, value: Any) -> dict[str, Any]:
 
 
 def _units(name: str, value: Any) -> dict[str, str]:
-    given = dict(value) if isinstance(value, Mapping) else {None: None}
+    given: dict[Any, Any] = dict(value) if isinstance(value, Mapping) else {None: None}
     named = all(isinstance(unit, str) and unit.strip() for unit in given.values())
     if not named or given.keys() - {"length", "value"}:
         raise _wrong(name, value, "a mapping such as {'length': 'mm', 'value': 'm/s'}")

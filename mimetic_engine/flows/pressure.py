@@ -200,7 +200,7 @@ class Pressures:
         """Return a vector at a frame's samples as a frame of its own."""
         values = np.zeros(result.samples["given"].shape)
         values[: len(vector)] = vector
-        return Frame(values.T, np.isfinite(vector).all(axis=0))
+        return Frame(values.T, np.asarray(np.isfinite(vector).all(axis=0)))
 
     def _domain(self, result: FrameResult) -> Domain:
         first = self._frame(result, result.fields["field"])
