@@ -5,22 +5,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from benchmarks.flow import meshes
-from benchmarks.flow.published import peak
+from benchmarks.flow.published import least, peak
 from mimetic_engine import DeRhamComplex, Form, Wall, box, navier_stokes
 from mimetic_engine.polynomials import lobatto
-from mimetic_engine.solvers.warming import warm_kernels
 
 Answer = dict[str, float]
 _ROUND_THE_CYLINDER = 0.1, 0.3, 0.1, 0.3
 _ACROSS = 0, 0.1, 0.2, 0.3, 0.41
+_ACROSS_A_WAKE = 0, 0.1, 0.168, 0.232, 0.3, 0.41
 
 
 def warm() -> None:
     """Load the modules and the kernels, as a worker does before its first job."""
-    warm_kernels()
     cavity(order=3, breaks=[0.5], reynolds=1)
     shedding(order=2, step=1e-3, end=5e-3)
 
@@ -28,16 +26,6 @@ def warm() -> None:
 def _sized(c: DeRhamComplex, answer: Answer) -> Answer:
     n = c.mesh.dimension
     return {**answer, "elements": c.mesh.element_count, "unknowns": 2 * c.cells[n - 2]}
-
-
-def _least(values: Callable[[Any], Any], low: float, high: float) -> float:
-    """Return the least value on an interval, by zooming in on it."""
-    for _ in range(2):
-        places = np.linspace(low, high, 201)
-        found = values(places)
-        i = int(found.argmin())
-        low, high = places[max(i - 1, 0)], places[min(i + 1, 200)]
-    return float(found[i])
 
 
 def cavity(order: int, breaks: Sequence[float], reynolds: float = 1000) -> Answer:
@@ -54,9 +42,9 @@ def cavity(order: int, breaks: Sequence[float], reynolds: float = 1000) -> Answe
     answer = {
         "psi": _flux(flow.velocity, centre, meshes.mirrored(breaks)),
         "omega": flow.vorticity([centre]).item(),
-        "u_min": _least(on_line(0, 1), 0.05, 0.6),
-        "v_max": -_least(on_line(1, -1), 0.05, 0.45),
-        "v_min": _least(on_line(1, 1), 0.6, 0.99),
+        "u_min": least(on_line(0, 1), 0.05, 0.6),
+        "v_max": -least(on_line(1, -1), 0.05, 0.45),
+        "v_min": least(on_line(1, 1), 0.6, 0.99),
     }
     return _sized(c, answer)
 
@@ -74,10 +62,12 @@ def cavity_100(order: int, breaks: Sequence[float]) -> Answer:
     return cavity(order, breaks, 100)
 
 
-def _channel(order: int, wake: Sequence[float], rings: Sequence[float]) -> DeRhamComplex:
+def _channel(
+    order: int, wake: Sequence[float], rings: Sequence[float], across: Sequence[float] = _ACROSS
+) -> DeRhamComplex:
     xs = 0, 0.1, 0.2, 0.3, *wake, 2.2
     return DeRhamComplex(
-        meshes.channel(xs, _ACROSS, _ROUND_THE_CYLINDER, rings, min(order + 1, 11)), order
+        meshes.channel(xs, across, _ROUND_THE_CYLINDER, rings, min(order + 1, 11)), order
     )
 
 
@@ -101,7 +91,7 @@ def cylinder(order: int, wake: Sequence[float], rings: Sequence[float]) -> Answe
 def shedding(
     order: int, step: float, wake: Sequence[float] = (), rings: Sequence[float] = (), end: float = 8
 ) -> Answer:
-    c, forces = _channel(order, wake, rings), []
+    c, forces = _channel(order, wake, rings, _ACROSS_A_WAKE), []
     flow = navier_stokes(
         c,
         viscosity=1e-3,
@@ -132,7 +122,10 @@ def step(order: int) -> Answer:
     vorticity = navier_stokes(c, viscosity=1 / 800, boundary=walls).vorticity
 
     def zero(y: float, low: float, high: float) -> float:
-        return float(brentq(lambda x: vorticity([[x, y]]).item(), low, high))
+        x = np.linspace(low, high, 2001)
+        values = vorticity(np.c_[x, y + 0 * x])[:, 0]
+        (i,) = np.flatnonzero(values[:-1] * values[1:] < 0)
+        return float(x[i] - values[i] * (x[1] - x[0]) / (values[i + 1] - values[i]))
 
     answer = {
         "lower": zero(-0.5, 4, 8),

@@ -1,4 +1,9 @@
-"""The published values of the flow benchmarks."""
+"""The published values of the flow benchmarks, and how both sides read theirs off."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 PUBLISHED = {
     # Botella and Peyret (1998). The velocities are the extremes along the two centre lines.
@@ -33,3 +38,13 @@ def peak(values: list[float]) -> float:
         return values[i]
     before, top, after = values[i - 1 : i + 2]
     return top - (before - after) ** 2 / (8 * (before - 2 * top + after))
+
+
+def least(values: Callable[[Any], Any], low: float, high: float) -> float:
+    """Return the least value on an interval, by zooming in on it."""
+    for _ in range(2):
+        places = np.linspace(low, high, 201)
+        found = values(places)
+        i = int(found.argmin())
+        low, high = places[max(i - 1, 0)], places[min(i + 1, 200)]
+    return float(found[i])

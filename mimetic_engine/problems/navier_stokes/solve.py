@@ -28,7 +28,7 @@ from mimetic_engine.problems.walls import Walls
 from mimetic_engine.stepping.march import Run, Watch, march
 from mimetic_engine.stepping.time import Time, TimeLike, as_time
 
-_NOTABLE_BACKFLOW = 0.03
+_NOTABLE_BACKFLOW = 0.08
 """Over the largest root mean square speed that the flow has had."""
 
 
