@@ -10,11 +10,11 @@ from benchmarks.flow.published import PUBLISHED, worst_error
 WAKE = [0.41, 0.54, 0.68, 0.84, 1.02, 1.25, 1.6]
 ACCURATE: dict[str, dict[str, Any]] = {
     "cavity_100": {"order": 12, "breaks": [0.01, 0.06, 0.22, 0.5]},
-    "cavity": {"order": 14, "breaks": [0.01, 0.06, 0.22, 0.5]},
-    "cylinder": {"order": 14, "wake": [0.45, 0.7, 1.2], "rings": [0.35]},
+    "cavity": {"order": 12, "breaks": [0.01, 0.06, 0.22, 0.5]},
+    "cylinder": {"order": 13, "wake": [0.45, 0.7, 1.2], "rings": [0.35]},
     "step": {"order": 7},
     "cylinder_3d": {"order": 5, "rings": [0.3], "layers": [0.05]},
-    "shedding": {"order": 11, "step": 3.2e-4, "wake": WAKE, "rings": [0.4]},
+    "shedding": {"order": 9, "step": 4e-4, "wake": WAKE, "rings": [0.4]},
 }
 # NGSolve's settings, then ours, which are at least as accurate.
 RACE: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -28,7 +28,7 @@ RACE: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     ),
     "shedding": (
         {"order": 4, "step": 5e-4, "size": 0.1, "wall": 0.02},
-        {"order": 8, "step": 8e-4, "wake": WAKE, "rings": [0.4]},
+        {"order": 7, "step": 6.4e-4, "wake": WAKE, "rings": [0.4]},
     ),
 }
 

@@ -95,8 +95,8 @@ class WallConditions:
     def __init__(self, complex_: DeRhamComplex, given: Walls) -> None:
         self.complex, mesh = complex_, complex_.mesh
         if mesh.dimension < 2:
-            raise InputError("Stokes flow needs a domain of two or three dimensions")
-        mesh.require_orientation("Stokes flow")
+            raise InputError("a flow needs a domain of two or three dimensions")
+        mesh.require_orientation("a flow")
         named = {name: as_wall(wall) for name, wall in by_boundary(given, mesh).items()}
         self.shares = mesh.on_boundaries(named, Wall("velocity"))
         warn_of_axis(mesh, (name for name, wall in named.items() if wall.kind not in SLIDING))

@@ -86,6 +86,33 @@ def test_the_estimate_covers_the_error_of_long_steps():
     assert 1e-5 < found["error"]["l2"] / found["norm"] < found["estimate"] * 1.5 < 3e-3
 
 
+@pytest.mark.parametrize("scheme", ["imex", "conserving"])
+def test_a_fluid_that_gravity_leaves_at_rest_gets_no_warning(scheme):
+    job = {"kind": "navier_stokes", "mesh": {"type": "disk"}, "order": 3, "forcing": [0, -9.8]}
+    result = run(job, viscosity=1e-3, time={"end": 1, "step": 0.05, "scheme": scheme})
+    assert result["summary"]["norm"] < 1e-12
+    assert result["warnings"] == []
+
+
+def test_a_pipe_flow_that_the_order_holds_exactly_gets_no_warning():
+    mesh = {"type": "box", "bounds": [[0, 1], [0, 3]], "elements": [1, 2]}
+    reference = {"velocity": [0, "1 - x^2"], "pressure": "0.2*(3 - y)"}
+    walls = {"ymin": {"type": "velocity", "value": reference["velocity"]}, "ymax": "outflow"}
+    job = {
+        "kind": "navier_stokes",
+        "mesh": mesh,
+        "order": 4,
+        "axisymmetric": True,
+        "viscosity": 0.05,
+    }
+    result = run(
+        job, boundary=walls, forcing=[0, 0], reference=reference, time={"end": 0.2, "step": 0.02}
+    )
+    assert result["summary"]["pressure_error"] < 1e-9
+    assert result["summary"]["history"]["forces"]["xmax"][5] == pytest.approx([0, 0.6 * pi])
+    assert result["warnings"] == []
+
+
 @pytest.mark.parametrize("name", ["rossby-haurwitz", "shear-layer", "vortex-shedding"])
 def test_the_first_steps_of_each_example_are_sound(name):
     job = example(name)

@@ -15,6 +15,8 @@ _DAMPED = 0.25
 """Friction keeps any step below this many `ν / |u|²` stable, however small the cells."""
 _FIRST_STEP, _SHORTEST_STEP = 5e-4, 1e-7
 """Over the span. The first step's error is not known, and no step resolves a jump in the data."""
+_STEP_SHARE = 3e-4
+"""Of a run's tolerance, for the error of one step."""
 _ROUGH = 0.05
 """A step with this relative error may be unstable."""
 
@@ -90,7 +92,8 @@ class StepControl:
             scale = max(scale, 30 * equations.size_of(u - before))
             self._choose(step, u, None if error is None else size / (scale or 1))
         self._scale, self._peak = max(speed, 0.95 * self._scale), max(self._peak, speed)
-        if error is not None and 0 < size < 1e150 and step > 2 * _SHORTEST_STEP * time.span:
+        resolved = step > 2 * _SHORTEST_STEP * time.span
+        if error is not None and 1e-7 * noise < size < 1e150 and resolved:
             # Friction damps an error at the rate of its enstrophy over its energy; half is counted.
             omega = error[0]
             decay = equations.viscosity * (omega @ (equations.lower @ omega)) / size**2
@@ -100,7 +103,8 @@ class StepControl:
         stable, shortest = self._stable(u), _SHORTEST_STEP * self._time.span
         if not np.isfinite(u).all():
             raise StepRejected("the velocity overflowed")
-        excess = max((error or 0) / self._scheme.tolerance, 1e-6)
+        tolerance = np.clip(_STEP_SHARE * self._time.tolerance, 1e-13, self._scheme.tolerance)
+        excess = max((error or 0) / tolerance, 1e-6)
         accurate = 1.3 * step if error is None else step * excess ** (-1 / (self._scheme.order + 1))
         self.longest = min(stable, max(accurate, shortest))
         if step > 1.5 * stable or (excess > 1e3 and step > 2 * shortest):

@@ -134,7 +134,8 @@ class Openings:
             image = slope @ stream.T.reshape(*slope.shape[:2], -1)
             yield int(element), stream @ image.reshape(stream.T.shape)
 
-    def backflow(self, u: Array) -> float:
-        """Return the mean speed, over the outflows, at which fluid comes in."""
+    def backflow(self, u: Array) -> tuple[float, float]:
+        """Return the mean speed, over the outflows, at which fluid comes in; and the net one out."""
         area = self._area * self._outflow
-        return float(np.sum(np.maximum(-self._values(u)[..., 0], 0) * area) / (area.sum() or 1))
+        shares = self._values(u)[..., 0] * area / (area.sum() or 1)
+        return float(-shares[shares < 0].sum()), float(shares.sum())

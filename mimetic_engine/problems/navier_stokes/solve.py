@@ -28,7 +28,7 @@ from mimetic_engine.problems.walls import Walls
 from mimetic_engine.stepping.march import Run, Watch, march
 from mimetic_engine.stepping.time import Time, TimeLike, as_time
 
-_NOTABLE_BACKFLOW = 0.08
+_NOTABLE_BACKFLOW = 0.03
 """Over the largest root mean square speed that the flow has had."""
 
 
@@ -179,7 +179,9 @@ def _warn_of_backflow(equations: Equations, flow: Flow) -> None:
         if isinstance(flow, UnsteadyFlow)
         else flow.velocity.norm() ** 2 / 2
     )
-    speed = equations.openings.backflow(flow.velocity.cochain)
+    speed, net = equations.openings.backflow(flow.velocity.cochain)
+    if abs(net) < speed / 10:
+        return  # The stream has stopped, and its last eddies would cross any outflow.
     if speed > _NOTABLE_BACKFLOW * np.sqrt(2 * energy / equations.complex.mesh.measure):
         warn(
             f"fluid comes back in through the outflow, at a mean speed of {speed:.2g}. There its "

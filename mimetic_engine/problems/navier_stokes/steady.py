@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from mimetic_engine.arrays import Array
-from mimetic_engine.errors import ConvergenceError, MimeticError, MimeticWarning
+from mimetic_engine.errors import ConvergenceError, MimeticError, MimeticWarning, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.anderson import Anderson
 from mimetic_engine.linalg.krylov import Operator
@@ -279,7 +279,19 @@ class SteadyFlow:
         )
         # Convection adds up to nothing along such a motion only to the accuracy of the mesh.
         inertia = size_of(equations.inertia(omega, u, self.data))
-        if push > 1e-2 * (scale + inertia) or 2 * push > driven > 1e-4 * scale:
+        forced = 2 * push > driven > 1e-4 * scale
+        if (
+            equations.curvature is not None
+            and equations.complex.mesh.geometry.degree
+            and found
+            and forced
+            and push < 0.03 * scale
+        ):
+            warn(
+                f"the forcing has a part of L² norm {push:.3g} that would spin the whole surface, "
+                "and no wall resists it. It may come from the mesh's facets, and was removed"
+            )
+        elif forced or push > 1e-2 * (scale + inertia):
             raise ConvergenceError(
                 f"there is no steady flow: a force of L² norm {push:.3g} drives a motion that no "
                 "wall resists, so the fluid would speed up for ever. Add a no-slip wall, balance "

@@ -28,6 +28,7 @@ from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.navier_stokes import NavierStokes
 
+_MOST_REPEATED_STEPS = 250
 _DERIVED = "the forcing derived from the reference"
 
 
@@ -39,9 +40,14 @@ def run(job: NavierStokes, setting: Setting) -> Outcome:
     if record and isinstance(flow, UnsteadyFlow):
         summary |= record.summary(flow.run)
         setting, time_error = setting.at_time(flow.run.time), flow.time_error
+        summary["time"]["estimate"] = time_error
     if job.reference is not None:
         summary |= errors_of(setting, job.reference, flow.velocity, flow.pressure, inputs.walls)
-    again = None if time else lambda finer: _solve(job, finer)[0].velocity
+
+    def repeated(other: Setting) -> Form:
+        return _solve(job, other, time=time)[0].velocity
+
+    again = repeated if not isinstance(flow, UnsteadyFlow) or _is_brief(flow) else None
     return Outcome(
         summary,
         forms_of(flow),
@@ -51,6 +57,11 @@ def run(job: NavierStokes, setting: Setting) -> Outcome:
             setting, flow.velocity, again, time_error, velocity_scale(flow, inputs.viscosity)
         ),
     )
+
+
+def _is_brief(flow: UnsteadyFlow) -> bool:
+    """Tell whether a run can be repeated at a higher order, to check an estimate in doubt."""
+    return flow.run.finished and flow.run.steps <= _MOST_REPEATED_STEPS
 
 
 def _solve(job: NavierStokes, setting: Setting, **run: Any) -> tuple[Flow, Inputs]:
