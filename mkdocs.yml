@@ -20,6 +20,7 @@ nav:
       - Equations: equations.md
       - Materials, walls and sources: materials.md
       - Time, heat and waves: time.md
+      - Navier–Stokes flow: flow.md
       - Bodies of revolution: axisymmetric.md
       - Calculus: calculus.md
       - Formulas: formulas.md

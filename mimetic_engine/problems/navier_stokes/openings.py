@@ -135,7 +135,7 @@ class Openings:
             yield int(element), stream @ image.reshape(stream.T.shape)
 
     def backflow(self, u: Array) -> tuple[float, float]:
-        """Return the mean speed, over the outflows, at which fluid comes in; and the net one out."""
+        """Return the mean speed, over the outflows, of the fluid that comes in, and of all."""
         area = self._area * self._outflow
         shares = self._values(u)[..., 0] * area / (area.sum() or 1)
         return float(-shares[shares < 0].sum()), float(shares.sum())
