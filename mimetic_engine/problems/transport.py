@@ -44,7 +44,8 @@ def _without_level(operator: ShiftedOperator, drive: Drive) -> tuple[Mixed, Driv
     )
     across = complex_.cells[0] ** (1 / complex_.mesh.dimension)
     shift, u = 1e-3 * operator.stiffness_ratios.min() / across**2, np.zeros(len(drive.load))
-    whole, excess, changes = mass.size_of(drive.load + drive.natural), np.zeros(len(constants)), []
+    whole, excess = mass.size_of(drive.load + drive.natural), np.zeros(len(constants))
+    changes: list[float] = []
     while not changes or changes[-1] > 1e-9:
         if len(changes) == _MOST_ITERATIONS:
             raise not_converged(changes, 1e-9)

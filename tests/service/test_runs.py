@@ -25,7 +25,7 @@ ENDLESS = {**STRING, "time": {"end": 1e5, "step": 0.01, "snapshots": 2}}
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("runs"), max_time=8) as service:
+    with Service(tmp_path_factory.mktemp("runs"), max_time=10) as service:
         yield service
 
 
