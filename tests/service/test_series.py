@@ -108,3 +108,12 @@ def test_a_killed_worker_costs_one_block(service, client):
     assert circulation == pytest.approx(2.0 * flows.AREA * np.arange(1, 401), rel=1e-6)
     attempts = sorted(block.record()["attempts"] for block in blocks)
     assert attempts == [1] * (len(blocks) - 1) + [2]
+
+
+def test_the_pressure_looks_across_the_blocks_for_its_time_derivative(client):
+    x, y, t = np.linspace(0, 1, 8), np.linspace(0, 1, 7), np.linspace(1, 2, 140)
+    u = np.broadcast_to(t[:, None, None] ** 3, (140, 7, 8))
+    flow = client.helmholtz(
+        {"x": x, "y": y, "time": t, "u": u, "v": 0 * u}, pressure={"density": 2}, outputs=["arrays"]
+    )
+    assert flow.pressure == pytest.approx(-6 * t[:, None, None] ** 2 * (x - 0.5) + 0 * u, abs=1e-5)

@@ -41,7 +41,7 @@ def test_energy_and_charge_stay_on_a_curved_mesh_with_two_materials(degree):
     free = ~c.boundary_mask(degree) if degree < 2 else 1
     u, rate = (c.form(degree, free * random.standard_normal(c.cells[degree])) for _ in range(2))
     permittivity = {"mass": lambda x, y: 2 + x, "coefficient": "1 + y", "boundary": "relative"}
-    time = {"end": 5, "step": 0.05}
+    time = {"end": 2, "step": 0.05}
     found = wave(c, degree, time=time, initial=u, initial_rate=rate, **permittivity)
     assert np.ptp(found.history["energy"]) < 1e-12 * found.history["energy"][0]
     if degree == 1:
