@@ -80,7 +80,7 @@ def laplacian_for(
         raise InputError("at top degree, `robin` and `floating` need the operator `laplace`")
     if transfer:
         masses = {**masses, k - 1: RobinResistance(complex_, conditions.coefficient, transfer)}
-    hodge = Hodge(complex_, conditions.relative, masses, solves + len(groups))
+    hodge = Hodge(complex_, conditions.relative, masses, max(solves, len(groups)))
     if groups:
         return FloatingLaplacian(hodge, reaction, groups)
     return MixedLaplacian(hodge, k, reaction, curl_curl=curl_curl)
