@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mimetic_engine.arrays import Array, real
+from mimetic_engine.arrays import Array, Field, real
 from mimetic_engine.errors import InputError, place, warn
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.problems.conditions import BoundaryConditions
@@ -44,7 +44,7 @@ def reaction_for(complex_: DeRhamComplex, given: FieldLike | Regional) -> float 
     """Return a reaction as a number, or as a coefficient that is zero where none is given."""
     if not (callable(given) or isinstance(given, str | Mapping)):
         return float(real(given, "the reaction"))
-    fields = {"*": 0.0, **fields_by_region(given, complex_.mesh)}
+    fields: dict[str, float | Field] = {"*": 0.0, **fields_by_region(given, complex_.mesh)}
     return Coefficient(complex_.mesh, fields, 1, definite=False, what="reaction")
 
 

@@ -58,7 +58,7 @@ def is_coil(complex_: DeRhamComplex, k: int, shares: Sequence[tuple[Index, Field
         return False
     count = int(np.clip((MOST_PROBES / mesh.element_count) ** (1 / m), 1, 8))
     points = mesh.points((np.arange(count) + 0.4713) / count * 2 - 1)
-    owners = np.full(points.shape[:2], -1)
+    owners: Index = np.full(points.shape[:2], -1)
     for index, (elements, _) in enumerate(shares):
         owners[elements] = index
     points, owners = points.reshape(-1, m), owners.ravel()

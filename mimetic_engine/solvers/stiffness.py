@@ -137,7 +137,7 @@ class Stiffness:
                 fixed[floating.unknowns()[pinned] if floating else pinned] = True
             else:  # The terms that hold the constants may be lost in rounding.
                 ones = np.ones(len(fixed))
-                hold = sum(term @ ones for term in self.terms if not term.vanishes_on_closed)
+                hold = reduce(np.add, (t @ ones for t in self.terms if not t.vanishes_on_closed))
                 firm = constants.totals(hold) > FIRM_HOLD * constants.totals(self.diagonal)
                 singular = not (self.symmetric and firm.all())
         numbering = complex_.numbering(k)

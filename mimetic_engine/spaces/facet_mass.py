@@ -206,9 +206,8 @@ class RobinResistance(Mass):
         on_facets = self._facets.terms(elements, moved(rows), moved(columns), scale)
         return super().terms(elements, rows, columns, scale) + on_facets
 
-    @cached_property
-    def diagonal(self) -> Array:
-        return Mass.diagonal.func(self) + self._facets.diagonal
+    def _diagonal(self) -> Array:
+        return super()._diagonal() + self._facets.diagonal
 
     def stiffness_diagonal(self) -> Array:
         adjacency = abs(self.complex.incidence(self.degree - 1))

@@ -127,7 +127,7 @@ class VolumeLoads:
         if chosen.any():
             data = plain = values_of(complex_, field, count)
             if times:
-                data = FieldValues(field, lambda *grid: times(*grid, plain(*grid)))
+                data = FieldValues(field, lambda own, axes: times(own, axes, plain(own, axes)))
             self._correct(load, data, proxy, within[chosen], found[1, ~chosen])
         return load
 

@@ -231,6 +231,9 @@ class Mass:
     @cached_property
     def diagonal(self) -> Array:
         """The diagonal of M."""
+        return self._diagonal()
+
+    def _diagonal(self) -> Array:
         squares, weights = [(a**2, b**2) for a, b in self._bases], self._weights
         signs = self.complex.numbering(self.degree).signs.T
 

@@ -139,10 +139,10 @@ class Box(MeshBase):
             checker.formula(pointer(at, "regions", name), formula, SPACE[: self.domain().space])
             if name == "*":
                 checker.fail(pointer(at, "regions", name), "`*` stands for the rest; choose a name")
-        for name, pair in self.interfaces.items():
+        for name, sides in self.interfaces.items():
             if name == "*" or name in (self.domain().boundaries or ()):
                 checker.fail(pointer(at, "interfaces", name), "this name stands for a boundary")
-            for index, region in enumerate(pair):
+            for index, region in enumerate(sides):
                 if region != "*" and region not in self.regions:
                     detail = unknown("region", region, self.regions)
                     checker.fail(pointer(at, "interfaces", name, index), detail)
