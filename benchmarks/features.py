@@ -32,7 +32,7 @@ def job(kind: str, n: int, elements: int, order: int, degree: int, **fields: Any
     return {"kind": kind, "mesh": mesh, "order": order, "degree": degree, **fields}
 
 
-def scalar_features(n: int) -> dict[str, Job]:
+def scalar_features(n: int) -> dict[str, Any]:
     wells = [{"at": [0.1 + 0.08 * i] * n, "strength": 1} for i in range(10)]
     return {
         "regions": {"coefficient": TWO_MATERIALS, "forcing": {"regions": {"core": 1}}},
@@ -45,7 +45,7 @@ def scalar_features(n: int) -> dict[str, Job]:
     }
 
 
-def pairs() -> Iterator[tuple[str, Job, dict[str, Job]]]:
+def pairs() -> Iterator[tuple[str, Job, dict[str, Any]]]:
     """Yield each plain job, after its name and before the changes to compare with it."""
     for n, elements, order, degree in ((2, 48, 8, 0), (2, 32, 6, 2), (3, 8, 6, 0), (3, 4, 6, 3)):
         plain = job("solve", n, elements, order, degree, forcing=1, boundary="value")
@@ -63,7 +63,7 @@ def pairs() -> Iterator[tuple[str, Job, dict[str, Job]]]:
     yield from revolved_and_flows()
 
 
-def revolved_and_flows() -> Iterator[tuple[str, Job, dict[str, Job]]]:
+def revolved_and_flows() -> Iterator[tuple[str, Job, dict[str, Any]]]:
     revolved = {"axisymmetric": {"axisymmetric": True}}
     energy = {"energy": {"of": "flux_x^2 + flux_y^2"}, "heat": {"of": "flux_x*n_x", "over": "xmax"}}
     changes = {

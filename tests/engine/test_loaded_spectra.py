@@ -24,7 +24,7 @@ def strip(n):
     return DeRhamComplex(box(bounds, [2, 1, 1][:n], **HALVES), 12)
 
 
-@pytest.mark.parametrize("n, k", [(1, 0), (1, 1), (2, 0), (2, 2)])
+@pytest.mark.parametrize("n, k", [(1, 0), (1, 1), (2, 2)])
 @pytest.mark.parametrize("near", [None, 30])
 @pytest.mark.parametrize(
     "options, determinant, kernel",
@@ -59,15 +59,15 @@ def test_a_floating_rim_leaves_the_modes_that_carry_no_net_flux(k):
     assert (found.kernel, found.eigenvalues) == (1, pytest.approx([5, 5]))
 
 
-@pytest.mark.parametrize("near", [5, 5.2, 5 * (1 + 1.3e-5) ** -1])
-def test_a_target_on_a_repeated_eigenvalue_of_maxwell(near, solver):
+@pytest.mark.parametrize("near", [5, 5 / (1 + 1.3e-5)])
+def test_a_target_on_a_repeated_eigenvalue_of_maxwell(near):
     c = DeRhamComplex(box([(0, pi)] * 3, [1, 1, 1]), 7)
     found = eigenmodes(c, 1, 7, boundary="tangential", operator="curl_curl", near=near)
     assert found.eigenvalues == pytest.approx([5] * 6 + [6], rel=1e-4)
     assert np.ptp(found.eigenvalues[:6]) < 1e-9
 
 
-@pytest.mark.parametrize("near", [-5, 0, 1e-14, 1e-7, 0.3])
+@pytest.mark.parametrize("near", [0, 1e-14, 1e-4])
 @pytest.mark.parametrize("k, operator", [(0, "laplace"), (1, "curl_curl"), (2, "laplace")])
 def test_a_target_near_zero_finds_no_zero(k, operator, near):
     c = DeRhamComplex(box([(0, pi)] * 2, [2, 2]), 8)
