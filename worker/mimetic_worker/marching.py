@@ -21,7 +21,7 @@ from mimetic_worker.setting import Setting
 from mimetic_worker.specs.forms import FormLike
 from mimetic_worker.specs.plot import Plot
 from mimetic_worker.specs.time import TimeSpec
-from mimetic_worker.stages import SAVING
+from mimetic_worker.stages import GRACE_SECONDS, STEPPING
 
 MOST_PROBES = 1000
 """In `history.csv`. With three components each, a spreadsheet still has columns for them."""
@@ -84,14 +84,16 @@ class Recorder:
         if clock.monotonic() - self._reported > _REPORT_SECONDS:
             self._reported, time = clock.monotonic(), self._time
             share = (moment.time - time.start) / time.span
-            self._setting.progress(0.1 + 0.7 * share, f"t = {moment.time:.6g} of {time.end:.6g}")
+            self._setting.progress(
+                0.1 + 0.7 * share, f"{STEPPING}{moment.time:.6g} of {time.end:.6g}"
+            )
         return stop
 
     def out_of_time(self) -> bool:
-        """Tell whether two more steps, as slow as the slowest lately, would pass the deadline."""
+        """Tell whether the deadline has come, or is so near that slow steps would use the grace."""
         before, self._last = self._last, clock.monotonic()
         self._pace = max(0.99 * self._pace, self._last - before)
-        return self._last + 2 * self._pace > self._setting.deadline
+        return self._last + max(2 * self._pace - GRACE_SECONDS / 2, 0) > self._setting.deadline
 
     def _add_row(self, out: Path, moment: Moment, forms: Mapping[str, Form]) -> None:
         row = dict(flattened(moment.measures))
@@ -122,7 +124,6 @@ class Recorder:
 
     def summary(self, run: Run) -> dict[str, Any]:
         """Return the summary's `time` and `history`, and warn if the run stopped short."""
-        self._setting.progress(0.8, SAVING)
         if not run.finished:
             warn(
                 f"the job met the time limit at t = {run.time:.6g}, before its end at "

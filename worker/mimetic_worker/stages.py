@@ -1,4 +1,6 @@
 """The stages of a job that its worker acts on."""
 
-SAVING = "saving the run"
-"""A run in time has taken its last step, so the time limit lets it finish."""
+STEPPING = "t = "
+"""How the stage of a run in time begins. Such a job stops by itself before the time limit."""
+GRACE_SECONDS = 120
+"""What it then has beyond that limit, to end its step and to write its results."""

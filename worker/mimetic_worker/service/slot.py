@@ -21,11 +21,10 @@ from mimetic_worker.service.processes import Outcome, describe_exit, python, spa
 from mimetic_worker.service.room import quota_detail, require_room
 from mimetic_worker.service.settings import Settings
 from mimetic_worker.service.store import Claim, Store, dumps, new_id
-from mimetic_worker.stages import SAVING
+from mimetic_worker.stages import GRACE_SECONDS, STEPPING
 
 _WATCH_SECONDS = 0.05
 _RENEW_SECONDS = 0.25
-_SAVING_SECONDS = 120  # what a run in time gets beyond the time limit, to keep its results
 _GROWTH_BYTES = 2**30  # an idle runner that has grown by this much is replaced
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -189,8 +188,8 @@ class Slot:
                     return operation, arguments
                 fraction = min(1.0, max(0.0, arguments["progress"]))
                 progress = {"progress": str(fraction), "stage": dumps(arguments["stage"])}
-                if arguments["stage"] == SAVING:
-                    grace = _SAVING_SECONDS
+                if arguments["stage"].startswith(STEPPING):
+                    grace = GRACE_SECONDS
             now = time.monotonic()
             outcome = self._reason_to_stop(context, now - start - grace)
             if outcome is None and now - renewed >= _RENEW_SECONDS:
