@@ -74,7 +74,7 @@ def test_the_time_limit_and_retention(tmp_path):
 
 def test_the_memory_limit(tmp_path):
     # The estimate, which leaves out the interpreter and its libraries, lets this job in.
-    spec = specs.uniform(mesh=specs.SQUARE | {"elements": [8, 8]}, order=10)
+    spec = specs.uniform()
     with Service(tmp_path, max_memory="30MB") as service, service.client() as client:
         with service.frozen() as [runner], pytest.raises(JobFailedError, match="MAX_MEMORY") as e:
             client.run(spec)

@@ -5,12 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from mimetic_engine.errors import InputError
 from mimetic_engine.flows.analysis import Analysis
 from mimetic_engine.flows.files import write_results
 from mimetic_engine.flows.frame_result import FrameResult
+from mimetic_engine.flows.grid.lattice import find_lattice
 from mimetic_engine.flows.notices import collected
 from mimetic_engine.flows.partial import read_partial, write_partial
 from mimetic_engine.geometry.mesh import Mesh
@@ -25,6 +26,7 @@ from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.helmholtz import Helmholtz
 from mimetic_worker.specs.job import check_memory
 from mimetic_worker.specs.limits import Limits
+from mimetic_worker.specs.memory import Arrangement, frame_memory
 from mimetic_worker.specs.meshes import SamplesMesh
 from mimetic_worker.specs.plot import Plot
 
@@ -32,8 +34,6 @@ _BLOCK_SAMPLES = 400_000
 """The samples in the frames of one block: about a second of work."""
 _BLOCK_FRAMES = (8, 50)
 """The fewest frames that repay a worker for building the domain, and the most in a block."""
-_BYTES_PER_SAMPLE = {2: 500, 3: 1000}
-"""Peak memory for each sample of one frame on a regular grid, which takes the least."""
 
 
 class OpenFlow:
@@ -112,15 +112,30 @@ class OpenFlow:
         mesh = adapted_mesh(mesh, job.mesh.adapt, admit)
         return mesh.refine(job.mesh.refine) if job.mesh.refine else mesh
 
-    def _admit(self) -> None:
+    def memory(self, arrangement: Arrangement | None = None) -> int:
+        """Estimate the peak bytes, for samples arranged so or as these are."""
         points = self._analysis.data.points
         dimension = sum(bool((axis != axis[:1]).any()) for axis in points.T)
-        checker = Checker(self._limits)
-        remedy = f"a frame has {len(points):,} samples; use fewer, or raise MIMETIC_MAX_MEMORY"
-        check_memory(
-            checker, "/samples", len(points) * _BYTES_PER_SAMPLE[max(dimension, 2)], remedy
-        )
-        checker.finish()
+        return frame_memory(arrangement or self._arrangement(), dimension, len(points))
+
+    def _arrangement(self) -> Arrangement:
+        data = self._analysis.data
+        if data.cells is not None:  # which takes no less than a grid
+            return "grid"
+        with collected(), suppress(InputError):
+            first = data.frame(0)
+            if find_lattice(data, first) is None:
+                return "scattered"
+            return "grid" if first.valid.all() else "masked"
+        return "grid"
+
+    def _admit(self) -> None:
+        # Telling the arrangement costs a frame's reading, so it is left out where any would fit.
+        if max(map(self.memory, get_args(Arrangement))) > self._limits.max_memory:
+            checker, count = Checker(self._limits), len(self._analysis.data.points)
+            remedy = f"a frame has {count:,} samples; use fewer, or raise MIMETIC_MAX_MEMORY"
+            check_memory(checker, "/samples", self.memory(), remedy)
+            checker.finish()
 
     def _written(
         self, results: Iterable[FrameResult], out: Path | None, progress: Progress, what: str

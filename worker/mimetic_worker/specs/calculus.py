@@ -13,6 +13,7 @@ from mimetic_worker.specs.conditions import Boundary, check_boundary
 from mimetic_worker.specs.expression import parse_expression
 from mimetic_worker.specs.forms import FormLike, FormSpec, ImpliedForm, check_form, components
 from mimetic_worker.specs.job import MeshJob
+from mimetic_worker.specs.memory import Footprint, footprint_of
 from mimetic_worker.specs.operands import Operand, Operands
 
 Projection = Annotated[
@@ -60,6 +61,9 @@ class Apply(MeshJob):
     def weight(self, dimension: int) -> float:
         # Each form, and each operand that waits for another, is a few numbers for each node.
         return 1 + (len(self.forms) + min(self.expression.count("("), 100)) / 25
+
+    def footprint(self, dimension: int) -> Footprint:
+        return footprint_of("apply", dimension).times(self.weight(dimension))
 
     def check_fields(self, checker: Checker, at: str) -> None:
         before, here = len(checker.errors), pointer(at, "expression")
@@ -126,6 +130,9 @@ class Potential(MeshJob):
 
     def weight(self, dimension: int) -> float:
         return 1.0 if self.form.degree == 1 else float(dimension)
+
+    def footprint(self, dimension: int) -> Footprint:
+        return footprint_of("potential", dimension, vector=self.form.degree > 1)
 
     def check_fields(self, checker: Checker, at: str) -> None:
         if self.form.degree == 0:

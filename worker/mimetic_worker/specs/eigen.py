@@ -14,7 +14,7 @@ from mimetic_worker.specs.base import (
     pointer,
     suggesting,
 )
-from mimetic_worker.specs.checker import Checker, Domain
+from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.conditions import (
     WALL_WORDS,
     Boundary,
@@ -30,8 +30,9 @@ from mimetic_worker.specs.materials import (
     derivative_components,
     formulas_in,
 )
+from mimetic_worker.specs.memory import Footprint, footprint_of
 from mimetic_worker.specs.solve import check_curl_curl
-from mimetic_worker.specs.stokes import check_flow_domain, check_vector_degree, flow_solver
+from mimetic_worker.specs.stokes import check_flow_domain, check_vector_degree
 
 
 def _is_walls(value: Any) -> bool:
@@ -75,9 +76,12 @@ class Eigen(MeshJob):
     def weight(self, dimension: int) -> float:
         return (1.0 if self.degree == 0 else float(dimension)) * (1 + self.count / 20)
 
-    def memory(self, domain: Domain | None = None) -> int:
-        solver = flow_solver(self, domain, 3 * 2**30) if self.operator == "stokes" else 0
-        return super().memory(domain) + solver
+    def footprint(self, dimension: int) -> Footprint:
+        if self.operator == "stokes":
+            six = footprint_of("eigen, stokes", dimension)
+        else:
+            six = footprint_of("eigen", dimension, vector=self.degree != 0)
+        return six.times(max(1, (self.count + 6) / 12))
 
     def check_fields(self, checker: Checker, at: str) -> None:
         here = pointer(at, "boundary")

@@ -20,7 +20,8 @@ from mimetic_worker.specs.base import (
     unknown,
 )
 from mimetic_worker.specs.checker import Checker, Domain
-from mimetic_worker.specs.job import Tolerance, check_memory, check_order, node_memory
+from mimetic_worker.specs.job import Tolerance, check_memory, check_order
+from mimetic_worker.specs.memory import footprint_of
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
 from mimetic_worker.specs.plot import Plot, Plotted
 from mimetic_worker.specs.samples import SampleSource
@@ -117,6 +118,8 @@ class Helmholtz(Plotted):
                     detail = unknown("boundary", name, domain.boundaries)
                     checker.fail(pointer("/walls", index), detail)
         n, order = domain.dimension or 1, self.order or 1
-        nodes = (domain.elements or 1) * (2**self.mesh.refine * (order + 1)) ** n
+        elements = (domain.elements or 1) * 2 ** (n * self.mesh.refine)
         remedy = "use fewer elements or a lower order"
-        check_memory(checker, "/mesh", nodes * node_memory(n, order), remedy)
+        check_memory(
+            checker, "/mesh", footprint_of("decompose", n).bytes(n, elements, order), remedy
+        )

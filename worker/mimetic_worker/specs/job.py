@@ -18,20 +18,13 @@ from mimetic_worker.specs.base import (
 from mimetic_worker.specs.checker import Checker, Domain
 from mimetic_worker.specs.forms import ImpliedForm
 from mimetic_worker.specs.integrals import Integral, check_integrals
+from mimetic_worker.specs.memory import Footprint, footprint_of
 from mimetic_worker.specs.meshes import MeshSpec, SamplesMesh
 from mimetic_worker.specs.plot import Plot, Plotted
 from mimetic_worker.specs.walk import find
 
 Output = Annotated[Literal["arrays", "vtu", "plot", "matrices"], suggesting("output")]
 _LEFT_OUT: Any = object()
-
-
-def node_memory(dimension: int, order: int) -> float:
-    """Peak memory of a scalar solve, per node of each element.
-
-    In 2D the factor of an element's interior is dense. In 3D the mesh itself weighs at low order.
-    """
-    return (400, 850 + 4.5 * order**2, 600 + 1600 / (order + 1))[dimension - 1]
 
 
 _BYTES_PER_PAIR = {1: 200, 2: 450, 3: 800}
@@ -42,7 +35,7 @@ Tolerance = Annotated[Positive, Field(ge=1e-15, lt=1)]
 
 
 class MeshJob(Plotted):
-    """A job on one mesh at one order. A kind adds its fields, `check_fields` and `weight`."""
+    """A job on one mesh at one order. A kind adds its fields, `check_fields` and `footprint`."""
 
     kind: str
     description: Description = ""
@@ -108,8 +101,12 @@ class MeshJob(Plotted):
         """Check the kind's own fields against `checker.domain`."""
 
     def weight(self, dimension: int) -> float:
-        """The kind's memory, in units of what a scalar solve on the same mesh takes."""
+        """The kind's work, in units of a scalar solve on the same mesh."""
         return 1.0
+
+    def footprint(self, dimension: int) -> Footprint:
+        """The kind's memory."""
+        return footprint_of(self.kind, dimension)
 
     def check(self, checker: Checker, at: str = "", domain: Domain | None = None) -> None:
         """Check the job against its mesh: `domain` if that has been built, else its spec."""
@@ -134,11 +131,11 @@ class MeshJob(Plotted):
         """Estimated peak bytes. For a mesh not yet read, the least that it can need."""
         domain = domain or self.mesh.domain()
         n = domain.dimension or 1
-        nodes = (domain.elements or 1) * (2**self.mesh.refine * (self.order + 1)) ** n
-        size = node_memory(n, self.order) * self.weight(n)
+        elements = (domain.elements or 1) * 2 ** (n * self.mesh.refine)
+        size = self.footprint(n).bytes(n, elements, self.order)
         if "matrices" in self.outputs:
-            size += _BYTES_PER_PAIR[n] * (self.order + 1) ** n
-        return int(nodes * size)
+            size += _BYTES_PER_PAIR[n] * elements * (self.order + 1) ** (2 * n)
+        return int(size)
 
     def _has_samples(self) -> bool:
         return any(form.samples for _, form in find(self, ImpliedForm))

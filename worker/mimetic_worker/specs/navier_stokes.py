@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from mimetic_worker.specs.base import Formula, pointer
-from mimetic_worker.specs.checker import Checker, Domain
+from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.forms import FormLike
 from mimetic_worker.specs.stokes import FlowJob, check_vector
 from mimetic_worker.specs.time import TimeSpec, check_time
@@ -25,13 +25,6 @@ class NavierStokes(FlowJob):
 
     def weight(self, dimension: int) -> float:
         return 4.0 if dimension == 3 or self.time else 6.0
-
-    def memory(self, domain: Domain | None = None) -> int:
-        """In 3D the factors dominate: those of L and U, or two symmetric ones for a run."""
-        domain = domain or self.mesh.domain()
-        edges = 3 * (domain.elements or 1) * (2**self.mesh.refine * self.order) ** 3
-        factors = 750 * edges ** (4 / 3) + 100 * edges * self.order**3
-        return super().memory(domain) + int(factors) * (domain.dimension == 3)
 
     def check_fields(self, checker: Checker, at: str) -> None:
         super().check_fields(checker, at)

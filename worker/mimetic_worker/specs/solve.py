@@ -31,6 +31,7 @@ from mimetic_worker.specs.materials import (
     derivative_components,
     formulas_in,
 )
+from mimetic_worker.specs.memory import Footprint, footprint_of
 from mimetic_worker.specs.time import TimeSpec, check_time
 
 Operator = Annotated[Literal["laplace", "curl_curl"], suggesting("operator")]
@@ -70,6 +71,10 @@ class LinearEquation(MeshJob):
 
     def weight(self, dimension: int) -> float:
         return (1.0 if self.degree == 0 else float(dimension)) * (3 if self.time else 1)
+
+    def footprint(self, dimension: int) -> Footprint:
+        work = "solve, in time" if self.time and self.kind == "solve" else self.kind
+        return footprint_of(work, dimension, vector=self.degree > 0)
 
     def check_fields(self, checker: Checker, at: str) -> None:
         if not checker.degree(pointer(at, "degree"), self.degree):
@@ -112,6 +117,11 @@ class Solve(LinearEquation):
 
     def weight(self, dimension: int) -> float:
         return super().weight(dimension) * (1 if self.velocity is None else 3)
+
+    def footprint(self, dimension: int) -> Footprint:
+        if self.velocity is None:
+            return super().footprint(dimension)
+        return footprint_of("solve, carried", dimension, vector=self.degree > 0)
 
     def check_fields(self, checker: Checker, at: str) -> None:
         super().check_fields(checker, at)

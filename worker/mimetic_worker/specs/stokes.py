@@ -11,7 +11,7 @@ from mimetic_worker.specs.base import (
     Vector,
     pointer,
 )
-from mimetic_worker.specs.checker import Checker, Domain
+from mimetic_worker.specs.checker import Checker
 from mimetic_worker.specs.conditions import (
     Walls,
     check_walls,
@@ -23,18 +23,6 @@ from mimetic_worker.specs.job import MeshJob
 def check_flow_domain(checker: Checker, at: str) -> None:
     if checker.domain.dimension == 1:
         checker.fail(pointer(at, "mesh"), "a flow needs a mesh of two or three dimensions")
-
-
-def flow_solver(job: MeshJob, domain: Domain | None, most: int) -> int:
-    """Bytes of the solver of Stokes flow in 3D: its factors, or the vectors of its iteration.
-
-    The factors grow faster than the mesh. Before they take `most` bytes, the engine iterates.
-    """
-    domain = domain or job.mesh.domain()
-    edges = 3 * (domain.elements or 1) * (2**job.mesh.refine * job.order) ** 3
-    if domain.dimension != 3:
-        return 0
-    return max(int(min(600 * edges ** (4 / 3), most)), 2300 * edges)
 
 
 def check_vector_degree(checker: Checker, at: str, degree: int | None) -> None:
@@ -106,6 +94,3 @@ class Stokes(FlowJob):
 
     def weight(self, dimension: int) -> float:
         return 4.0
-
-    def memory(self, domain: Domain | None = None) -> int:
-        return super().memory(domain) + flow_solver(self, domain, 2**29)
