@@ -28,6 +28,7 @@ nav:
       - Samples: samples.md
       - Arrays and NetCDF: arrays.md
       - How a flow is fitted: fitting.md
+      - Accuracy: accuracy.md
       - A tolerance: tolerance.md
       - Results: results.md
       - Pictures: pictures.md

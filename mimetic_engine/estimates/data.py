@@ -1,12 +1,14 @@
 """What a finer quadrature finds in a problem's data, and a form's distance from a known one."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from mimetic_engine.arrays import Array, Field, Index
 from mimetic_engine.estimates.modes import Shapes, by_degree, to_legendre
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.forms.form import Form
-from mimetic_engine.geometry.maps import stacked
+from mimetic_engine.geometry.maps import Elements, Vector, stacked
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract, dot, outer
 from mimetic_engine.linalg.threads import map_chunks
@@ -87,7 +89,8 @@ def misfit(form: Form, given: Field | Form | None, *, sample: bool = False) -> A
     With `sample`, only some elements of a large mesh are measured, and the others get their mean.
     """
     complex_, k, mesh = form.complex, form.degree, form.complex.mesh
-    count, other = _points(complex_, complex_.order + 2), None
+    count = _points(complex_, complex_.order + 2)
+    other: Callable[[Elements, Sequence[Array]], Vector] | None = None
     if isinstance(given, Form):
         count, other = max(complex_.order, given.complex.order) + 2, given.reference_values
     elif given is not None:

@@ -154,7 +154,8 @@ def spectrum_estimate(spectrum: Spectrum, operator: str) -> Estimate:
         found.append(local)
     worst = max(found, key=lambda local: local.squares.sum())
     # Each element answers for the mode that is worst in it.
-    shares, later = (np.max([local[i] for local in found], axis=0) for i in (0, 1))
+    shares = np.max([local.squares for local in found], axis=0)
+    later = np.max([local.next_squares for local in found], axis=0)
     value = min(float(worst.squares.sum()), LARGEST) + round_off(complex_) / 2
     decay = Local(shares, later).decay ** 2
     shares = shares + 1e-300

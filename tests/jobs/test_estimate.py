@@ -140,7 +140,7 @@ def test_a_flow_s_estimate_includes_its_noise_in_the_job_and_in_the_library(tmp_
     assert result["summary"]["estimate"] == parts.summary["estimate"]
     assert "less noisy samples" in result["warnings"][-1]
     assert "estimate" not in summary(job, estimate=False)
-    with pytest.raises(ConvergenceError, match="not reached.*scatter of the samples"):
+    with pytest.raises(ConvergenceError, match=r"not reached.*scatter of the samples"):
         run(job, tolerance=1e-4)
 
 
