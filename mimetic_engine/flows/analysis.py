@@ -123,7 +123,8 @@ class Analysis:
         data = self.data
         periodic = [n for n, wraps in zip(data.axis_names, data.periodic, strict=False) if wraps]
         plain = periodic and data.coordinates != "lonlat"
-        return {**data.reading, **({"periodic": periodic} if plain else {})}
+        system = {} if data.coordinates == "cartesian" else {"coordinates": data.coordinates}
+        return {**data.reading, **system, **({"periodic": periodic} if plain else {})}
 
     @cached_property
     def _repeats(self) -> Repeats:

@@ -60,6 +60,10 @@ def test_a_dropped_piv_file_shows_its_parts_also_in_a_narrow_window(visit, servi
 
 def test_an_example_runs_by_keyboard_alone(visit, service):
     page = visit(service.url)
+    cards = page.locator("#gallery button")
+    expect(cards).to_have_count(len(examples()))
+    expect(cards.first).to_contain_text("A made PIV measurement")
+    assert cards.first.locator("img").evaluate("async (i) => (await i.decode(), i.naturalWidth)")
     page.select_option("#examples", "annulus")
     stops = []
     while "Run" not in stops:
@@ -210,6 +214,10 @@ SAYS = {
             "ymin\t(1.000, 0)",
             "1.000 to 1.000",
         ],
+    ),
+    "wave": (
+        {"degree": 0, "order": 8, "initial": "cos(pi*x)", "time": {"end": 1, "step": 0.05}},
+        ["t = 1, in 20 steps", "Energy: 2.467", "It is constant", "Size: 0.7071"],  # π²/4
     ),
     "converge": (
         {

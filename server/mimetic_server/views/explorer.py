@@ -73,9 +73,14 @@ class Explorer:
             shape = geometry.surface(values, cut)
         else:
             raise InputError("a plane or a slice needs a `window`, and nothing else takes one")
-        parts = {key: _packed(part) for key, part in vars(shape).items()}
-        ranges = [_range(own) for own in _with_magnitude(values)]
-        return json.dumps({"shape": type(shape).__name__.lower(), **parts, "ranges": ranges})
+        return packed_view(shape, values)
+
+
+def packed_view(shape: Curve | Image | Surface, values: Array) -> str:
+    """Return a shape as JSON text, with the ranges of the whole field's `values`."""
+    parts = {key: _packed(part) for key, part in vars(shape).items()}
+    ranges = [_range(own) for own in _with_magnitude(values)]
+    return json.dumps({"shape": type(shape).__name__.lower(), **parts, "ranges": ranges})
 
 
 @lru_cache(maxsize=3)

@@ -13,7 +13,6 @@ from mimetic_server.views.shapes import Cut, Image, Surface, Window, bounds_of
 
 _SLICE_SIZE = (160, 160)
 _MOST_JOINED = 20_000
-"""So many scattered points are joined into triangles in a tenth of a second."""
 _MOST_ON_SURFACE = 6000
 
 
@@ -82,11 +81,7 @@ class Cloud(_Samples):
         if self._last is None or self._last[0] != (window, cut):
             self._last = (window, cut), self._stencil(window, cut)
         pixels, corners, weights = self._last[1]
-        # A pixel that lies mostly among samples without a value stays empty.
-        weights = weights * np.isfinite(values[0, corners])
-        total = weights.sum(axis=0)
-        sums = (np.nan_to_num(values[:, corners]) * weights).sum(axis=1)
-        image = window.filled(pixels, sums / np.where(total < 0.5, np.nan, total))
+        image = window.filled(pixels, (values[:, corners] * weights).sum(axis=1))
         return replace(image, position=cut.position if cut else None)
 
     def surface(self, values: Array, cut: Cut | None) -> Surface:
@@ -101,19 +96,23 @@ class Cloud(_Samples):
 
     def _stencil(self, window: Window, cut: Cut | None) -> stencils.Stencil:
         samples = self._beside(window, cut) if cut else self._placed
-        at = window.to_pixels(self._points[cut.plane if cut else [0, 1]][:, samples])
+        flat = self._points[cut.plane if cut else [0, 1]][:, samples]
+        at = window.to_pixels(flat)
         # A window between few samples needs those round it too.
-        away = np.abs((at.T + 0.5) / window.size - 0.5).max(axis=1, initial=0)
+        across, up = (
+            np.abs((x + 0.5) / count - 0.5) for x, count in zip(at, window.size, strict=True)
+        )
+        away = np.maximum(across, up)
         reach = np.partition(away, 300)[300] if len(away) > 300 else np.inf
         near = np.flatnonzero(away <= max(0.75, reach))
-        near = near[_spread(at[:, near], _MOST_JOINED)]
+        near = near[_spread(flat[:, near], _MOST_JOINED)]
         if len(near) < 3:
             return stencils.Stencil(near[:0], np.zeros((3, 0), int), np.zeros((3, 0)))
         # Pixels need not be square, so the triangles are those of the points themselves.
-        flat = self._points[cut.plane if cut else [0, 1]][:, samples[near]]
-        flat = flat - flat.mean(axis=1, keepdims=True)
+        flat = flat[:, near] - flat[:, near].mean(axis=1, keepdims=True)
         joined = stencils.plane_triangles(flat, holes=not self._outline.size)
-        pixels, corners, weights = stencils.on_triangles(joined, *at[:, near], window.shape)
+        x, y = at[:, near]
+        pixels, corners, weights = stencils.on_triangles(joined, x, y, window.shape)
         inside = np.ones(len(pixels), bool)
         if self._outline.size:
             x, y = window.to_pixels(self._outline)
@@ -138,11 +137,12 @@ class Cloud(_Samples):
 
 def _spread(points: Array, most: int) -> Index:
     """At most so many of `(coordinate, point)`: one for each box of the finest grid that does."""
-    kept, boxes = np.arange(points.shape[1]), 1000.0
+    kept = np.arange(points.shape[1])
+    boxes = 1000 * max(1, 20 * most / max(len(kept), most))
     while len(kept) > most:
         own = points[:, kept] - points.min(axis=1, keepdims=True)
         places = (own * (boxes / (own.max() or 1))).astype(np.int64)
-        keys = sum(place << (10 * axis) for axis, place in enumerate(places))
+        keys = sum(place << (20 * axis) for axis, place in enumerate(places))
         kept = kept[np.unique(keys, return_index=True)[1]]
         boxes *= min(0.85, np.sqrt(most / len(kept)))
     return kept

@@ -67,7 +67,7 @@ def lifted(image: Image, cut: Cut) -> Surface:
     position = cut.position if image.position is None else image.position
     points = np.insert(np.array(np.meshgrid(image.x, image.y)), cut.axis, position, axis=0)
     flat = patches(points[:, None], image.values[:, None])
-    whole = np.isfinite(flat.values).all(axis=0)[flat.triangles].all(axis=0)
+    whole = np.isfinite(flat.values[0, flat.triangles]).all(axis=0)
     return thinned(Surface(flat.points, flat.triangles[:, whole], flat.values, position))
 
 

@@ -42,8 +42,10 @@ export class Window {
   /** The width and the height of the axes, in pixels. */
   get #size() {
     const width = Math.max(this.node.clientWidth - this.#margin.l - this.#margin.r, 50);
-    const aspect = this.#stretch ? (this.#stretch * span(this.bounds[1])) / span(this.bounds[0]) : 0.5;
-    return [width, Math.round(Math.max(180, Math.min(aspect * width, 0.62 * innerHeight, 620)))];
+    const aspect = this.#stretch
+      ? (this.#stretch * span(this.bounds[1])) / span(this.bounds[0])
+      : 0.5;
+    return [width, Math.round(Math.max(140, Math.min(aspect * width, 0.62 * innerHeight, 620)))];
   }
 
   /** The limits on each axis: those that were asked for, widened so that shapes are true. */
@@ -95,7 +97,9 @@ export class Window {
   }
 
   move(...steps) {
-    this.#limit(this.window.map((own, k) => about(middle(own) + 0.1 * steps[k] * span(own), span(own))));
+    this.#limit(
+      this.window.map((own, k) => about(middle(own) + 0.1 * steps[k] * span(own), span(own))),
+    );
   }
 
   zoom(factor) {
@@ -145,7 +149,11 @@ export class Eye {
   }
 
   move(across, up) {
-    this.#place(({ turn, tilt, far }) => ({ turn: turn + 0.2 * across, tilt: tilt + 0.2 * up, far }));
+    this.#place(({ turn, tilt, far }) => ({
+      turn: turn + 0.2 * across,
+      tilt: tilt + 0.2 * up,
+      far,
+    }));
   }
 
   zoom(factor) {
@@ -153,15 +161,23 @@ export class Eye {
   }
 
   reset() {
-    this.camera = { eye: { x: 1.1, y: -1.5, z: 1.1 }, center: { x: 0, y: 0, z: -0.1 } };
+    this.camera = { eye: { x: 1.25, y: -1.7, z: 1.2 }, center: { x: 0, y: 0, z: -0.1 } };
   }
 
   #place(change) {
     const { x, y, z } = this.camera.eye;
-    const now = { turn: Math.atan2(y, x), tilt: Math.atan2(z, Math.hypot(x, y)), far: Math.hypot(x, y, z) };
+    const now = {
+      turn: Math.atan2(y, x),
+      tilt: Math.atan2(z, Math.hypot(x, y)),
+      far: Math.hypot(x, y, z),
+    };
     const { turn, tilt, far } = change(now);
     const held = Math.max(-1.5, Math.min(tilt, 1.5));
     const level = far * Math.cos(held);
-    this.camera.eye = { x: level * Math.cos(turn), y: level * Math.sin(turn), z: far * Math.sin(held) };
+    this.camera.eye = {
+      x: level * Math.cos(turn),
+      y: level * Math.sin(turn),
+      z: far * Math.sin(held),
+    };
   }
 }

@@ -32,7 +32,9 @@ export function colourAxis(scale, title, narrow, isStatus) {
   const side = narrow ? "top" : "right";
   const colorbar = { thickness: 12, outlinewidth: 0, exponentformat: "e", ...place };
   if (isStatus) {
-    const colorscale = STATUS_COLOURS.flatMap((colour, i) => [i, i + 1].map((k) => [k / 3, colour]));
+    const colorscale = STATUS_COLOURS.flatMap((colour, i) =>
+      [i, i + 1].map((k) => [k / 3, colour]),
+    );
     const ticks = { tickvals: [0, 1, 2], ticktext: ["no value", "used", "dropped"].map(plain) };
     return { cmin: -0.5, cmax: 2.5, colorscale, colorbar: { ...colorbar, ...ticks } };
   }

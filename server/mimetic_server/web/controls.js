@@ -16,6 +16,9 @@ export function controlFor(field, schema) {
   }
   if (listed.length && isList) return ticks(field, listed);
   if (words.length && options.every((option) => option.enum)) return choice(field, words);
+  if (options.length === 1 && options[0].type === "boolean") return choice(field, [true, false]);
+  if (field.value === undefined && options.length === 1 && options[0].properties)
+    return opener(field);
   const verbatim = options.length === 1 && options[0].type === "string";
   const byName = options.some((option) => isObject(option.additionalProperties));
   const isCondition =
@@ -26,11 +29,20 @@ export function controlFor(field, schema) {
   ];
 }
 
+/** Sets a missing group, so that its own fields are shown. */
+function opener(field) {
+  const onclick = () => {
+    field.change({});
+    field.redraw();
+  };
+  return button("set", onclick, { id: field.id, class: "link", "aria-label": `Set ${field.name}` });
+}
+
 /** Turns a condition's word into an object, which can take a value. */
 function spell(field, words) {
   const onclick = () => {
     field.change({ type: field.current() ?? field.schema.default ?? words[0] });
-    field.redraw();
+    field.redraw("/value");
   };
   const label = `Give ${field.name} a value`;
   return button("with a value", onclick, { class: "link", "aria-label": label });

@@ -53,7 +53,8 @@ export function setUpDrop(start) {
       .map((entry) => {
         const { file, role } = entry;
         const swap = () => use(entries.with(entries.indexOf(entry), { file, role: OTHER[role] }));
-        const offer = mayBeEither(file) && button(`Read it as a ${OTHER[role]}`, swap, { class: "link" });
+        const offer =
+          mayBeEither(file) && button(`Read it as a ${OTHER[role]}`, swap, { class: "link" });
         return [`${file.name} is read as a ${role}. `, offer];
       });
     if (!many) return lines;
@@ -108,7 +109,9 @@ async function filesIn(folder) {
   if (!kept.length) throw new Error(`The folder ${folder.name} is empty.`);
   if (kept.some(({ isDirectory }) => isDirectory))
     throw new Error(`The folder ${folder.name} holds folders. Zip it, and drop the archive.`);
-  return Promise.all(kept.map((entry) => new Promise((resolve, reject) => entry.file(resolve, reject))));
+  return Promise.all(
+    kept.map((entry) => new Promise((resolve, reject) => entry.file(resolve, reject))),
+  );
 }
 
 const filesAs = (wanted, entries) =>
@@ -130,7 +133,9 @@ async function writtenJob(entries, send) {
   if (!isObject(job)) throw new Error(`${file.name} holds no job: a job is an object with a kind.`);
   const files = entries.map((entry) => entry.file).filter((each) => each !== file);
   const used = await withUploads(job, files, send);
-  const which = others.length ? `holds ${others.length + 1} jobs; this is the first` : "is read as a job";
+  const which = others.length
+    ? `holds ${others.length + 1} jobs; this is the first`
+    : "is read as a job";
   const unused = files.filter((each) => !used.includes(each)).map(({ name }) => name);
   const lines = [`${file.name} ${which}.`];
   if (unused.length) lines.push(`It does not name ${unused.slice(0, MOST_LISTED).join(", ")}.`);

@@ -2,11 +2,11 @@
 
 import * as api from "./api.js";
 import { Eye, isNarrow, Window } from "./cameras.js";
-import { colourAxis, scaleFor, STATUS } from "./colours.js";
+import { colourAxis, scaleFor } from "./colours.js";
 import { button, element, fill } from "./dom.js";
 import { componentsOf, floorOf, labelOf } from "./fields.js";
-import { isNoise } from "./flow.js";
-import { number, quantity, whole } from "./numbers.js";
+import { whole } from "./numbers.js";
+import { coordinateText, remarksOn, valueText } from "./readout.js";
 import { nearest, sampleAt, unpack } from "./shapes.js";
 import { cage, tracesOf } from "./traces.js";
 import { draw, drawsInSpace, keep, labelled, loadViewer } from "./viewer.js";
@@ -50,7 +50,7 @@ class Explorer {
   #busy = false;
   #playing = false;
   #byKeys = false;
-  #heard = new WeakSet();
+  #listening = false;
 
   constructor(box, id, result, overview, signal) {
     Object.assign(this, { box, id, summary: result.summary, overview, signal });
@@ -235,13 +235,14 @@ class Explorer {
     this.#listen();
     arrows.parentNode.hidden = view.values.length === 1 || view.shape === "curve";
     mesh.parentNode.hidden = !view.lines;
-    this.#say(view, view.ranges[component], field, floor);
+    fill(this.#remark, remarksOn(view, field, look, this.summary));
+    this.#aim(view);
   }
 
   /** plotly.js gives the node its events with the first plot. */
   #listen() {
-    if (this.#heard.has(this.#plot)) return;
-    this.#heard.add(this.#plot);
+    if (this.#listening) return;
+    this.#listening = true;
     this.#plot.on("plotly_relayout", (change) => this.#camera.follow(change) && this.#refresh());
     this.#plot.on("plotly_hover", ({ points: [{ pointNumber, curveNumber }] }) => {
       if (!this.#view || curveNumber) return;
@@ -265,37 +266,31 @@ class Explorer {
 
   #label() {
     const { frame, play, at, axis } = this.#inputs;
-    const show = (slider, text) => (slider.ariaValueText = slider.nextSibling.value = text);
+    const show = (slider, text) => {
+      const output = slider.nextSibling;
+      slider.ariaValueText = output.value = text;
+      // A label that shrank again would move the slider under the pointer.
+      output.style.width = `${Math.max(text.length, parseInt(output.style.width) || 0)}ch`;
+    };
     if (frame) {
       const { times } = this.overview;
       const [index, time] = [this.#frame, times[this.#frame]];
       const counted = times.every((each, i) => each === i);
       const when = typeof time === "number" ? `t = ${Number(time.toPrecision(7))}` : time;
       frame.disabled = play.disabled = !this.#field.framed;
-      if (frame.disabled) this.#playing &&= (this.#play(false), false);
+      if (frame.disabled) this.#play(false);
       const which = `${index} (of 0 to ${whole(times.length - 1)})`;
       show(frame, frame.disabled ? "the end" : counted || !when ? which : `${which}, ${when}`);
     }
     if (at) {
       at.disabled = axis.disabled = !("at" in this.#cut);
-      const position = (!this.#stale && this.#view?.position) || this.#cut.at;
-      show(at, at.disabled ? "" : this.#coordinate(this.#cut.axis, position));
+      const position = (this.#stale ? undefined : this.#view?.position) ?? this.#cut.at;
+      show(at, at.disabled ? "" : coordinateText(this.#cut.axis, position, this.#camera));
     }
   }
 
-  #say(view, [least, most], field, floor) {
-    const { stride, values } = view;
-    const size = Math.max(-least, most);
-    const range = `From ${quantity(least, "", size)} to ${quantity(most, field.unit, size)}`;
-    const nothing = size <= floor;
-    const remarks = [
-      nothing && (size ? "This field is zero to round-off." : "This field is zero."),
-      !nothing && `${range}${this.#scale.clipped ? "; the colours leave out the extremes" : ""}.`,
-      !nothing && isNoise(field.name, this.summary) && "It is no more than the data's noise.",
-      stride > 1 && `One sample in ${stride} is shown along each axis; zoom in for all.`,
-      !values[0].some(Number.isFinite) && "There are no values here.",
-    ];
-    fill(this.#remark, remarks.slice(field.name === "status" ? 3 : 0).filter(Boolean).join(" "));
+  /** After a key, reads out the value in the middle, and marks its place. */
+  #aim(view) {
     const { centre } = this.#camera;
     const aimed = this.#byKeys && centre && (view.x || view.points.length === 1);
     this.#byKeys &&= this.#stale;
@@ -307,29 +302,9 @@ class Explorer {
     return this.#read(view.y ? nearest(view.y, centre[1]) * view.x.length + column : column);
   }
 
-  /** With enough digits to tell neighbours apart, however far the domain is from the origin. */
-  #coordinate(axis, value) {
-    const { axes, unit, bounds } = this.overview;
-    const plane = this.#camera.plane ?? [];
-    const [low, high] = this.#camera.window?.[plane.indexOf(axis)] ?? bounds[axis];
-    const decimals = Math.max(0, Math.min(20, Math.ceil(3.3 - Math.log10(high - low || 1))));
-    const text = String(Number(value.toFixed(decimals))).replace("-", "−");
-    return `${axes[axis]} = ${text}${unit === "°" ? unit : unit ? ` ${unit}` : ""}`;
-  }
-
   #read(index) {
     const { point, values } = sampleAt(this.#view, index, this.#cut.axis);
-    const { name, unit } = this.#field;
-    const size = Math.hypot(...values);
-    const [least, most] = this.#view.ranges.at(-1);
-    const digits = Math.min(12, 4 + Math.max(0, Math.floor(Math.log10(size / (most - least || size))) || 0));
-    const write = (value) => number(Math.abs(value) < 1e-9 * size ? 0 : value, digits);
-    const suffix = unit ? ` ${unit}` : "";
-    let text = `${labelOf(name)} ${write(values[0])}${suffix}`;
-    if (values.length > 1)
-      text = `${labelOf(name)} (${values.map(write).join(", ")}), magnitude ${write(size)}${suffix}`;
-    if (name === "status") text = STATUS[Math.round(values[0])];
-    if (Number.isNaN(size)) text = "no value";
-    fill(this.#readout, `${point.map((x, k) => this.#coordinate(k, x)).join(", ")}: ${text}`);
+    const place = point.map((x, axis) => coordinateText(axis, x, this.#camera)).join(", ");
+    fill(this.#readout, `${place}: ${valueText(values, this.#field, this.#view.ranges.at(-1))}`);
   }
 }

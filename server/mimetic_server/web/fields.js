@@ -23,5 +23,8 @@ export function floorOf(name, { rms, norms, measure, betti }) {
 export function componentsOf(count, { axes, unit }) {
   if (count === 1) return [];
   const names = unit === "°" ? ["east", "north"] : axes;
-  return [...Array.from({ length: count }, (_, k) => `${names[k] ?? "third"} component`), "magnitude"];
+  return [
+    ...Array.from({ length: count }, (_, k) => `${names[k] ?? "third"} component`),
+    "magnitude",
+  ];
 }

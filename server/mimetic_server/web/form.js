@@ -68,7 +68,7 @@ export class Form {
       id: `field-${this.#count++}`,
       ...{ name, schema, pointer, required, inModel, current, value: current() },
       change: (value) => put(parent, name, value),
-      redraw: () => this.draw(pointer),
+      redraw: (below = "") => this.draw(pointer + below),
     };
     const remove = () => (field.change(undefined), field.redraw());
     const removal = () =>

@@ -13,7 +13,8 @@ const OTHERS = "Calculus and convergence";
 /** Pairs of a title and the names of its examples. */
 function grouped(examples) {
   const names = Object.keys(examples);
-  const of = (kinds) => kinds.flatMap((kind) => names.filter((name) => examples[name].kind === kind));
+  const of = (kinds) =>
+    kinds.flatMap((kind) => names.filter((name) => examples[name].kind === kind));
   const groups = GROUPS.map(([title, kinds]) => [title, of(kinds)]);
   const placed = groups.flatMap(([, own]) => own);
   const rest = names.filter((name) => !placed.includes(name));

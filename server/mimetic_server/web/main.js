@@ -104,7 +104,7 @@ setUpHistory();
 setUpKey(() => {
   fill(byId("job-errors"));
   loadHistory();
-  if (!retryDrop() && addressedJob()) openAddress();
+  if (!retryDrop()) openAddress();
 });
 byId("job").addEventListener("submit", (event) => {
   event.preventDefault();

@@ -28,5 +28,8 @@ async function find(text) {
   }
   if (!last.result) throw new Error(last.error?.detail);
   const { boundaries, interfaces, regions } = last.result.summary;
-  return { boundaries: Object.keys({ ...boundaries, ...interfaces }), regions: Object.keys(regions ?? {}) };
+  return {
+    boundaries: Object.keys({ ...boundaries, ...interfaces }),
+    regions: Object.keys(regions ?? {}),
+  };
 }

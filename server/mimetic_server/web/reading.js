@@ -7,6 +7,7 @@ import { counted, whole } from "./numbers.js";
 import { tableView } from "./tables.js";
 
 const GROUPS = { coordinates: ["x", "y", "z"], components: ["u", "v", "w"] };
+const AXES = { lonlat: ["lon", "lat"], axisymmetric: ["r", "z"] };
 const UNITS = {
   length: ["Unit of length", ["m", "cm", "mm", "µm", "km", "px"]],
   value: ["Unit of velocity", ["m/s", "cm/s", "mm/s", "px/frame"]],
@@ -21,10 +22,17 @@ const CHOICES = {
       axisymmetric: "radius and axis",
     },
   ],
-  zeros: ["A vector of zeros is", { "": "as the format has it", masked: "masked", valid: "a value" }],
+  zeros: [
+    "A vector of zeros is",
+    { "": "as the format has it", masked: "masked", valid: "a value" },
+  ],
   gaps: [
     "Gaps are",
-    { "": "judged one by one", bridge: "lost vectors: bridge them", holes: "obstacles: leave holes" },
+    {
+      "": "judged one by one",
+      bridge: "lost vectors: bridge them",
+      holes: "obstacles: leave holes",
+    },
   ],
   outliers: ["Spurious vectors are", { "": "dropped", keep: "kept" }],
 };
@@ -53,7 +61,10 @@ export function readingView(job, summary, rerun) {
 
 function account({ samples: read, frames }) {
   const { coordinates, components } = read.columns ?? {};
-  const unit = (name) => (read.units[name] ? `in ${read.units[name]}` : "with no unit");
+  // On the sphere, the summary's unit of length is that of its results.
+  const onSphere = read.coordinates === "lonlat";
+  const units = { ...read.units, ...(onSphere && { length: "degrees" }) };
+  const unit = (name) => (units[name] ? `in ${units[name]}` : "with no unit");
   const layouts = {
     grid: `a grid of ${read.grid?.map(whole).join(" × ")}`,
     scattered: "scattered points",
@@ -94,7 +105,10 @@ function correction(job, read, file, rerun) {
     if (!Object.keys(samples[name]).length) delete samples[name];
   };
   const choice = (name) => {
-    const entries = Object.entries(CHOICES[name][1]).map(([key, words]) => [key || undefined, words]);
+    const entries = Object.entries(CHOICES[name][1]).map(([key, words]) => [
+      key || undefined,
+      words,
+    ]);
     const usual = ["auto", "drop"].includes(samples[name]);
     const change = (value) => put(samples, name, value);
     return labelled(CHOICES[name][0], select(entries, usual ? undefined : samples[name], change));
@@ -106,10 +120,19 @@ function correction(job, read, file, rerun) {
         chosen[event.target.checked ? "add" : "delete"](word);
         put(samples, name, chosen.size ? [...chosen] : undefined);
       };
-      const box = { type: "checkbox", checked: chosen.has(word), "aria-label": `${legend} ${word}` };
+      const box = {
+        type: "checkbox",
+        checked: chosen.has(word),
+        "aria-label": `${legend} ${word}`,
+      };
       return element("label", {}, element("input", { ...box, onchange }), ` ${word}`);
     });
-    return element("div", { class: "ticks" }, element("span", {}, legend), element("div", {}, boxes));
+    return element(
+      "div",
+      { class: "ticks" },
+      element("span", {}, legend),
+      element("div", {}, boxes),
+    );
   };
   const units = Object.entries(UNITS).map(([name, [label, usual]]) => {
     const input = element("input", {
@@ -120,7 +143,10 @@ function correction(job, read, file, rerun) {
     const offered = usual.map((value) => element("option", { value }));
     return [labelled(label, input), element("datalist", { id: `units-${name}` }, offered)];
   });
-  const vectors = [[undefined, "the velocity"], ...(file.vectors ?? []).map((name) => [name, name])];
+  const vectors = [
+    [undefined, "the velocity"],
+    ...(file.vectors ?? []).map((name) => [name, name]),
+  ];
   const { roles, mask } = columns(samples, read, file);
   const selections = Object.entries(file.dimensions ?? {})
     .filter(([name]) => !SPACE.test(name) && !read?.columns?.coordinates.includes(name))
@@ -129,10 +155,17 @@ function correction(job, read, file, rerun) {
       const entries = [[undefined, "all, as frames"], ...values.map((own) => [own, String(own)])];
       if (values.length) return labelled(name, select(entries, value, change));
       const oninput = ({ target: { value: typed } }) =>
-        change(typed.trim() ? (Number.isFinite(Number(typed)) ? Number(typed) : typed.trim()) : undefined);
+        change(
+          typed.trim()
+            ? Number.isFinite(Number(typed))
+              ? Number(typed)
+              : typed.trim()
+            : undefined,
+        );
       return labelled(name, element("input", { value, placeholder: "all, as frames", oninput }));
     });
   const letters = read?.columns?.components.length === 3 ? 3 : 2;
+  const axes = AXES[read?.coordinates] ?? GROUPS.coordinates.slice(0, letters);
   const onsubmit = (event) => {
     event.preventDefault();
     rerun({ ...job, samples });
@@ -146,14 +179,24 @@ function correction(job, read, file, rerun) {
       "Columns",
       roles,
       vectors.length > 2 &&
-        labelled("Vector", select(vectors, samples.field, (name) => put(samples, "field", name))),
+        labelled(
+          "Vector",
+          select(vectors, samples.field, (name) => put(samples, "field", name)),
+        ),
       choice("coordinates"),
-      ticks("flip", "Turn the sign of", [...GROUPS.components.slice(0, letters), "y"]),
-      ticks("periodic", "Periodic along", GROUPS.coordinates.slice(0, letters)),
+      ticks("flip", "Turn the sign of", [...GROUPS.components.slice(0, letters), axes[1]]),
+      ticks("periodic", "Periodic along", axes),
     ),
     selections.length > 0 && group("Frames", selections),
     group("Units, which label the results and convert nothing", units),
-    group("Mask and gaps", mask, choice("zeros"), fillValues(samples), choice("gaps"), choice("outliers")),
+    group(
+      "Mask and gaps",
+      mask,
+      choice("zeros"),
+      fillValues(samples),
+      choice("gaps"),
+      choice("outliers"),
+    ),
     element("button", { class: "primary" }, "Run again"),
   );
 }
@@ -163,7 +206,10 @@ function fillValues(samples) {
     value: samples.missing?.join(" "),
     placeholder: "found, such as -9999",
     oninput() {
-      const words = input.value.replaceAll("−", "-").split(/[\s;]+|,(?=\s|-|$)/).filter(Boolean);
+      const words = input.value
+        .replaceAll("−", "-")
+        .split(/[\s;]+|,(?=\s|-|$)/)
+        .filter(Boolean);
       const numbers = words.map(Number);
       const good = numbers.every(Number.isFinite);
       input.setCustomValidity(good ? "" : "Give numbers with spaces between them, as in -9999 0.5");
@@ -182,14 +228,18 @@ function columns(samples, read, { names, rows }) {
   // A summary gives a heading without its unit.
   const keyOf = (column) => {
     if (typeof column !== "string") return keys[column];
-    const withUnit = (name) => name.startsWith(column) && /^\s*[[(]/.test(name.slice(column.length));
+    const withUnit = (name) =>
+      name.startsWith(column) && /^\s*[[(]/.test(name.slice(column.length));
     return keys[names.includes(column) ? names.indexOf(column) : names.findIndex(withUnit)];
   };
   const given = Array.isArray(samples.columns) ? {} : (samples.columns ?? {});
   const chosen = {};
   for (const [name, letters] of Object.entries(GROUPS))
     letters.forEach((role, k) => (chosen[role] = keyOf(given[role] ?? read?.columns?.[name][k])));
-  let [flag, meaning] = [keyOf(given.valid ?? given.invalid), "valid" in given ? "valid" : "invalid"];
+  let [flag, meaning] = [
+    keyOf(given.valid ?? given.invalid),
+    "valid" in given ? "valid" : "invalid",
+  ];
 
   // A table takes all its roles or none. Labelled arrays find their coordinates by themselves.
   const named = new Set(Array.isArray(samples.columns) ? Object.keys(chosen) : Object.keys(given));
@@ -210,8 +260,14 @@ function columns(samples, read, { names, rows }) {
     ["valid", "above 0 is good"],
   ];
   const mask = [
-    labelled("Mask column", select([[undefined, "as found"], ...entries], flag, (key) => ((flag = key), store()))),
-    labelled("In that column", select(meanings, meaning, (word) => ((meaning = word), store()))),
+    labelled(
+      "Mask column",
+      select([[undefined, "as found"], ...entries], flag, (key) => ((flag = key), store())),
+    ),
+    labelled(
+      "In that column",
+      select(meanings, meaning, (word) => ((meaning = word), store())),
+    ),
   ];
   return { roles: element("div", { class: "roles" }, roles), mask };
 }

@@ -127,7 +127,12 @@ function downloads(id, result) {
     );
   const text = () => new Blob([`${pretty(result, { width: 80 })}\n`], { type: "application/json" });
   const summary = button("result.json", () => save(text(), "result.json"));
-  return [element("h3", {}, "Downloads"), element("p", { class: "actions" }, links, summary), more, note];
+  return [
+    element("h3", {}, "Downloads"),
+    element("p", { class: "actions" }, links, summary),
+    more,
+    note,
+  ];
 }
 
 function save(blob, name) {

@@ -33,7 +33,8 @@ export function amount(values, component) {
 /** The index of the entry that is nearest to `x`. */
 export function nearest(line, x) {
   let best = 0;
-  for (let i = 1; i < line.length; i++) if (Math.abs(line[i] - x) < Math.abs(line[best] - x)) best = i;
+  for (let i = 1; i < line.length; i++)
+    if (Math.abs(line[i] - x) < Math.abs(line[best] - x)) best = i;
   return best;
 }
 

@@ -1,6 +1,6 @@
 // A view as the traces of plotly.js.
 
-import { amount, nearest, rows } from "./shapes.js";
+import { amount, rows } from "./shapes.js";
 import { theme } from "./viewer.js";
 
 const ARROW_PITCH = 26; // pixels
@@ -39,7 +39,9 @@ export function cage({ points, triangles: [first, second, third] }, bounds) {
   const add = (at) => [x, y, z].forEach((line, k) => line.push(at(points[k])));
   bounds.forEach(([low, high], axis) => {
     for (const share of CAGE) {
-      const heights = Float64Array.from(points[axis]).map((each) => each - low - share * (high - low));
+      const heights = Float64Array.from(points[axis]).map(
+        (each) => each - low - share * (high - low),
+      );
       const cross = (a, b) =>
         heights[a] < 0 !== heights[b] < 0 &&
         add((row) => row[a] + ((row[b] - row[a]) * heights[a]) / (heights[a] - heights[b]));
@@ -83,10 +85,14 @@ function usual(sizes, { floor }) {
 function quiver(view, look) {
   const { plane, window, pixels, scale } = look;
   const [columns, lines] = [view.x, view.y].map((axis, k) => {
-    const [pitch, found] = [ARROW_PITCH / pixels[k], new Set()];
-    const [low, high] = [Math.max(window[k][0], axis[0]), Math.min(window[k][1], axis.at(-1))];
-    for (let at = low + pitch / 2; at < high; at += pitch) found.add(nearest(axis, at));
-    return [...found];
+    const [pitch, found] = [ARROW_PITCH / pixels[k], []];
+    let next = Math.max(window[k][0], axis[0]) + 0.3 * pitch;
+    axis.forEach((at, i) => {
+      if (at < next || at > window[k][1]) return;
+      found.push(i);
+      next = at + 0.9 * pitch;
+    });
+    return found;
   });
   const [across, up] = view.values.length > 2 && view.position !== null ? plane : [0, 1];
   const arrows = lines
@@ -105,7 +111,14 @@ function quiver(view, look) {
   for (const [x, y, u, v] of arrows) {
     const half = (0.42 * ARROW_PITCH) / Math.max(whole, Math.hypot(u, v));
     // The shaft and the two barbs, along the arrow and across it.
-    for (const [s, t] of [[-1, 0], [1, 0], [0.4, 0.3], [1, 0], [0.4, -0.3], [NaN, NaN]]) {
+    for (const [s, t] of [
+      [-1, 0],
+      [1, 0],
+      [0.4, 0.3],
+      [1, 0],
+      [0.4, -0.3],
+      [NaN, NaN],
+    ]) {
       xs.push(x + (half * (s * u - t * v)) / pixels[0]);
       ys.push(y + (half * (s * v + t * u)) / pixels[1]);
     }

@@ -64,7 +64,8 @@ export function keep(node, signal, redraw) {
     globalThis.Plotly?.purge(node);
   });
   // The wheel scrolls the page, until the user has turned to the plot.
-  const wheel = (event) => document.activeElement === node || event.ctrlKey || event.stopPropagation();
+  const wheel = (event) =>
+    document.activeElement === node || event.ctrlKey || event.stopPropagation();
   node.addEventListener("wheel", wheel, { capture: true, passive: true });
   node.addEventListener("pointerdown", () => node.focus({ preventScroll: true }), true);
 }

@@ -96,7 +96,9 @@ const KINDS = {
     size(summary),
     error(summary),
     fluxes("Flux out through each boundary", summary),
-    table("The value on each floating boundary", ["Boundary", "Value"], summary.floating, (value) => number(value, 6)),
+    table("The value on each floating boundary", ["Boundary", "Value"], summary.floating, (value) =>
+      number(value, 6),
+    ),
   ],
 
   eigen: (summary, { near }) => [
