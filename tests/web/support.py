@@ -44,6 +44,17 @@ def drop(page, files):
     )
 
 
+def without_pictures(page):
+    """Take `plot` out of the jobs that the page sends, since drawing is slow."""
+
+    def send(route):
+        route.continue_(
+            post_data=json.dumps(route.request.post_data_json | {"outputs": ["arrays"]})
+        )
+
+    page.route("**/v1/jobs", send)
+
+
 def type_job(page, job):
     page.click("#as-json")
     page.fill("#json", job if isinstance(job, str) else json.dumps(job, indent=1))

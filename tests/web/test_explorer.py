@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.web.support import ONE_CELL, drop, expect, figure_after, outcome, rerun
+from tests.web.support import ONE_CELL, drop, expect, figure_after, outcome, rerun, without_pictures
 
 LINK = "<a href=/>a</a>"
 
@@ -37,6 +37,7 @@ def frame_text(rate):
 
 def test_a_series_that_cannot_be_read_is_corrected_and_explored(visit, service):
     page = visit(service.url)
+    without_pictures(page)
     drop(page, {f"shot {k}.csv": frame_text(k) for k in (10, 1, 2)})
     assert "known as a coordinate" in outcome(page)
     form = page.locator("#reading form")

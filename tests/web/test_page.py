@@ -28,6 +28,7 @@ from tests.web.support import (
     piv_text,
     row,
     type_job,
+    without_pictures,
 )
 
 
@@ -60,6 +61,7 @@ def test_a_dropped_piv_file_shows_its_parts_also_in_a_narrow_window(visit, servi
 
 def test_an_example_runs_by_keyboard_alone(visit, service):
     page = visit(service.url)
+    without_pictures(page)
     cards = page.locator("#gallery button")
     expect(cards).to_have_count(len(examples()))
     expect(cards.first).to_contain_text("A made PIV measurement")
@@ -257,6 +259,7 @@ def test_every_kind_is_put_in_words_and_every_job_has_a_link(visit, service):
 
 def test_files_are_told_apart_and_users_text_stays_text(visit, service):
     page = visit(service.url)
+    without_pictures(page)
     name = "<img src=x onerror=alert(1)>.vtk"
     drop(page, {name: ONE_CELL})
     assert "1 connected piece with no holes" in outcome(page)
