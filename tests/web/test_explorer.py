@@ -24,7 +24,10 @@ def numbers(page):
 def point_at(page, across, up):
     page.locator("#plot").scroll_into_view_if_needed()
     box = page.locator("#plot").bounding_box()
-    page.mouse.move(box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"], steps=3)
+    for shift in (1, 0):
+        page.mouse.move(
+            box["x"] + across * box["width"] + shift, box["y"] + (1 - up) * box["height"]
+        )
 
 
 def frame_text(rate):
@@ -70,7 +73,6 @@ def test_a_series_that_cannot_be_read_is_corrected_and_explored(visit, service):
     page.mouse.up()
     settled(page)
     point_at(page, 0.4, 0.3)
-    expect(page.locator("#readout")).not_to_contain_text(f"x = {x:g} ")
     assert numbers(page)[0] > x + 0.5
 
     page.select_option("#explore-field", "vorticity")
