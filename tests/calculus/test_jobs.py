@@ -119,7 +119,7 @@ def test_the_laplacian_of_a_spherical_harmonic():
 
 def test_too_low_an_order_gives_a_warning():
     assert "use order 3" in run(APPLY, order=2, expression="laplace(v)")["warnings"][0]
-    assert not run(APPLY, order=1, expression="d(wedge(f, v))")["warnings"]
+    assert not run(APPLY, order=1, expression="d(wedge(f, v))", estimate=False)["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -212,7 +212,8 @@ def test_an_exact_form_with_a_kink_has_a_potential():
     form = {"degree": 1, "components": ["abs(x - 1.5)", 0]}
     result = run(example("potential"), form=form, probes=[[2.5, 0], [-2.5, 0]])
     assert np.subtract(*result["probes"]["solution"]) == pytest.approx([8.5], abs=1e-3)
-    assert "potential of the rest" in result["warnings"][-1]
+    assert result["summary"]["residual"] < 1e-10
+    assert ["is not smooth" in text for text in result["warnings"]] == [True]
 
 
 @pytest.mark.parametrize("n", [1, 3])
