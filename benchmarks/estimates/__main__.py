@@ -56,7 +56,7 @@ def main() -> None:
         for index in range(count):
             own = problem(family, HALVES[options.half], index)
             job, found = own.job, measure(own)
-            results[family.__name__].append(found)
+            results[job["kind"]].append(found)
             ratios = found.estimate / found.error, found.unchecked / found.error
             if options.all or min(ratios) < LOW or max(ratios) > HIGH:
                 mesh = job.get("mesh", {})
