@@ -99,6 +99,11 @@ class WallConditions:
         mesh.require_orientation("a flow")
         named = {name: as_wall(wall) for name, wall in by_boundary(given, mesh).items()}
         self.shares = mesh.on_boundaries(named, Wall("velocity"))
+        for name in sorted(named.keys() & mesh.interfaces.keys()):
+            warn(
+                f"a part of {name!r} lies inside the domain, and the flow passes through that "
+                "part; for a thin wall the mesh needs a slit, kept by `merge`: false"
+            )
         warn_of_axis(mesh, (name for name, wall in named.items() if wall.kind not in SLIDING))
         self.slip = joined_facets([self.facets(*SLIDING), mesh.axis_facets])
         self.impermeable = joined_facets([self.facets("velocity"), self.slip])

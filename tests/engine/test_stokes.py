@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy import cos, pi, sin
@@ -99,6 +101,16 @@ def test_the_divergence_stays_small_in_tiny_elements():
 def test_a_net_flux_is_an_error_that_gives_it():
     with pytest.raises(InputError, match=r"net flux of -0\.166667"):
         stokes(DeRhamComplex(warped_box(2, 2), 3), boundary={"xmin": Wall("velocity", parabola)})
+
+
+def test_a_wall_that_lies_partly_inside_is_warned_of():
+    parts = {"regions": {"left": lambda x, y: x < 1}, "interfaces": {"fin": ("left", "*")}}
+    mesh = box([(0, 2), (0, 1)], [2, 1], **parts)
+    mesh = replace(mesh, interfaces={"ymin": mesh.interfaces["fin"]})
+    ends = {"xmin": Wall("velocity", parabola), "xmax": "outflow"}
+    with pytest.warns(MimeticWarning, match="a part of 'ymin' lies inside"):
+        flow = stokes(DeRhamComplex(mesh, 3), boundary=ends | {"ymin": "no_slip"})
+    assert flow.velocity.distance(parabola) < 1e-12
 
 
 def test_nothing_resists_a_uniform_push_in_a_periodic_box():
