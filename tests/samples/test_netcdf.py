@@ -201,6 +201,11 @@ def test_era5_as_the_data_store_writes_it_now(tmp_path):
     assert (flow.times[1], flow.standard_name) == ("2000-01-02T00:00:00", "eastward_wind")
 
 
+@pytest.mark.parametrize("name", ["plev", "isobaricInhPa", "air_pressure", "pressure"])
+def test_level_selects_the_vertical_under_its_other_names(name, tmp_path):
+    check(opened(netcdf(tmp_path, winds().rename(level=name)), select={"level": 500}), [1, 3, 5])
+
+
 def test_bytes_are_unsigned_where_their_valid_range_says_so():
     stored = winds().astype("i1") * 0 - 56
     for attrs in ({"valid_range": np.int16([0, 250])}, {"_Unsigned": "true"}):

@@ -175,6 +175,7 @@ REFUSED = {
     "prose": ("Dear colleague,\nhere is the field.\n", "no rows of numbers"),
     "binary": (bytes(range(256)) * 4, "binary"),
     "binary tecplot": (b"#!TDV112" + bytes(40), "export it as ASCII"),
+    "grib": (b"GRIB\0\0\0\2" + bytes(40) + b"7777", "GRIB file; convert it"),
     "cut in a row": (CSV[: CSV.rindex(",")], "line 31 has 3 values"),
     "a word for a number": (CSV.replace("\n1,2,-1.5", "\n1,2,oops"), "line 10, column 3: 'oops'"),
     "a word in the first row": (CSV.replace("v\n0,", "v\nabout 0,"), "line 2 has text"),

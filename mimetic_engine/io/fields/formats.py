@@ -57,6 +57,11 @@ def open_tables(source: Any, field: str | None = None) -> Contents:
             return read_vtk_frames(data)
         if b"\0" in data[:256] and is_vc7(data, display_name(source)):
             return read_vc7(data)
+        if data.startswith(b"GRIB") and b"\0" in data[:256]:
+            raise InputError(
+                "this is a GRIB file; convert it to NetCDF, or in Python pass the Dataset that "
+                "xarray opens from it"
+            )
         text = decode(data)
         del data
         if "\0" in text:

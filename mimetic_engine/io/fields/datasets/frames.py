@@ -106,6 +106,7 @@ def _dimension(name: str, known: Sequence[str]) -> str:
         lambda other: other.casefold() == name.casefold(),
         lambda other: is_time_name(name) and is_time_name(other),
         lambda other: name == "level" and _LEVEL.search(other),
+        lambda other: name == "level" and other in ("pressure", "air_pressure"),
     ):
         if len(found := [other for other in known if same(other)]) == 1:
             return found[0]
