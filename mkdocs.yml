@@ -14,6 +14,7 @@ nav:
       - Tutorial: tutorial.md
       - Helmholtz decomposition: helmholtz.md
       - Winds and currents: weather.md
+      - From a Gmsh file: gmsh.md
       - Concepts: concepts.md
   - Jobs:
       - Job reference: jobs.md

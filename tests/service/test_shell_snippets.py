@@ -22,6 +22,32 @@ LOCAL = "http://127.0.0.1:8000"
 # These start or change a service, or need an optional reader, so only their flags are checked.
 ONLY_PARSED = re.compile(r"mimetic (serve|worker|move)\b|mimetic helmholtz cavity/")
 OTHER_PROGRAMS = ("scripts/", "export ", "echo ", "docker ", "celery ", "python -m ", "pip ")
+# The channel [0, 2] × [0, 1] in two cells, with its ends named.
+PART_MSH = """$MeshFormat
+2.2 0 8
+$EndMeshFormat
+$PhysicalNames
+2
+1 1 "inlet"
+1 2 "outlet"
+$EndPhysicalNames
+$Nodes
+6
+1 0 0 0
+2 1 0 0
+3 2 0 0
+4 0 1 0
+5 1 1 0
+6 2 1 0
+$EndNodes
+$Elements
+4
+1 1 2 1 1 1 4
+2 1 2 2 2 3 6
+3 3 2 3 1 1 2 5 4
+4 3 2 3 1 2 3 6 5
+$EndElements
+"""
 
 
 def commands(page):
@@ -40,6 +66,7 @@ def files(tmp_path_factory):
         for name in ("1.vec", "2.vec"):
             archive.write(folder / "run" / name, name)
     (folder / "channel.msh").write_text(specs.RECTANGLE_MSH)
+    (folder / "part.msh").write_text(PART_MSH)
     shutil.copytree(ROOT / "examples", folder / "examples")
 
     axes = {"level": [200, 850], "lat": np.arange(-80.0, 81, 20), "lon": np.arange(0.0, 360, 20)}
@@ -62,6 +89,8 @@ def files(tmp_path_factory):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
 def test_the_commands_run(page, files, request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
+    for name, job in re.findall(r"^```yaml\n# (\S+)\n(.*?)^```", page.read_text(), re.M | re.S):
+        Path(name).write_text(job)
     for line in commands(page):
         words = shlex.split(line, comments=True)
         if ONLY_PARSED.match(line):
