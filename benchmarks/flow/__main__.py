@@ -28,7 +28,7 @@ RACE: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     ),
     "shedding": (
         {"order": 4, "step": 5e-4, "size": 0.1, "wall": 0.02},
-        {"order": 6, "step": 8e-4, "wake": WAKE, "rings": [0.4]},
+        {"order": 6, "step": 7e-4, "wake": WAKE, "rings": [0.4]},
     ),
 }
 

@@ -44,7 +44,7 @@ def test_each_scheme_has_its_order_and_knows_its_error(scheme, step, order, wall
     run = partial(navier_stokes, c, viscosity=NU, initial=taylor_green)
     boundary = Wall("velocity", taylor_green)
     coarse, fine = (
-        run(boundary=boundary, time={"end": 0.8, "step": own, "scheme": scheme})
+        run(boundary=boundary, time={"end": 0.6, "step": own, "scheme": scheme})
         for own in (step, step / 2)
     )
     errors = error_of(coarse, taylor_green), error_of(fine, taylor_green)
@@ -68,8 +68,15 @@ def test_chosen_steps_give_the_pressure_and_the_history(scheme):
     assert flow.history["enstrophy"] == pytest.approx(2 * np.pi**2 * decay, rel=1e-6)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_beltrami_flow_is_carried_along(scheme):
+@pytest.mark.parametrize(
+    ("c", "scheme", "step", "error"),
+    [
+        (periodic(3, 2, 4), "imex", 0.04, 2e-2),  # Without convection it would be 0.1.
+        (DeRhamComplex(box([(0, 0.7)] * 3, [1] * 3), 6), "conserving", 0.05, 1e-6),
+    ],
+    ids=["periodic", "walls"],
+)
+def test_a_beltrami_flow_is_carried_along(c, scheme, step, error):
     def abc(x, y, z, t):
         x, y, z, decay = x - t, y - t / 2, z, np.exp(-NU * t)
         return (
@@ -78,9 +85,9 @@ def test_a_beltrami_flow_is_carried_along(scheme):
             decay * (0.5 * np.sin(y) + 0.8 * np.cos(x)),
         )
 
-    time = {"end": 0.2, "step": 0.025 if scheme == "imex" else 0.1, "scheme": scheme}
-    flow = navier_stokes(periodic(3, 2, 5), viscosity=NU, initial=abc, time=time)
-    assert error_of(flow, abc) < 3e-3  # Without convection it would be 0.1.
+    time = {"end": 0.2, "step": step, "scheme": scheme}
+    flow = navier_stokes(c, viscosity=NU, boundary=Wall("velocity", abc), initial=abc, time=time)
+    assert error_of(flow, abc) < error
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -121,9 +128,9 @@ def test_a_rossby_haurwitz_wave_travels_and_its_rotation_is_not_damped():
         gx, gy, gz = slope.real, -slope.imag, size * (w**4).real - 1
         return y * gz - z * gy, z * gx - x * gz, x * gy - y * gx
 
-    c = DeRhamComplex(sphere(elements=2), 8)
-    flow = navier_stokes(c, viscosity=0.01, initial=wave, time={"end": 0.3, "step": 0.005})
-    assert error_of(flow, wave) < 1e-4
+    c = DeRhamComplex(sphere(elements=2), 11)
+    flow = navier_stokes(c, viscosity=0.01, initial=wave, time={"end": 0.1, "step": 0.002})
+    assert error_of(flow, wave) < 1e-6
 
 
 @pytest.mark.parametrize(

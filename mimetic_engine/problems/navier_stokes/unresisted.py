@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.forms.complex import DeRhamComplex
-from mimetic_engine.geometry.maps import Vector, stacked
+from mimetic_engine.geometry.maps import Elements, Vector, stacked
 from mimetic_engine.problems.navier_stokes.equations import NO_DATA
 from mimetic_engine.problems.navier_stokes.linearised import Linearised
 from mimetic_engine.spaces.loads import VolumeLoads
@@ -39,7 +39,9 @@ def _spins(complex_: DeRhamComplex, body: int) -> Iterator[Array]:
         *zip(np.zeros((3, 3)), np.eye(3), strict=True),
     ):
 
-        def motion(part: slice, axes: Sequence[Array], a: Array = axis, s: Array = shift) -> Vector:
+        def motion(
+            part: Elements, axes: Sequence[Array], a: Array = axis, s: Array = shift
+        ) -> Vector:
             count = len(inside[part])
             at = stacked(mesh.geometry.position(part, axes), axes, count).T - centre
             values = (np.cross(a, at) / size + s / np.sqrt(size)).T * inside[part]
