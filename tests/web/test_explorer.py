@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from tests.harness import until
 from tests.web.support import ONE_CELL, drop, expect, figure_after, outcome, rerun, without_pictures
 
 LINK = "<a href=/>a</a>"
@@ -16,9 +17,13 @@ def settled(page):
 
 def numbers(page):
     """The coordinates, and then the values, that are read out."""
-    expect(page.locator("#readout")).to_contain_text("x = ")
     text = page.inner_text("#readout").replace("−", "-")
     return [float(each) for each in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def read_at(page, across, up):
+    """Point until something is read out. A plot that is being drawn ignores the pointer."""
+    return until(lambda: point_at(page, across, up) or numbers(page))
 
 
 def point_at(page, across, up):
@@ -63,17 +68,14 @@ def test_a_series_that_cannot_be_read_is_corrected_and_explored(visit, service):
     assert page.locator("#plot a").count() == 0
     page.press("#explore-frame", "End")
     settled(page)
-    point_at(page, 0.4, 0.3)
-    x, y, u, v, _ = numbers(page)
+    x, y, u, v, _ = read_at(page, 0.4, 0.3)
     assert (u, v) == pytest.approx((-10 * y, 10 * x), abs=0.01) and 0 < x < 2 and 0 < y < 2
 
     # A drag to the left brings what lies on the right under the same spot.
     page.mouse.down()
     point_at(page, 0.25, 0.3)
     page.mouse.up()
-    settled(page)
-    point_at(page, 0.4, 0.3)
-    assert numbers(page)[0] > x + 0.5
+    until(lambda: read_at(page, 0.4, 0.3)[0] > x + 0.5)
 
     page.select_option("#explore-field", "vorticity")
     for key in ("0", "+", "ArrowRight", "ArrowDown"):
@@ -109,8 +111,7 @@ def test_jobs_in_yaml_and_toml_and_a_solid_at_the_width_of_a_phone(visit, servic
     assert page.evaluate(eye) != before
     page.fill("#explore-at", "150")
     settled(page)
-    point_at(page, 0.5, 0.68)
-    x, y, z, value = numbers(page)
+    x, y, z, value = read_at(page, 0.5, 0.68)
     assert z == 0.75 and value == pytest.approx(1 + x + 2 * y + 4 * z, abs=2e-3)
 
     page.select_option("#explore-mode", "flat")
