@@ -46,6 +46,7 @@ class Explorer {
   #fetched;
   #cage;
   #scale;
+  #pointed;
   #stale = false;
   #busy = false;
   #playing = false;
@@ -244,9 +245,10 @@ class Explorer {
     if (this.#listening) return;
     this.#listening = true;
     this.#plot.on("plotly_relayout", (change) => this.#camera.follow(change) && this.#refresh());
-    this.#plot.on("plotly_hover", ({ points: [{ pointNumber, curveNumber }] }) => {
+    this.#plot.on("plotly_hover", ({ points: [{ pointNumber, curveNumber, x, y }] }) => {
       if (!this.#view || curveNumber) return;
       const [row, column] = [pointNumber].flat();
+      this.#pointed = column === undefined ? undefined : [x, y];
       this.#read(column === undefined ? row : row * this.#view.x.length + column);
       this.#plot.classList.remove("aimed");
     });
@@ -289,17 +291,19 @@ class Explorer {
     }
   }
 
-  /** After a key, reads out the value in the middle, and marks its place. */
+  /** Reads out the new value where the user last pointed; after a key, that in the middle. */
   #aim(view) {
     const { centre } = this.#camera;
     const aimed = this.#byKeys && centre && (view.x || view.points.length === 1);
     this.#byKeys &&= this.#stale;
     this.#plot.classList.toggle("aimed", Boolean(aimed));
-    if (!aimed) return fill(this.#readout);
+    if (aimed && view.x) this.#pointed = centre;
+    const place = aimed ? centre : view.x && this.#pointed;
+    if (!place) return fill(this.#readout);
     const { l, t, r, b } = this.#plot.layout.margin;
     this.#plot.style.setProperty("--aim", `${(l - r) / 2}px ${(t - b) / 2}px`);
-    const column = nearest(view.x ?? view.points[0], centre[0]);
-    return this.#read(view.y ? nearest(view.y, centre[1]) * view.x.length + column : column);
+    const column = nearest(view.x ?? view.points[0], place[0]);
+    return this.#read(view.y ? nearest(view.y, place[1]) * view.x.length + column : column);
   }
 
   #read(index) {
