@@ -110,7 +110,8 @@ def _products(root: Node) -> dict[Node, Node] | None:
             pairs = [(g / h, f / e) for g, f in parts[0].items() for h, e in parts[1].items()]
         else:
             return None
-        sums[node] = total = {}
+        total: dict[Node, Node] = {}
+        sums[node] = total
         for factor, field in pairs:
             total[factor] = total.get(factor, ZERO) + field
         if len(total) > _MOST_TERMS:

@@ -178,6 +178,7 @@ class Equation:
         operator, boundary = self._operator, self._boundary
         if not self.moving_boundary:
             return [(lambda time: 1.0, operator.drive(operator.conditions, self._sources))]
+        sources = self._sources
         moving = {
             (name, datum): field
             for name, condition in boundary.items()
@@ -192,7 +193,7 @@ class Equation:
             conditions = dict(boundary)
             for (name, datum), field in fields.items():
                 conditions[name] = replace(conditions[name], **{datum: field})
-            return operator.drive(operator.with_data(conditions), self._sources)
+            return operator.drive(operator.with_data(conditions), sources)
 
         zeros = {place: [0.0] * len(field.components) for place, field in moving.items()}
         still = drive(zeros)

@@ -125,7 +125,7 @@ class LieDerivative:
         self.velocity, self.inflow = velocity, inflow
         self.convection = Convection(complex_, k, velocity) if k < complex_.mesh.dimension else None
         self.inner = Contraction(complex_, k, velocity) if k else None
-        parts = [self.convection and self.convection.contraction, self.inner]
+        parts = [self.convection.contraction if self.convection else None, self.inner]
         self._parts = [part for part in parts if part is not None]
 
     def follow(self, velocity: Values) -> None:

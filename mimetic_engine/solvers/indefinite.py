@@ -29,7 +29,7 @@ class IndefiniteSystem:
         solves: int = 1,
     ) -> None:
         self._laplacian, self._added = laplacian, terms
-        self._contraction, self._solves = lie and lie.inner, solves
+        self._contraction, self._solves = lie.inner if lie else None, solves
         self.iterations, self.residual = 0, 0.0
         self._hodge = hodge = laplacian.hodge
         self._k = k = laplacian.degree

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.geometry.frames import Frame
+from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector, stacked
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.geometry.revolution import RevolvedFrame, RevolvedMap
@@ -110,10 +110,8 @@ class FacetGrid:
 
         The image is the component's Cartesian values, or its density; zero where there are none.
         """
-        pair, proxy = (
-            bases_at(order, [self.points])[0],
-            "density" if k == self.dimension else "cartesian",
-        )
+        pair = bases_at(order, [self.points])[0]
+        proxy: Proxy = "density" if k == self.dimension else "cartesian"
         with np.errstate(all="ignore"):
             push = self.frame.pushforward(k, proxy)
         images = [[np.broadcast_to(entry, self.shape) for entry in row] for row in push]
