@@ -213,7 +213,7 @@ class Stiffness:
             self._restricted,
             self._preconditioner,
             load,
-            1e-10 if self.degree else 1e-11,
+            1e-10 if self.degree else 5e-12,
             scale=scale,
             limit=limit,
             floor=ACCEPTED if self.degree else 0.0,
@@ -224,7 +224,7 @@ class Stiffness:
             scale = np.sqrt(abs(whole @ self.in_domain(whole)) + 1e-18 * abs(x @ load))
             left = load - self._restricted(x)
             change, history = conjugate_gradients(
-                self._restricted, self._preconditioner, left, 1e-11, scale=scale, limit=limit
+                self._restricted, self._preconditioner, left, 5e-12, scale=scale, limit=limit
             )
             x, self.iterations = x + change, self.iterations + len(history) - 1
         return x

@@ -84,6 +84,6 @@ def test_a_moebius_strip_gets_its_topology(tmp_path):
     job = {"kind": "decompose", "mesh": mesh, "order": 2}
     result = run(job, tmp_path, form={"degree": 1, "components": ["-y/r^2", "x/r^2", 0]})
     assert np.abs(result["summary"]["periods"]) == pytest.approx([2 * np.pi])
-    assert "`coexact_potential` is left out" in result["warnings"][0]
+    assert any("`coexact_potential` is left out" in text for text in result["warnings"])
     with pytest.raises(InputError, match="not orientable"):
         run(job, form={"degree": 2, "components": 1})
