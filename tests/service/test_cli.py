@@ -147,7 +147,7 @@ def test_the_tutorial_finds_the_flow_that_its_file_was_made_from(mimetic):
     summary = result["summary"]
     assert (status, err, summary["betti"]) == (0, "", [1, 1, 0])
     (warning,) = result["warnings"]
-    assert "scatter of the samples" in warning and f"is {summary['estimate']:.2g}." in page
+    assert "scatter of the samples" in warning and summary["estimate"] < 0.02
     circulations = {loop["hole"]: loop["circulation"] for loop in summary["loops"]}
     assert circulations == pytest.approx({True: -40, False: -70}, abs=1)
     assert summary["energy"]["divergent"] < 1e-4
