@@ -1,5 +1,6 @@
 """A result in about ten lines: what was asked for, and then how wrong it may be."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from mimetic_client.display import headline, is_flow, printable, table
 from mimetic_client.flow_tables import Rows, flow_brief, stated_estimate
 
 _MOST = 8
+_WIDEST = 100
 _ANSWERS = (
     "eigenvalues",
     "forces",
@@ -52,7 +54,9 @@ def _answer(result: Mapping[str, Any]) -> Iterator[list[str]]:
             _largest(summary[name]) or name in ("dimension", "integral", "norm")
         ):
             text = _text(summary[name], 2 if name == "error" else 10, scale)
-            yield [name.replace("_", " "), text]
+            lines = textwrap.wrap(text.replace(" (", "\xa0("), _WIDEST, break_long_words=False)
+            for index, line in enumerate(lines):
+                yield [name.replace("_", " ") * (index == 0), line.replace("\xa0", " ")]
     if "time" in summary:
         run = summary["time"]
         yield ["time", f"{run['reached']:.10g}, after {run['steps']:,} steps"]

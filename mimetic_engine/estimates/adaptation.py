@@ -142,7 +142,7 @@ def _last_modes(
             values = np.broadcast_to(values, (*(p,) * n, len(elements)))
             modes = _along_axes(to_legendre(p), values / norm)
             by_axis += np.transpose([np.square(modes[along]).sum(axis=0) for along in last])
-            summed = _along_axes(ends, modes * last.any(axis=0)[..., None])
+            summed = _along_axes(ends, modes * np.expand_dims(last.any(axis=0), -1))
             own += np.square(summed).reshape(2**n, -1).T
     return by_axis, at_corners
 

@@ -69,6 +69,8 @@ def enclose(roots: Sequence[Node], boxes: Mapping[str, Enclosure]) -> list[Enclo
                 inherited = arguments
                 if _is_square_of_a_root(node):
                     inherited = [found[inner] for inner in node.arguments[0].arguments]
+                elif node.operation == "hypot":
+                    inherited = [found[inner] for inner in _under_roots(node)]
                 sharp = reduce(np.logical_or, (each.sharp for each in inherited), sharp)
             low, high = (
                 np.where(np.isnan(low), -np.inf, low),
@@ -81,6 +83,17 @@ def enclose(roots: Sequence[Node], boxes: Mapping[str, Enclosure]) -> list[Enclo
 def _is_square_of_a_root(node: Node) -> bool:
     roots = node.operation == "^" and node.arguments[0].operation in ("hypot", "sqrt", "abs")
     return roots and node.arguments[1].number in range(2, _LOW_POWER, 2)
+
+
+def _under_roots(node: Node) -> list[Node]:
+    """Return what a `hypot` is made of. It squares its arguments, so their roots leave no kink."""
+    waiting, leaves = set(node.arguments), []
+    while waiting:
+        if (each := waiting.pop()).operation in ("hypot", "abs"):
+            waiting |= set(each.arguments)
+        else:
+            leaves.append(each)
+    return leaves
 
 
 def _hull(*values: Any, sharp: Any = False) -> Enclosure:

@@ -201,6 +201,8 @@ def reduce_on_elements(
     chosen = roughness > 1e-9
     if adaptive.can_hide(field):
         chosen = rough.suspects(field, geometry, rough.whole(elements, n), len(breaks))
+        resolved = np.flatnonzero(chosen & (roughness <= 1e-9))
+        chosen[resolved] = rough.may_hide(field, geometry, resolved)
     if k and chosen.any():
         plain = pulled_back(geometry, k, proxy, field, NO_CACHE)
         cells = elements[chosen], cube.components(n, k), breaks, [points] * n

@@ -53,6 +53,20 @@ def suspects(field: Field, geometry: ElementMap, boxes: Boxes, count: int) -> Ma
     )
 
 
+def may_hide(field: Field, geometry: ElementMap, elements: Index) -> Mask:
+    """Tell in which elements a formula that looks resolved may still be sharp between the points.
+
+    Bounds on a large, curved element are loose, so they are taken on eighths of its width. What is
+    smooth on those would have shown at the points.
+    """
+    n = geometry.dimension
+    if not 0 < len(elements) * 8**n <= 50_000:
+        return np.ones(len(elements), dtype=bool)
+    pieces = Boxes.cells(elements, tuple(range(n)), [np.linspace(-1, 1, 9)] * n)
+    sharp = adaptive.enclosure(field, geometry, pieces)[2]
+    return np.asarray(sharp.reshape(-1, len(elements)).any(axis=0))
+
+
 def roughness(values: Array, along: Sequence[int]) -> Array:
     """Return, for `(component, *points, box)`, rows of the last coefficients and of the sizes."""
     sizes = np.abs(values).reshape(-1, values.shape[-1]).max(axis=0)

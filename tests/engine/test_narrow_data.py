@@ -11,6 +11,7 @@ from mimetic_engine import (
     annulus,
     box,
     formula_field,
+    shell,
     solve,
     stokes,
 )
@@ -137,3 +138,11 @@ def test_a_formulas_bounds_hold_its_values_and_shrink_with_the_box(formula):
         assert (values >= least - 1e-12).all() and (values <= most + 1e-12).all()
         spreads.append(np.median(most - least))
     assert spreads[1] < 1e-3 * spreads[0]
+
+
+@pytest.mark.parametrize("radius", ["sqrt(x^2 + y^2 + z^2)", "hypot(x, y, z)"])
+def test_a_charge_in_a_void_needs_no_adaptive_quadrature(radius, monkeypatch):
+    monkeypatch.delattr("mimetic_engine.spaces.reduction.integrate_adaptively")
+    complex_ = DeRhamComplex(shell(elements=(1, 1)), 3)
+    flux = complex_.reduce(2, formula_field(*[f"{x} / {radius}^3" for x in "xyz"]))
+    assert flux.trace("outer").integral() == pytest.approx(4 * np.pi, rel=1e-10)

@@ -33,6 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--order", type=int, metavar="N", help="default: chosen to suit the samples"
     )
     parser.add_argument(
+        "--tolerance", type=float, metavar="T", help="fail unless the estimated error is below T"
+    )
+    parser.add_argument(
         "--edges",
         choices=["open", "free"],
         default="open",
@@ -80,6 +83,7 @@ def main(args: argparse.Namespace) -> int:
         },
         "mesh": args.mesh and {"type": "file", "source": args.mesh},
         "order": args.order,
+        "tolerance": args.tolerance,
         "edges": args.edges,
         "walls": _walls(words(args.walls or [])),
         "pressure": args.pressure,
