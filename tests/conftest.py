@@ -1,6 +1,13 @@
 import pytest
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _small_jobs_need_no_kernels():
+    from tests.harness import Service
+
+    Service.preload = "off"
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """A live service with two workers, no keys and the default limits, shared by the tests.

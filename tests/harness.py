@@ -72,10 +72,14 @@ def environment(settings):
 class Service:
     """`mimetic serve` as a child process. Keywords are settings: `lease=2` is MIMETIC_LEASE=2."""
 
+    preload = "on"
+
     def __init__(self, folder, *, workers=1, options=(), variables=None, **settings):
         self.folder, self.workers, self.options = Path(folder), workers, list(options)
         self.data_dir, self.log = self.folder / "data", self.folder / "service.log"
-        self.variables = environment({"drain": 0} | settings) | (variables or {})
+        self.variables = environment({"drain": 0, "preload": self.preload} | settings) | (
+            variables or {}
+        )
         self.port, self.process, self.url = 0, None, None
 
     def start(self, *, ready=True):

@@ -186,6 +186,7 @@ def test_grad_curl_and_div_are_differences():
     same(d(2, [q[2], -q[1], q[0]]), sum(np.diff(q[a], axis=a) for a in range(3)).ravel())
 
 
+@pytest.mark.slow
 def test_the_script_redraws_the_figures(tmp_path):
     script = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "paper_figures.py"))
     script["main"](tmp_path)

@@ -100,7 +100,9 @@ def test_a_small_formula_is_not_round_off():
 def test_hypot_has_a_derivative_on_the_axis(radius):
     def error(radius):
         mesh = {"type": "shell", "elements": [1, 1]}
-        result = run(mesh=mesh, order=3, degree=3, boundary="value", reference=f"1/{radius}")
+        result = run(
+            mesh=mesh, order=3, degree=3, boundary="value", reference=f"1/{radius}", estimate=False
+        )
         return result["summary"]["error"]["l2"]
 
     assert error(radius) == pytest.approx(error("sqrt(x^2 + y^2 + z^2)"))

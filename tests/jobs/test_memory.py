@@ -13,6 +13,7 @@ from mimetic_worker.specs import Limits, parse_job
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.slow
 def test_the_estimate_is_one_to_three_times_the_peak_of_small_jobs():
     command = [sys.executable, "-m", "benchmarks.memory", "--sizes", "small"]
     command += ["--only", "eigen, scalar 3D|solve, scalar 2D"]

@@ -108,6 +108,7 @@ def test_a_broker_that_takes_no_writes_is_not_ready_and_loses_no_job(service, cl
     assert job.result().summary["measure"] == pytest.approx(4)
 
 
+@pytest.mark.slow
 def test_jobs_end_once_on_a_network_that_cuts_and_drops(client, proxy, admin):
     before = int(admin.hget(key("totals"), "succeeded") or 0)
     batch = client.submit_batch(map(specs.segment, range(1, 31)))

@@ -136,6 +136,7 @@ def test_an_upload_that_cannot_be_written_gives_503(service, http):
     assert "storage" in response.json()["detail"]
 
 
+@pytest.mark.slow
 def test_a_short_fault_run(tmp_path):
     report = fault_run(tmp_path, jobs=40, kills=2, seed=1, lease=3, max_attempts=20)
     assert held(report), report

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.service import flows
+
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
@@ -55,6 +57,7 @@ def test_installed_from_a_wheel_or_from_git_it_runs_the_example(tmp_path):
 
     programs = install(wheel, tmp_path / "venv")
     variables = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    variables["MIMETIC_PRELOAD"] = "off"
 
     def run(*words):
         return subprocess.check_output(words, cwd=tmp_path, env=variables, text=True)
@@ -66,9 +69,9 @@ def test_installed_from_a_wheel_or_from_git_it_runs_the_example(tmp_path):
     result = json.loads(run(programs / "mimetic", "submit", "annulus.json", *options))
     assert result["summary"]["norms"]["exact"] ** 2 == pytest.approx(math.pi * 80 / 9, rel=1e-9)
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(result["artifacts"])
-    run(programs / "mimetic", "examples", "cylinder.txt", "--out", ".")
-    flow = json.loads(run(programs / "mimetic", "helmholtz", "cylinder.txt", "--json"))["summary"]
-    assert flow["betti"] == [1, 1, 0]
+    flows.write_table(tmp_path / "flow.csv", flows.linear(spin=3))
+    flow = json.loads(run(programs / "mimetic", "helmholtz", "flow.csv", "--json"))["summary"]
+    assert flow["rms"]["vorticity"] == pytest.approx(6)
 
 
 def test_the_client_installs_alone(tmp_path, service):

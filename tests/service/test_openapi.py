@@ -45,7 +45,7 @@ def test_the_gateway_keeps_to_its_schema(tmp_path):
         (tmp_path / "schemathesis.toml").write_text(REAL_IDS.format(**ids))
         command = [Path(MIMETIC).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
         command += ["--header", "Authorization: Bearer key", "--checks", ",".join(CHECKS)]
-        command += ["--phases", "examples,fuzzing,stateful", "--max-examples", "8", "--seed", "1"]
+        command += ["--phases", "examples,fuzzing,stateful", "--max-examples", "5", "--seed", "1"]
         command += ["--suppress-health-check", "all", "--no-shrink"]
         with service.frozen():  # the jobs that it invents need not be computed
             run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

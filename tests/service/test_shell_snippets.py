@@ -88,6 +88,8 @@ def files(tmp_path_factory):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
 def test_the_commands_run(page, files, request, tmp_path, monkeypatch):
+    # Other tests look at the pictures, which would take most of the time here.
+    monkeypatch.setattr("mimetic_engine.flows.pictures.Pictures.write", lambda *_: [])
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
     for name, job in re.findall(r"^```yaml\n# (\S+)\n(.*?)^```", page.read_text(), re.M | re.S):
         Path(name).write_text(job)

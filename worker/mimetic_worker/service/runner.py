@@ -22,6 +22,7 @@ from mimetic_worker.execute import warm
 from mimetic_worker.outcome import Progress
 from mimetic_worker.service.attempts import Order, Workspace
 from mimetic_worker.service.processes import Outcome, follow_parent, python, spawn
+from mimetic_worker.service.settings import Settings
 
 _IDLE_SECONDS = 2  # a pause this long closes a series, and the first is used to warm up
 
@@ -31,7 +32,7 @@ def main() -> None:
     worker, workspace = Connection(int(sys.argv[1])), Workspace(Path(sys.argv[2]))
     # Loaded before the first claim, so that no job's time limit pays for it.
     import_module("mimetic_worker.setting")
-    cold = True
+    cold = Settings.from_environment().preload
     with suppress(EOFError, ConnectionError):
         worker.send(("ready", {}))
         while True:

@@ -90,6 +90,12 @@ def blob_place(text: str) -> str:
     return text.rstrip("/") if "://" in text else str(Path(text).expanduser().absolute())
 
 
+def _switch(text: str) -> bool:
+    if text.lower() not in ("on", "off"):
+        raise ValueError("write on or off")
+    return text.lower() == "on"
+
+
 def _level(text: str) -> str:
     if text.upper() not in ("DEBUG", "INFO", "WARNING", "ERROR"):
         raise ValueError(f"{text!r} is not one of debug, info, warning and error")
@@ -122,6 +128,7 @@ class Settings:
     drain: float = _setting(20.0, _seconds)
     retention: float = _setting(0.0, _seconds)
     threads: int | None = _setting(None, _count)
+    preload: bool = _setting(True, _switch)
     log_level: str = _setting("INFO", _level)
 
     @classmethod
