@@ -132,6 +132,8 @@ class DirectSolver:
         """Return the solve with band factors, if the system is definite and its band narrow."""
         if self._pivoting or self._system.negative is not None:
             return None
+        if self._system.neighbours.shape[1] > 4:  # In a solid, SuperLU leaves less rounding.
+            return None
         band = Band(self._system)
         if not len(band.unknowns) or band.width > WIDEST_BAND:
             return None
