@@ -152,7 +152,8 @@ def _run_single(
             **outcome.summary,
         }
         if job.searches or (setting.job.order, setting.job.mesh) != (job.order, job.mesh):
-            summary |= {name: dump_job(setting.job)[name] for name in ("order", "mesh")}
+            used = dump_job(setting.job)
+            summary |= {"order": used["order"], "mesh": used["mesh"]}
         if job.integrals:
             summary["integrals"] = integrals(outcome, setting)
         for loaded in list(setting.samples.values())[:1]:

@@ -14,6 +14,7 @@ from mimetic_worker.estimating import estimate_of, with_estimate
 from mimetic_worker.outcome import Outcome
 from mimetic_worker.setting import Setting
 from mimetic_worker.specs.adaptation import MOST_CORNERS, Adaptation
+from mimetic_worker.specs.navier_stokes import NavierStokes
 
 MOST_SOLVES = 40
 ROUND_OFF = 1e-10
@@ -113,7 +114,7 @@ def _highest_admitted(
 def _improved(last: _Attempt, tolerance: float) -> Setting:
     setting, complex_ = last.setting, last.setting.complex
     if last.estimate.cause == "steps":
-        # The error of the schemes falls at least as the step's cube.
+        # As for a scheme of third order. One of second order takes a further run.
         factor = min(max((0.3 * tolerance / last.estimate.value) ** (1 / 3), 0.1), 0.7)
         return _with_step(setting, factor * last.outcome.summary["time"]["step"])
     forms = [form for form in last.outcome.forms.values() if form and form.complex is complex_]
@@ -123,9 +124,8 @@ def _improved(last: _Attempt, tolerance: float) -> Setting:
     if step.corners:
         changes.append(Adaptation(corners=step.corners[:MOST_CORNERS], layers=step.layers))
     finer = _highest_admitted(setting, complex_.order + (not changes), step.order, changes)
-    if setting.job.kind != "navier_stokes" or not getattr(
-        getattr(setting.job, "time", 0), "step", 0
-    ):
+    job = setting.job
+    if not (isinstance(job, NavierStokes) and job.time and job.time.step):
         return finer
     # A fixed step has to keep its Courant number.
     factor = (complex_.order / finer.complex.order) ** 2 / (2 if changes else 1)
