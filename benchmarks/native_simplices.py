@@ -15,11 +15,11 @@ from scipy.special import roots_jacobi
 from benchmarks.race import ours
 from benchmarks.race.cases import Case, grid
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.io.meshes.rows import number_rows
 from mimetic_engine.linalg.amg.csr import add_product, galerkin, rows_of
 from mimetic_engine.linalg.amg.cycles import algebraic_multigrid, smoothed, subspace_correction
 from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
 from mimetic_engine.linalg.krylov import conjugate_gradients
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def quadrature(n: int, count: int) -> tuple[Array, Array]:

@@ -74,8 +74,11 @@ def mean_square_jumps(form: Form, smooth: Mask) -> tuple[Array, Mask]:
             return own.values(part, axes)
         # The outward part alone, which is continuous across a crease or a twisted seam too.
         frame = Frame(mesh.geometry.jacobian(part, axes))
-        normal = [row[a] for row in frame.gradients]
-        vector = frame.push(1, "cartesian", own.reference_values(part, axes))
+        normal = frame.normal(a)
+        if mesh.monomials is not None:
+            vector = own.values(part, axes)
+        else:
+            vector = frame.push(1, "cartesian", own.reference_values(part, axes))
         if mesh.family == "azimuthal":
             scale = frame_of(mesh.geometry, part, axes).pushforward(0, "cartesian")[0][0]
             vector = [scale * component for component in vector]

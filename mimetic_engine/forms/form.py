@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mimetic_engine.forms.vector_calculus import in_exterior_terms
 from mimetic_engine.geometry.frames import Frame, Proxy
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.geometry.revolution import frame_of
+from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.spaces import evaluation, products
 from mimetic_engine.spaces.discretisation import Boundary, Part
 from mimetic_engine.spaces.grids import GridKind, grid_of, reduce_values
@@ -391,6 +392,8 @@ class Form:
 
     def reference_values(self, elements: Elements, axes: Sequence[Array]) -> Vector:
         """Evaluate the pullback to the reference cube: one `(*points, element)` per component."""
+        if (values := self._compiled(elements, axes)) is not None:
+            return list(values)
         space = self.complex.space(self.degree)
         bases = bases_at(self.complex.order, axes)
         return space.interpolate(space.gather(self.cochain, elements), bases)
@@ -403,6 +406,8 @@ class Form:
     def _values(
         self, elements: Elements, axes: Sequence[Array], frame: Callable[[], Frame]
     ) -> Vector:
+        if (found := self._compiled(elements, axes, self.proxy)) is not None:
+            return list(found)
         mesh, reference = self.complex.mesh, self.reference_values(elements, axes)
         if mesh.family == "azimuthal":
             with np.errstate(all="ignore"):
@@ -419,6 +424,12 @@ class Form:
         with np.errstate(all="ignore"):
             return frame().push(self.degree, self.proxy, reference)
 
+    def _compiled(self, *grid: Any, **layout: bool) -> Array | None:
+        """Return `evaluation.compiled_values`, for a form that its cochain alone gives."""
+        if type(self) is not Form:
+            return None
+        return evaluation.compiled_values(self.complex, self.degree, self.cochain, *grid, **layout)
+
     def _pushed(self, elements: Elements, axes: Sequence[Array]) -> Vector:
         frame = frame_of(self.complex.mesh.geometry, elements, axes)
         return frame.push(self.degree, self.proxy, self.reference_values(elements, axes))
@@ -430,11 +441,27 @@ class Form:
 
     def sample(self, axis_points: Array) -> Array:
         """Evaluate at `mesh.points(axis_points)`. Returns `(element, point, component)`."""
-        return sample_together([self], axis_points)[0]
+        complex_, axes = (
+            self.complex,
+            [np.asarray(axis_points, float)] * self.complex.mesh.dimension,
+        )
+        shape = complex_.mesh.element_count, len(axis_points) ** len(axes)
+        result = np.empty((*shape, complex_.components(self.degree, self.proxy)))
+
+        def work(part: slice) -> None:
+            result[part] = sample_together([self], part, axes)[0]
+
+        map_chunks(work, shape[0], max(shape[1], (complex_.order + 1) ** len(axes)))
+        return result
 
 
-def sample_together(forms: Sequence[Form], axis_points: Array) -> list[Array]:
-    """Return each form's `sample`, for forms of one complex. They share the geometry's cost."""
-    complex_ = forms[0].complex
-    sources = [(form._values, complex_.components(form.degree, form.proxy)) for form in forms]
-    return evaluation.on_elements(complex_, sources, axis_points)
+def sample_together(forms: Sequence[Form], elements: slice, axes: Sequence[Array]) -> list[Array]:
+    """Return a range of each form's `sample`, for forms of one complex. They share the geometry."""
+    frame, samples = evaluation.lazy_frame(forms[0].complex.mesh.geometry, elements, axes), []
+    for form in forms:
+        own = form._compiled(elements, axes, form.proxy, by_element=True)
+        if own is None:
+            values = form._values(elements, axes, frame)
+            own = evaluation.by_element(values, axes, elements.stop - elements.start)
+        samples.append(own)
+    return samples

@@ -11,7 +11,7 @@ from mimetic_engine.errors import InputError, MeshError, place, warn
 from mimetic_engine.geometry.frames import Frame
 from mimetic_engine.geometry.maps import ComposedMap, ElementMap, stacked
 from mimetic_engine.geometry.mesh import Mesh, lattice_size
-from mimetic_engine.linalg.threads import beside, map_chunks
+from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.complex import CubicalComplex
 from mimetic_engine.topology.gluing import GluingError, glue, match_rows
@@ -37,21 +37,21 @@ def assemble_mesh(
     if not len(corners):
         raise MeshError("the mesh has no elements")
     blame = _Blame(geometry, np.arange(len(corners)) if numbers is None else numbers)
+    mirror = _check_jacobians(geometry, blame)
+    filling = len(geometry.point(0)) == geometry.dimension
     try:
-        mirror, complex_ = beside(
-            lambda: _check_jacobians(geometry, blame),
-            lambda: glue(np.asarray(corners), [np.asarray(link) for link in links]),
-        )
+        complex_ = glue(np.asarray(corners), [np.asarray(link) for link in links], mirror)
     except GluingError as error:
         raise blame(error.element, str(error), np.subtract(error.face, 1.0)) from None
-
-    if len(geometry.position(slice(0, 1), [np.zeros(1)] * geometry.dimension)) > corners.ndim - 1:
-        mirror = complex_.orientation[0]
-    else:
-        _check_folds(complex_, mirror, blame)
+    if mirror.any():
+        corners = np.where(mirror.reshape(-1, *[1] * geometry.dimension), corners[:, ::-1], corners)
+        geometry = geometry.mirrored(mirror)
+    if filling:
+        _check_folds(complex_, np.zeros_like(mirror), _Blame(geometry, blame.numbers))
     outer, inner = _groups(complex_, corners, boundaries or {})
     named = {name: np.unique(elements) for name, elements in (regions or {}).items()}
-    return Mesh(complex_, geometry, outer, named, inner).mirrored(mirror)
+    mesh = Mesh(complex_, geometry, outer, named, inner)
+    return mesh if filling else mesh.mirrored(complex_.orientation[0])
 
 
 def mapped_mesh(mesh: Mesh, function: Field) -> tuple[Mesh, Mask]:
@@ -86,6 +86,8 @@ class _Blame:
 
 def _check_jacobians(geometry: ElementMap, blame: _Blame) -> Mask:
     """Refuse tangled and degenerate elements, and return a mask of the inverted ones."""
+    if geometry.straight and geometry.straight.signs is not None:
+        return geometry.straight.signs < 0
     n, size = geometry.dimension, lattice_size(geometry)
     axes = [np.linspace(-1, 1, size)] * n
     lattice = axes[0][np.indices((size,) * n).reshape(n, -1).T]
@@ -150,6 +152,8 @@ def _reversals(tangent: Array, size: int, n: int) -> Mask:
 
 def _check_folds(complex_: CubicalComplex, mirror: Mask, blame: _Blame) -> None:
     """Refuse neighbours that overlap: with positive Jacobians, their orientations disagree."""
+    if not (mirror.any() or complex_.opposed.any()):
+        return
     n = complex_.dimension
     left, right = complex_.elements_of(complex_.joins)
     folded = complex_.opposed ^ mirror[left] ^ mirror[right]
@@ -166,7 +170,7 @@ def _groups(
     """Return each group's facets on the boundary, and its facets inside."""
     width = 2 ** (complex_.dimension - 1)
     facets = cube.facets_of(corners).reshape(-1, width)
-    lowest = reduce(np.minimum, facets.T)
+    lowest = reduce(np.minimum, facets.T) if groups else facets[:0, 0]
     on_boundary = np.zeros(len(facets), dtype=bool)
     on_boundary[complex_.boundary_facets] = True
     unnamed = on_boundary.copy()

@@ -13,7 +13,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mimetic_engine.geometry.maps import Matrix, Vector
+from mimetic_engine.arrays import Array
+from mimetic_engine.geometry.maps import Elements, Matrix, Vector
+from mimetic_engine.geometry.straight import Straight
 from mimetic_engine.linalg.tensors import dot, is_zero
 from mimetic_engine.memo import memo, unlocked_property
 from mimetic_engine.topology import cube
@@ -96,6 +98,14 @@ class Frame:
         metric = inverse([[dot(a, b) for b in columns] for a in columns])
         return [[dot(row, column) for column in metric] for row in self.jacobian]
 
+    def normal(self, axis: int) -> Vector:
+        """Return a positive multiple of the gradient of the reference coordinate on an axis."""
+        if self.m != self.n:
+            return [row[axis] for row in self.gradients]
+        others = [[(i + step) % self.n for step in range(1, self.n)] for i in range(self.n)]
+        normal = [minor(self.jacobian, rows, others[axis]) for rows in others]
+        return [-x if self.n == 2 and i != axis else x for i, x in enumerate(normal)]
+
     @property
     def starred(self) -> "Frame":
         """The frame of the forms' Hodge stars, which differs only in a body of revolution."""
@@ -144,3 +154,19 @@ class Frame:
         size = range(len(columns))
         upper = {(i, j): dot([dot(columns[i], images[j])], [scale]) for i in size for j in size[i:]}
         return [[upper[min(i, j), max(i, j)] for j in size] for i in size]
+
+
+class StraightFrame(Frame):
+    """The frame of straight elements that have `signs`. Its volume takes no Jacobian."""
+
+    def __init__(self, straight: Straight, elements: Elements, axes: Sequence[Array]) -> None:
+        self._straight, self._grid = straight, (elements, axes)
+        self.m = self.n = len(axes)
+
+    @unlocked_property
+    def jacobian(self) -> Matrix:  # type: ignore[override]
+        return self._straight.jacobian(*self._grid)
+
+    @unlocked_property
+    def tangent(self) -> Vector:  # type: ignore[override]
+        return [self._straight.determinant(*self._grid)]

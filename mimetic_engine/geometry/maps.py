@@ -9,12 +9,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from mimetic_engine import polynomials
-from mimetic_engine.arrays import Array, Field, Index
+from mimetic_engine.arrays import Array, Field, Index, Mask
+from mimetic_engine.geometry.straight import Straight, combined, on_grid
 from mimetic_engine.linalg.tensors import contract, dot
 
 Elements = Index | slice
@@ -25,6 +28,11 @@ Matrix = list[list[Any]]
 def as_components(values: Any) -> Vector:
     """Return the values of a `Field` as a list with one entry per component."""
     return list(values) if isinstance(values, (list, tuple)) else [values]
+
+
+def is_shared(axes: Sequence[Array]) -> bool:
+    """Tell whether a grid is the same in all elements, and small enough to take as a whole."""
+    return all(xi.ndim == 1 for xi in axes) and 0 < prod(map(len, axes)) * len(axes) <= 3000
 
 
 class ElementMap(ABC):
@@ -64,6 +72,17 @@ class ElementMap(ABC):
         centres = self.position(slice(None), [np.zeros(1)] * self.dimension)
         return np.array([np.broadcast_to(np.ravel(x), self.element_count) for x in centres])
 
+    @cached_property
+    def straight(self) -> Straight | None:
+        """The maps as multilinear ones, if they are known to be."""
+        return None
+
+    def mirrored(self, which: Mask) -> ElementMap:
+        """Return the maps with the first axis reversed in the elements that `which` marks."""
+        low = -np.ones((self.dimension, self.element_count))
+        low[0, which] = 1
+        return self.parts(np.arange(self.element_count), low, -low)
+
 
 class BoxMap(ElementMap):
     """Boxes with sides along the axes, from `low` to `high`: `(axis, element)`."""
@@ -89,6 +108,14 @@ class BoxMap(ElementMap):
         ends = self.low[:, parents], self.high[:, parents]
         return BoxMap(_between(*ends, low), _between(*ends, high))
 
+    @cached_property
+    def straight(self) -> Straight:
+        n = self.dimension
+        monomials = np.zeros((n, 2**n, self.element_count))
+        monomials[:, 0] = (self.low + self.high) / 2
+        monomials[range(n), 2 ** np.arange(n)[::-1]] = (self.high - self.low) / 2
+        return Straight(monomials)
+
     def facets(self, facets: Index) -> ElementMap:
         corners = self.position(slice(None), [np.array([-1.0, 1.0])] * self.dimension)
         nodes = np.stack(np.broadcast_arrays(*corners), axis=-1)
@@ -110,15 +137,24 @@ class NodalMap(ElementMap):
         self.nodes = nodes = np.asarray(nodes, dtype=float)
         self.element_count, self.dimension = len(nodes), nodes.ndim - 2
         self.degree = nodes.shape[1] - 1 if self.dimension else 1
-        self.points = np.linspace(-1, 1, self.degree + 1) if points is None else np.asarray(points)
-        # Measured from a node of its own, an element keeps its digits far from the origin.
-        by_coordinate = np.moveaxis(nodes, (0, -1), (-1, 0))
-        self._origins = nodes.reshape(len(nodes), -1, nodes.shape[-1])[:, 0].T.copy()
-        self._offsets = np.ascontiguousarray(
-            by_coordinate - np.expand_dims(self._origins, tuple(range(1, self.dimension + 1)))
+        self.points = (
+            np.linspace(-1, 1, self.degree + 1) if points is None else np.asarray(points, float)
         )
+        # Measured from a node of its own, an element keeps its digits far from the origin.
+        rows = nodes.reshape(len(nodes), -1, nodes.shape[-1]).T
+        self._rows = np.empty((len(rows), rows.shape[1] + 1, len(nodes)))
+        """`(coordinate, node, element)`: the offsets, and then the origin."""
+        self._rows[:, :-1] = rows
+        self._rows[:, -1] = self._rows[:, 0]
+        self._rows[:, :-1] -= self._rows[:, -1:]
+        self._origins = self._rows[:, -1]
+        self._offsets = self._rows[:, :-1].reshape(len(rows), *nodes.shape[1:-1], len(nodes))
 
     def position(self, elements: Elements, axes: Sequence[Array]) -> Vector:
+        if self.degree == 1 and is_shared(axes):
+            basis = on_grid(_lagrange, axes, self.points.tobytes())
+            basis = np.concatenate([basis, np.ones_like(basis[..., :1])], axis=-1)
+            return list(combined(basis, self._rows[..., elements]))
         bases = [polynomials.nodal(self.points, xi) for xi in axes]
         return [
             contract(offsets[..., elements], bases) + origins[elements]
@@ -126,6 +162,8 @@ class NodalMap(ElementMap):
         ]
 
     def jacobian(self, elements: Elements, axes: Sequence[Array]) -> Matrix:
+        if self.straight and is_shared(axes):
+            return self.straight.jacobian(elements, axes)
         bases = [polynomials.nodal(self.points, xi) for xi in axes]
         # The slope of a straight side is constant along it.
         slopes = [
@@ -142,6 +180,23 @@ class NodalMap(ElementMap):
         nodes = np.stack(self.position(parents, axes), axis=-1)
         return NodalMap(np.moveaxis(nodes, -2, 0), self.points)
 
+    @cached_property
+    def straight(self) -> Straight | None:
+        if self.degree != 1 or not self.dimension:
+            return None
+        # One axis at a time, so that a slope that is zero comes out as exactly zero.
+        inverse = np.linalg.inv(np.vander(self.points, increasing=True))
+        monomials = contract(self._offsets, [None, *[inverse] * self.dimension])
+        monomials = monomials.reshape(len(self._origins), -1, self.element_count)
+        monomials[:, 0] += self._origins
+        return Straight(monomials)
+
+    def mirrored(self, which: Mask) -> ElementMap:
+        if not np.allclose(self.points, -self.points[::-1], 0, 1e-15):
+            return super().mirrored(which)
+        which = which.reshape(-1, *[1] * (self.dimension + 1))
+        return NodalMap(np.where(which, self.nodes[:, ::-1], self.nodes), self.points)
+
     def facets(self, facets: Index) -> ElementMap:
         elements, sides = np.divmod(facets, 2 * self.dimension)
         ends = polynomials.nodal(self.points, np.array([-1.0, 1.0]))
@@ -151,6 +206,10 @@ class NodalMap(ElementMap):
             own = self.nodes[elements[sides == side]]
             nodes[sides == side] = np.tensordot(own, ends[side % 2], (1 + side // 2, 0))
         return NodalMap(nodes, self.points)
+
+
+def _lagrange(xi: Array, _: int, points: bytes) -> Array:
+    return polynomials.nodal(np.frombuffer(points), xi)
 
 
 class ComposedMap(ElementMap):

@@ -124,8 +124,14 @@ class Mesh:
     @cached_property
     def bounds(self) -> Array:
         """The bounding box of a lattice of points on each element, as `(coordinate, 2)`."""
-        points = self.points(np.linspace(-1, 1, lattice_size(self.geometry)))
-        return np.array([[x.min(), x.max()] for x in np.moveaxis(points, -1, 0)])
+        size = 2 if self.geometry.degree == 1 else lattice_size(self.geometry)
+        axes = [np.linspace(-1, 1, size)] * self.dimension
+
+        def work(part: slice) -> list[tuple[float, float]]:
+            return [(np.min(x), np.max(x)) for x in self.geometry.position(part, axes)]
+
+        found = np.array(map_chunks(work, self.element_count, size**self.dimension))
+        return np.stack([found[..., 0].min(axis=0), found[..., 1].max(axis=0)], axis=1)
 
     @property
     def diameter(self) -> float:
@@ -145,23 +151,34 @@ class Mesh:
 
         return any(map_chunks(work, self.element_count, 3**self.dimension))
 
-    def _volumes(self, elements: Index, count: int) -> Array:
+    @property
+    def monomials(self) -> Array | None:
+        """`Straight.by_element`, if the elements are straight."""
+        return self.geometry.straight.by_element if self.geometry.straight else None
+
+    def _volumes(self, elements: Index | None, count: int) -> Array:
+        """Return the measures of some elements, or of all, by `count` Gauss points per axis."""
         points, weights = gauss(count)
         axes, weight = [points] * self.dimension, outer([weights] * self.dimension)
 
         def work(part: slice) -> Array:
-            volume = frame_of(self.geometry, elements[part], axes).volume * weight
-            return stacked([volume], axes, len(elements[part]))[0].sum(axis=0)
+            volume = frame_of(
+                self.geometry, part if elements is None else elements[part], axes
+            ).volume
+            return weight.ravel() @ stacked([volume], axes, part.stop - part.start)[0]
 
-        return np.concatenate(map_chunks(work, len(elements), weight.size))
+        total = self.element_count if elements is None else len(elements)
+        return np.concatenate(map_chunks(work, total, weight.size))
 
     @cached_property
     def _integrated(self) -> tuple[Array, int]:
         """Each element's measure, and how many Gauss points per axis give it to 8 digits."""
         active, enough = np.arange(self.element_count), 2
-        volumes = self._volumes(active, enough)
+        volumes = self._volumes(None, enough)
+        if self.geometry.straight and self.dimension == self.space_dimension:
+            return volumes, enough
         for count in (3, 4, 6, 8, 12, 16, 24, 32, 48, 64):
-            finer = self._volumes(active, count)
+            finer = self._volumes(active if len(active) < len(volumes) else None, count)
             change = np.abs(finer / volumes[active] - 1)
             volumes[active] = finer
             enough = count if change.max() > 1e-8 else enough
@@ -296,8 +313,6 @@ class Mesh:
         """Return the same mesh with the first axis reversed in the elements that `which` marks."""
         if not which.any():
             return self
-        low = -np.ones((self.dimension, self.element_count))
-        low[0, which] = 1
 
         def moved(groups: Mapping[str, Index]) -> dict[str, Index]:
             sides = 2 * self.dimension
@@ -306,7 +321,7 @@ class Mesh:
         return replace(
             self,
             complex=self.complex.mirrored(which),
-            geometry=self.geometry.parts(np.arange(self.element_count), low, -low),
+            geometry=self.geometry.mirrored(which),
             boundaries=moved(self.boundaries),
             interfaces=moved(self.interfaces),
         )

@@ -14,8 +14,8 @@ from typing import Any, Literal
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index
-from mimetic_engine.geometry.frames import Frame, Proxy, scaled
-from mimetic_engine.geometry.maps import ElementMap, Elements, Matrix, Vector
+from mimetic_engine.geometry.frames import Frame, Proxy, StraightFrame, scaled
+from mimetic_engine.geometry.maps import ElementMap, Elements, Matrix, NodalMap, Vector, is_shared
 from mimetic_engine.memo import memo, unlocked_property
 
 Family = Literal["meridional", "azimuthal"]
@@ -97,6 +97,9 @@ class RevolvedFrame(Frame):
 
 def frame_of(geometry: ElementMap, elements: Elements, axes: Sequence[Array]) -> Frame:
     """Return the frame on a reference grid, in which to measure and to pull forms back."""
+    straight = geometry.straight if isinstance(geometry, NodalMap) else None
+    if straight and is_shared(axes) and straight.signs is not None:
+        return StraightFrame(straight, elements, axes)
     jacobian = geometry.jacobian(elements, axes)
     if not isinstance(geometry, RevolvedMap):
         return Frame(jacobian)

@@ -12,7 +12,7 @@ def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operato
     Each use of it calls `apply`, the product with A, `products` times. `scaling` is the inverse of
     A's diagonal, and zero in the rows to leave out.
     """
-    least, greatest = _spectrum(apply, np.sqrt(scaling))
+    least, greatest = outer_eigenvalues(apply, np.sqrt(scaling))
     centre, radius = (1.05 * greatest + least) / 2, (1.05 * greatest - least) / 2
 
     def inverse(b: Array) -> Array:
@@ -28,11 +28,21 @@ def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operato
     return inverse
 
 
-def _spectrum(apply: Operator, weights: Array, steps: int = 12) -> tuple[float, float]:
+def smoothing_steps(greatest: float, degree: int) -> list[float]:
+    """Return the lengths of Jacobi steps that together damp the eigenvalues up to `greatest`.
+
+    They make Chebyshev's polynomial for the upper part of the spectrum, which is the wider the more
+    steps there are.
+    """
+    least, angles = greatest / (1.6 * degree**2 + 1), np.pi * (np.arange(degree) + 0.5) / degree
+    return (2 / (greatest + least + (greatest - least) * np.cos(angles))).tolist()
+
+
+def outer_eigenvalues(apply: Operator, weights: Array, steps: int = 12) -> tuple[float, float]:
     """Estimate the least and the greatest eigenvalue of `weights · A · weights`, by Lanczos."""
     if not weights.any():
         return 1.0, 1.0
-    vector = np.random.default_rng(0).standard_normal(len(weights)) * (weights > 0)
+    vector = np.random.default_rng(0).standard_normal(len(weights), weights.dtype) * (weights > 0)
     vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
     diagonal, off_diagonal = [], [0.0]
     for _ in range(steps):

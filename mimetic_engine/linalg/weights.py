@@ -13,10 +13,26 @@ Matrix = list[list[Any]]
 """Entries broadcast to `(*points, element)`; a plain 0 stands for one that vanishes."""
 
 WIDTH = 8
-"""How many numbers, or elements, the compiled kernels take side by side."""
+"""How many numbers numba's kernels take side by side."""
+VECTOR_BYTES = 32
+"""The size of the vectors in which the generated kernels hold one number for each element."""
+
+_VECTOR = np.dtype((np.void, VECTOR_BYTES))
 
 # From this many points on, a solve's products repay loading the compiled kernels.
 PACKED_POINTS = 50_000
+
+
+def lanes_of(floats: Any) -> int:
+    """Return how many elements a generated kernel takes side by side, in a precision."""
+    return VECTOR_BYTES // np.dtype(floats).itemsize
+
+
+def aligned(shape: tuple[int, ...], floats: Any) -> Array:
+    """Return an empty array, none of whose vectors lies across two lines of the cache."""
+    size = prod(shape) * np.dtype(floats).itemsize
+    room = np.empty(size + VECTOR_BYTES, dtype=np.uint8)
+    return room[-room.ctypes.data % VECTOR_BYTES :][:size].view(floats).reshape(shape)
 
 
 class PlainWeights:
@@ -32,10 +48,6 @@ class PlainWeights:
             for row in self._matrix
         ]
 
-    def diagonal(self, elements: Index | slice) -> list[Any]:
-        """Return the diagonal of W on the given elements."""
-        return [row[i] for i, row in enumerate(self.of(elements))]
-
 
 def packed_pairs(size: int) -> Index:
     """Return the entry that holds each `W[i, j]`, where the upper triangle is kept row by row."""
@@ -45,56 +57,53 @@ def packed_pairs(size: int) -> Index:
 
 
 class PackedWeights:
-    """W in the layout of the compiled kernels.
+    """W in the layout of the generated kernels.
 
-    `array` is `(batch, entry, point, element)`, with `WIDTH` elements to a batch, and `pairs[i, j]`
-    is the entry that holds `W[i, j]`.
+    `array` is `(batch, entry, point, lane)`, and `pairs[i, j]` is the entry that holds `W[i, j]`.
     """
 
-    def __init__(self, shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix], floats: Any = float
+    ) -> None:
         *self._grid, count = shape
-        size, points = len(matrix_of(slice(0, 1))), prod(self._grid)
+        size, points, lanes = len(matrix_of(slice(0, 1))), prod(self._grid), lanes_of(floats)
         upper = np.triu_indices(size)
         self.pairs = packed_pairs(size)
-        self.array = np.empty((-(-count // WIDTH), len(upper[0]), points, WIDTH))
+        self.array = aligned((-(-count // lanes), len(upper[0]), points, lanes), floats)
+        vectors = self.array.view(_VECTOR)[..., 0]
 
         def work(batches: slice) -> None:
-            own = slice(batches.start * WIDTH, min(batches.stop * WIDTH, count))
+            own = slice(batches.start * lanes, min(batches.stop * lanes, count))
             matrix = matrix_of(own)
-            padded = np.zeros((*self._grid, len(self.array[batches]) * WIDTH))
+            padded = np.zeros((*self._grid, len(vectors[batches]) * lanes), floats)
             for entry, (i, j) in enumerate(zip(*upper, strict=True)):
                 padded[..., : own.stop - own.start] = matrix[i][j]
-                self.array[batches, entry] = padded.reshape(points, -1, WIDTH).swapaxes(0, 1)
+                vectors[batches, entry] = padded.reshape(points, -1).view(_VECTOR).T
 
-        map_chunks(work, len(self.array), points * WIDTH)
+        map_chunks(work, len(self.array), points * lanes)
 
     def _entry(self, entry: int, elements: Index | slice) -> Array:
+        array, lanes = self.array, self.array.shape[-1]
         if isinstance(elements, slice):
-            first, skipped = divmod(elements.start, WIDTH)
-            batches = self.array[first : -(-elements.stop // WIDTH), entry].swapaxes(0, 1)
-            return batches.reshape(*self._grid, -1)[..., skipped : elements.stop - first * WIDTH]
-        starts = elements // WIDTH * self.array[0].size + elements % WIDTH
-        points = WIDTH * (np.arange(self.array.shape[2]) + entry * self.array.shape[2])
-        return self.array.take(points[:, None] + starts).reshape(*self._grid, -1)
+            first, skipped = divmod(elements.start, lanes)
+            batches = array.view(_VECTOR)[first : -(-elements.stop // lanes), entry, :, 0]
+            values = batches.T.copy().view(array.dtype).reshape(*self._grid, -1)
+            return values[..., skipped : elements.stop - first * lanes]
+        starts = elements // lanes * array[0].size + elements % lanes
+        points = lanes * (np.arange(array.shape[2]) + entry * array.shape[2])
+        return array.take(points[:, None] + starts).reshape(*self._grid, -1)
 
     def of(self, elements: Index | slice) -> Matrix:
         """Return W on the given elements."""
         entries = [self._entry(entry, elements) for entry in range(self.array.shape[1])]
         return [[entries[entry] for entry in row] for row in self.pairs]
 
-    def diagonal(self, elements: Index | slice) -> list[Any]:
-        """Return the diagonal of W on the given elements."""
-        return [self._entry(entry, elements) for entry in self.pairs.diagonal()]
+
+class UnstoredWeights:
+    """W on straight elements, which the kernels make afresh from the `array` of their monomials."""
+
+    def __init__(self, array: Array, matrix_of: Callable[[Any], Matrix]) -> None:
+        self.array, self.of = array, matrix_of
 
 
-Weights = PlainWeights | PackedWeights
-
-
-def weights_for(shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix]) -> Weights:
-    """Evaluate W, and store it in the layout that suits its size.
-
-    `shape` is `(*points, element)`, and `matrix_of` gives W on a range of elements.
-    """
-    if len(shape) > 1 and prod(shape) >= PACKED_POINTS:
-        return PackedWeights(shape, matrix_of)
-    return PlainWeights(shape[-1], matrix_of(slice(0, shape[-1])))
+Weights = PlainWeights | PackedWeights | UnstoredWeights

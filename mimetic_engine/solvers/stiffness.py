@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.errors import ConvergenceError
 from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.linalg.columns import by_column, columns_of, side_by_side
 from mimetic_engine.linalg.direct.refinement import ACCEPTED
-from mimetic_engine.linalg.direct.solver import DirectSolver
+from mimetic_engine.linalg.direct.solver import MANY_SOLVES, DirectSolver
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.krylov import Operator, conjugate_gradients
 from mimetic_engine.solvers.constants import FreeConstants
 from mimetic_engine.solvers.floating import FloatingNodes
+from mimetic_engine.solvers.preconditioners import choice
 from mimetic_engine.solvers.strategy import IterationCost, Strategy
 from mimetic_engine.solvers.terms import StiffnessTerm
 
@@ -173,17 +175,30 @@ class Stiffness:
         band = band_inverse(system, cut, self.diagonal)
         return lambda load: cycle(load) + band(load)
 
+    @cached_property
+    def _two_level(self) -> Operator | None:
+        """The preconditioner that is tried before all else, where it suits."""
+        n, size = self.complex.mesh.dimension, len(self._fixed)
+        if self.degree or self.floating or not self.symmetric:
+            return None
+        large = n == 2 and size >= choice.FEWEST_IN_2D and self._solves < MANY_SOLVES - 1
+        if not (large or self._strategy.iteration_limit) or self.penalised.any():
+            return None
+        singular = bool(self._constants)
+        return choice.two_level_for(self.complex, self.terms, self._fixed, singular)
+
     def release(self) -> None:
         """Free the factors and the preconditioner. A further solve would build them again."""
-        for name in ("_direct", "_preconditioner"):
+        for name in ("_direct", "_preconditioner", "_two_level"):
             vars(self).pop(name, None)
 
     @by_column
     def size_of(self, load: Array) -> float:
         """Estimate the energy norm of the solution for `load`."""
         load = self.free_part(load)
-        if self._strategy.iteration_limit:
-            return float(np.sqrt(abs(np.sum(load * self._preconditioner(load)))))
+        if self._two_level or self._strategy.iteration_limit:
+            cycle = self._two_level or self._preconditioner
+            return float(np.sqrt(abs(np.sum(load * cycle(load)))))
         return self._direct.size_of(load)
 
     def solve(self, load: Array, scale: Array | float = 0.0) -> Array:
@@ -195,10 +210,10 @@ class Stiffness:
         if not load.any():
             return load
 
-        def iterate(limit: int) -> Array:
-            loads = columns_of(load)
-            scales = np.broadcast_to(scale, len(loads))
-            found = [self._iterate(b, size, limit) for b, size in zip(loads, scales, strict=True)]
+        def iterate(limit: int, cycle: Operator | None = None) -> Array:
+            loads, cycle = columns_of(load), cycle or self._preconditioner
+            pairs = zip(loads, np.broadcast_to(scale, len(loads)), strict=True)
+            found = [self._iterate(cycle, b, size, limit) for b, size in pairs]
             return side_by_side(found).reshape(load.shape)
 
         def factorise() -> Array:
@@ -206,14 +221,21 @@ class Stiffness:
             self.iterations, self.residual = self.iterations + len(history) - 1, history[-1]
             return x
 
+        if self._two_level:
+            try:
+                return iterate(
+                    choice.REACH[self.complex.mesh.dimension].iterations, self._two_level
+                )
+            except ConvergenceError:
+                self._two_level = None
         return self._spread(self._strategy.solve(iterate, factorise))
 
-    def _iterate(self, load: Array, scale: float, limit: int) -> Array:
+    def _iterate(self, cycle: Operator, load: Array, scale: float, limit: int) -> Array:
         x, history = conjugate_gradients(
             self._restricted,
-            self._preconditioner,
+            cycle,
             load,
-            1e-10 if self.degree else 5e-12,
+            1e-10 if self.degree else 5e-12 if self.complex.mesh.dimension == 3 else 1e-12,
             scale=scale,
             limit=limit,
             floor=ACCEPTED if self.degree else 0.0,
@@ -224,7 +246,7 @@ class Stiffness:
             scale = np.sqrt(abs(whole @ self.in_domain(whole)) + 1e-18 * abs(x @ load))
             left = load - self._restricted(x)
             change, history = conjugate_gradients(
-                self._restricted, self._preconditioner, left, 5e-12, scale=scale, limit=limit
+                self._restricted, cycle, left, 5e-12, scale=scale, limit=limit
             )
             x, self.iterations = x + change, self.iterations + len(history) - 1
         return x

@@ -1,18 +1,21 @@
 """The values of forms at given points, and on the same grid in every element."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 
 import numpy as np
 
 from mimetic_engine.arrays import Array
-from mimetic_engine.geometry.frames import Frame
-from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, lay_out, stacked
+from mimetic_engine.geometry.frames import Frame, Proxy
+from mimetic_engine.geometry.maps import ElementMap, Elements, Vector, is_shared, lay_out, stacked
 from mimetic_engine.geometry.mesh import Mesh
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg.tensors import contract
 from mimetic_engine.linalg.threads import map_chunks
-from mimetic_engine.polynomials import gauss, nodal
+from mimetic_engine.polynomials import gauss, lobatto, nodal
 from mimetic_engine.spaces.discretisation import Discretisation
+from mimetic_engine.spaces.kernels.tables import Sizes, is_symmetric
+from mimetic_engine.topology.subdivision import Numbering
 
 PhysicalValues = Callable[[Elements, Sequence[Array], Callable[[], Frame]], Vector]
 """`(elements, axes, frame)` → a form's physical components on that reference grid."""
@@ -93,22 +96,42 @@ def at_points(
     return result
 
 
-def on_elements(
-    complex_: Discretisation, forms: Sequence[tuple[PhysicalValues, int]], axis_points: Array
-) -> list[Array]:
-    """Evaluate forms at `mesh.points(axis_points)`, sharing the work on the geometry.
+def compiled_values(
+    complex_: Discretisation,
+    k: int,
+    cochain: Array,
+    elements: Elements,
+    axes: Sequence[Array],
+    proxy: Proxy | None = None,
+    *,
+    by_element: bool = False,
+) -> Array | None:
+    """Return what `kernels.calls.values` does, or None where no kernel serves.
 
-    Each form comes with its number of components, and gives `(element, point, component)`.
+    The components are those of `proxy`, or else the reference ones.
     """
-    mesh = complex_.mesh
-    axes = [np.asarray(axis_points, dtype=float)] * mesh.dimension
-    shape = mesh.element_count, len(axis_points) ** mesh.dimension
-    results = [np.empty((*shape, components)) for _, components in forms]
+    if not (complex_.space(k).large and is_symmetric(axes) and is_shared(axes)):
+        return None
+    mesh, monomials, numbering = complex_.mesh, None, complex_.numbering(k)
+    if proxy and (k, proxy, mesh.family) != (0, "cartesian", None):
+        if not k or (monomials := mesh.monomials) is None:
+            return None
+        monomials = monomials[elements]
+    own = Numbering(numbering.cells[elements], numbering.signs[elements])
+    if not len(own.cells) or np.shape(cochain) != (complex_.cells[k],):
+        return None
+    from mimetic_engine.spaces.kernels import calls
 
-    def work(part: slice) -> None:
-        frame = lazy_frame(mesh.geometry, part, axes)
-        for (values, _), result in zip(forms, results, strict=True):
-            lay_out(values(part, axes, frame), axes, result[part])
+    nodes, straight = lobatto(complex_.order), monomials is not None
+    at_nodes = all(np.array_equal(xi, nodes) for xi in axes)
+    kind = str(proxy) if straight else ""
+    sizes = Sizes(
+        complex_.order, k, tuple(map(len, axes)), False, straight, at_nodes, kind, by_element
+    )
+    return calls.values(sizes, axes, monomials, own, cochain)
 
-    map_chunks(work, shape[0], max(shape[1], (complex_.order + 1) ** mesh.dimension))
-    return results
+
+def by_element(values: Vector, axes: Sequence[Array], count: int) -> Array:
+    """Return the values on a grid in `count` elements, as `(element, point, component)`."""
+    lay_out(values, axes, result := np.empty((count, prod(map(len, axes)), len(values))))
+    return result

@@ -12,22 +12,23 @@ from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.geometry.frames import Frame, inverse
 from mimetic_engine.geometry.maps import Elements, Matrix, stacked
 from mimetic_engine.geometry.revolution import frame_of
+from mimetic_engine.linalg import weights as layouts
 from mimetic_engine.linalg.columns import by_column
 from mimetic_engine.linalg.direct.solver import DirectSolver
 from mimetic_engine.linalg.elements import ElementSystem, Side, Term
 from mimetic_engine.linalg.krylov import conjugate_gradients
 from mimetic_engine.linalg.tensors import contract, dot, is_zero, outer
 from mimetic_engine.linalg.threads import map_chunks
-from mimetic_engine.linalg.weights import PackedWeights, Weights, packed_pairs, weights_for
-from mimetic_engine.memo import memo
+from mimetic_engine.linalg.weights import PackedWeights, PlainWeights, UnstoredWeights, Weights
 from mimetic_engine.polynomials import gauss, lobatto, nodal_derivative
 from mimetic_engine.spaces.coefficients import Coefficient
 from mimetic_engine.spaces.discretisation import Discretisation
+from mimetic_engine.spaces.kernels.tables import Sizes
 from mimetic_engine.spaces.space import bases_at
 from mimetic_engine.topology import cube
 
 if TYPE_CHECKING:
-    from mimetic_engine.linalg.jit.sum_factorisation import Reference
+    from mimetic_engine.spaces.kernels.calls import Operator
 
 Expansion = list[list[tuple[int, Side]]]
 """Per reference component, the signed tensor bases that add up to it."""
@@ -55,14 +56,20 @@ class Mass:
     ) -> None:
         self.complex, self.degree, self.space = complex_, k, complex_.space(k)
         self._coefficient, self._resist = coefficient, resist
-        self._layout = PackedWeights if compiled else weights_for
         self.plain = coefficient is None
         self._factors: DirectSolver | None = None
         self._n = n = complex_.mesh.dimension
         xi, weights = gauss(points or complex_.gauss_points)
         self._axes, self._quadrature = [xi] * n, outer([weights] * n)
         self._bases = bases_at(complex_.order, [xi]) * n
+        size = self._quadrature.size * self.space.element_count
+        self.compiled = n > 0 and (compiled or size >= layouts.PACKED_POINTS)
         self._derivatives = nodal_derivative(lobatto(complex_.order), xi)
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether M is the integral of `metric` and no more, which a subclass's need not be."""
+        return type(self) is Mass
 
     def frame(self, elements: Elements, axes: Sequence[Array]) -> Frame:
         """Return the elements' Jacobians on a reference grid, and refuse a tangled element."""
@@ -105,7 +112,16 @@ class Mass:
     def _weights(self) -> Weights:
         shape = (*self._quadrature.shape[:-1], self.space.element_count)
         _ = self.cut_elements  # Found once, before the threads need them.
-        return self._layout(shape, lambda part: self.metric(part, self._axes, self._quadrature))
+
+        def matrix_of(elements: Elements) -> Matrix:
+            return self.metric(elements, self._axes, self._quadrature)
+
+        if not self.compiled:
+            return PlainWeights(shape[-1], matrix_of(slice(0, shape[-1])))
+        monomials = self.complex.mesh.monomials if self.plain else None
+        if monomials is None:
+            return PackedWeights(shape, matrix_of)
+        return UnstoredWeights(monomials, matrix_of)
 
     def _times(self, local: Array, weights: Matrix) -> Array:
         values = self.space.interpolate(local, self._bases)
@@ -115,32 +131,27 @@ class Mass:
         """Apply the matrices of some elements to their local cochains, `(cell, element)`."""
         return self._times(local, self._weights.of(elements))
 
-    def _compiled(self, weights: PackedWeights, k: int, cochain: Array) -> Array:
-        """Apply M to a cochain of this degree, or `δᵀMδ` to one of the degree below."""
-        from mimetic_engine.linalg.jit import sum_factorisation
+    def operator(self, *, derived: bool = False) -> "Operator":
+        """Return the compiled M or, if `derived`, `δᵀMδ`."""
+        from mimetic_engine.spaces.kernels.calls import Operator
 
+        weights, points = self._weights, tuple(map(len, self._axes))
+        assert not isinstance(weights, PlainWeights)
+        straight = isinstance(weights, UnstoredWeights)
+        sizes = Sizes(self.complex.order, self.degree, points, derived, straight)
+        return Operator(sizes, weights.array, *self.complex.numbering(self.degree - derived))
+
+    def _product(self, cochain: Array, *, derived: bool) -> Array:
+        k = self.degree - derived
         if cochain.shape != (self.complex.cells[k],):  # The kernel checks no bounds.
             raise InputError(f"an array of shape {cochain.shape} is no {k}-cochain of this mesh")
-        return sum_factorisation.product(
-            self.reference(k), weights.array, *self.complex.numbering(k), cochain
-        )
-
-    @memo
-    def reference(self, k: int) -> "Reference":
-        """Return the compiled kernels' tables, for cochains of this degree or of the one below."""
-        from mimetic_engine.linalg.jit.sum_factorisation import reference_for
-
-        faces = None
-        if k < self.degree:
-            faces = cube.cell_boundaries(self._n, self.degree, self.complex.order)
-        axes = [[a in own for a in range(self._n)] for own, _, _ in self.space.blocks]
-        return reference_for(self._bases[0], axes, packed_pairs(len(axes)), faces)
+        return self.operator(derived=derived).product(cochain)
 
     @by_column
     def __matmul__(self, cochain: Array) -> Array:
+        if self.compiled:
+            return self._product(cochain, derived=False)
         space, weights = self.space, self._weights
-        if isinstance(weights, PackedWeights):
-            return self._compiled(weights, self.degree, cochain)
         return space.assemble(
             lambda part: self._times(space.gather(cochain, part), weights.of(part)),
             self._quadrature.size,
@@ -148,9 +159,9 @@ class Mass:
 
     def stiffness(self, cochain: Array) -> Array:
         """Apply `δᵀ M δ` to a (k−1)-cochain."""
+        if self.compiled:
+            return self._product(cochain, derived=True)
         lower, weights = self.complex.space(self.degree - 1), self._weights
-        if isinstance(weights, PackedWeights):
-            return self._compiled(weights, self.degree - 1, cochain)
 
         def work(part: slice) -> Array:
             derivative = lower.coboundary(lower.gather(cochain, part), self.space)
@@ -162,10 +173,10 @@ class Mass:
         """Return `aᵀ M b`."""
         if not (a.any() and b.any()):
             return 0.0
-        space, weights = self.space, self._weights
-        if isinstance(weights, PackedWeights) and space.large:
+        if self.compiled:
             image = self @ b
             return float(np.multiply(image, a, out=image).sum())
+        space, weights = self.space, self._weights
 
         def work(part: slice) -> float:
             left = space.interpolate(space.gather(a, part), self._bases)
@@ -234,18 +245,25 @@ class Mass:
         return self._diagonal()
 
     def _diagonal(self) -> Array:
-        squares, weights = [(a**2, b**2) for a, b in self._bases], self._weights
+        if self.compiled:
+            return self.operator().diagonal(self.space.size)
+        squares = [(a**2, b**2) for a, b in self._bases]
         signs = self.complex.numbering(self.degree).signs.T
 
         def work(part: slice) -> Array:
-            own = weights.diagonal(part)
+            own = self._diagonal_weights(part)
             return self.space.test(own, squares, part.stop - part.start) * signs[:, part]
 
         return self.space.assemble(work, self._quadrature.size)
 
+    def _diagonal_weights(self, elements: Elements) -> list[Array]:
+        return [row[i] for i, row in enumerate(self._weights.of(elements))]
+
     def stiffness_diagonal(self) -> Array:
         """Return the diagonal of `δᵀ M δ`, less the terms that couple two components."""
-        lower, weights = self.complex.space(self.degree - 1), self._weights
+        lower = self.complex.space(self.degree - 1)
+        if self.compiled:
+            return self.operator(derived=True).diagonal(lower.size)
         signs = self.complex.numbering(self.degree - 1).signs.T
         expansion = self.expansion(derivative=True)
 
@@ -255,11 +273,11 @@ class Mass:
                 np.zeros((lower.local_size, count)),
                 (*self._quadrature.shape[:-1], count),
             )
-            for sides, entry in zip(expansion, weights.diagonal(part), strict=True):
+            for sides, entry in zip(expansion, self._diagonal_weights(part), strict=True):
                 weight = np.broadcast_to(entry, shape)
                 for _, (start, bases) in sides:
                     squares = [basis.T**2 for basis in bases]
-                    own = contract(weight, squares, compiled=lower.large).reshape(-1, count)
+                    own = contract(weight, squares).reshape(-1, count)
                     local[start : start + len(own)] += own
             return local * signs[:, part]
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mimetic_engine.arrays import Index, Mask
+from mimetic_engine.linalg.sorting import stable_order
 from mimetic_engine.topology import cube
 
 
@@ -23,7 +24,9 @@ def compress(labels: Index) -> tuple[Index, int]:
     """Renumber labels as 0, 1, …, keeping their order. Return them, and how many there are."""
     used = np.zeros(labels.max(initial=-1) + 1, dtype=bool)
     used[labels] = True
-    return (np.cumsum(used, dtype=np.int32) - 1)[labels], int(used.sum())
+    present, numbers = np.flatnonzero(used), np.empty(len(used), dtype=np.int32)
+    numbers[present] = np.arange(len(present), dtype=np.int32)
+    return numbers.take(labels), len(present)
 
 
 class CubicalComplex:
@@ -46,14 +49,15 @@ class CubicalComplex:
         self.symmetries: list[Index] = []
         """Likewise, the symmetry that turns the face to its canonical frame."""
         self.counts: list[int] = []
+        by_point = np.ascontiguousarray(np.moveaxis(labels, 0, -1))
         for d in range(n):
-            inside = np.concatenate(
-                [labels[:, *cube.interior(face)].reshape(count, 2**d) for face in cube.faces(n, d)]
+            inside = np.hstack(
+                [by_point[cube.interior(face)].reshape(2**d, count) for face in cube.faces(n, d)]
             )
-            numbers, total = compress(inside.min(axis=1))
+            numbers, total = compress(inside.min(axis=0))
             shape = len(cube.faces(n, d)), count
             self.entities.append(numbers.reshape(shape))
-            self.symmetries.append(cube.canonical_symmetry(inside).astype(np.int8).reshape(shape))
+            self.symmetries.append(cube.canonical_symmetry(inside.T).astype(np.int8).reshape(shape))
             self.counts.append(total)
         self.entities.append(np.arange(count, dtype=np.int32)[None])
         self.symmetries.append(np.zeros((1, count), dtype=np.int8))
@@ -74,7 +78,7 @@ class CubicalComplex:
     def joins(self) -> Index:
         """The pairs of facets that are glued to each other: `(2, pair)`."""
         numbers = self._facets[0]
-        order = np.argsort(numbers, kind="stable")
+        order = stable_order(numbers)
         first = np.flatnonzero(np.diff(numbers[order]) == 0)
         return np.stack([order[first], order[first + 1]])
 
@@ -119,7 +123,7 @@ class CubicalComplex:
     @cached_property
     def opposed(self) -> Mask:
         """For each of `joins`, whether the orientations of its two elements disagree."""
-        return self._facets[1][self.joins].sum(axis=0) != 0
+        return np.equal(*self._facets[1].take(self.joins))
 
     @cached_property
     def orientation(self) -> tuple[Mask, Mask]:

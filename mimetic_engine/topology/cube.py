@@ -6,7 +6,7 @@ the axes where its position is odd, and is oriented by those axes in ascending o
 
 from functools import cache
 from itertools import combinations, permutations, product
-from math import factorial, prod
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -102,8 +102,10 @@ def facet_signs(n: int) -> Index:
 def facets_of(values: Any) -> Any:
     """Return the sides of an array `(element, *lattice)`, as `(facet, *lattice of the facet)`."""
     n = values.ndim - 1
-    sides = [values.take(side, axis=1 + a) for a in range(n) for side in (0, -1)]
-    return np.stack(sides, axis=1).reshape(len(values) * 2 * n, *sides[0].shape[1:])
+    lattice = np.arange(prod(values.shape[1:])).reshape(values.shape[1:])
+    sides = np.array([lattice.take(side, axis=a) for a in range(n) for side in (0, -1)])
+    found = values.reshape(len(values), lattice.size).take(sides.ravel(), axis=1)
+    return found.reshape(len(values) * 2 * n, *sides.shape[1:])
 
 
 @cache
@@ -140,12 +142,13 @@ def canonical_symmetry(corners: Index) -> Index:
     That frame starts at the lowest label, and its axes go to that corner's neighbours in
     ascending order. So every element that holds the cube agrees on it. d is at most 2.
     """
-    d = corners.shape[1].bit_length() - 1
-    origin = corners.argmin(axis=1)
-    if d < 2:
-        return origin
-    rows = np.arange(len(corners))
-    return origin * factorial(d) + (corners[rows, origin ^ 2] > corners[rows, origin ^ 1])
+    if corners.shape[1] < 4:
+        return (corners[:, -1] < corners[:, 0]).astype(np.intp)
+    a, b, c, d = corners.T
+    high = np.minimum(c, d) < np.minimum(a, b)
+    right = np.where(high, d < c, b < a)
+    turned = np.where(high, np.where(right, b > c, a > d), np.where(right, d > a, c > b))
+    return 4 * high + 2 * right + turned
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mimetic_engine.io.meshes.raw import RawMesh, starts, united
 from mimetic_engine.io.meshes.reference import CUBES, PYRAMID
 from mimetic_engine.io.meshes.slivers import warn_of_slivers
 from mimetic_engine.io.meshes.split import Elements, check_size, elements_of
+from mimetic_engine.linalg.sorting import stable_order
 from mimetic_engine.polynomials import lobatto
 
 
@@ -112,14 +114,19 @@ class _Members:
     """The places in `owners` that hold any of some values."""
 
     def __init__(self, owners: Index) -> None:
-        self.order = np.argsort(owners, kind="stable")
-        self.sorted = owners[self.order]
+        self._owners = owners
+
+    @cached_property
+    def _sorted(self) -> tuple[Index, Index]:
+        order = stable_order(self._owners + 1)
+        return order, self._owners[order]
 
     def __call__(self, values: Index) -> Index:
-        first = np.searchsorted(self.sorted, values)
-        counts = np.searchsorted(self.sorted, values, "right") - first
+        order, owners = self._sorted
+        first = np.searchsorted(owners, values)
+        counts = np.searchsorted(owners, values, "right") - first
         steps = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        return self.order[steps]
+        return order[steps]
 
 
 def _announce_split(raw: RawMesh, elements: int) -> None:

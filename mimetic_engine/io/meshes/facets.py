@@ -8,7 +8,8 @@ import numpy as np
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import warn
 from mimetic_engine.io.meshes.raw import Block, Groups, RawMesh, starts, united
-from mimetic_engine.io.meshes.rows import as_sets, find_rows, number_rows
+from mimetic_engine.io.meshes.rows import as_sets, find_rows
+from mimetic_engine.linalg.sorting import number_rows
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,9 @@ def shortest_edges(points: Array, cells: Sequence[Block]) -> Array:
     """Return, for each cell, the length against which distances near it are judged."""
     lengths = []
     for part in cells:
-        shortest = np.full(len(part), np.inf)
-        for a, b in part.shape.edges:
-            chords = points[part.corners[:, a]] - points[part.corners[:, b]]
-            shortest = np.minimum(shortest, np.linalg.norm(chords, axis=1))
-        lengths.append(shortest)
+        x = points.T.take(part.corners.T, axis=1)
+        squares = [np.square(x[:, a] - x[:, b]).sum(axis=0) for a, b in part.shape.edges]
+        lengths.append(np.sqrt(np.min(squares, axis=0)))
     return np.concatenate(lengths)
 
 

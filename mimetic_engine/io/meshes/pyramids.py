@@ -15,8 +15,9 @@ from mimetic_engine.io.meshes.facets import Facets
 from mimetic_engine.io.meshes.node_orders import gmsh_layout
 from mimetic_engine.io.meshes.raw import Block, RawMesh, block, combined
 from mimetic_engine.io.meshes.reference import LINEAR, MAX_ORDER, QUAD, TET, TRIANGLE, Shape
-from mimetic_engine.io.meshes.rows import components, find_rows, grouped, number_rows
+from mimetic_engine.io.meshes.rows import components, find_rows, grouped
 from mimetic_engine.io.meshes.split import check_size, mapped
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def as_tetrahedra(raw: RawMesh) -> RawMesh:

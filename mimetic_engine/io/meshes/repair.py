@@ -9,7 +9,8 @@ from mimetic_engine.errors import MeshError, place, warn
 from mimetic_engine.io.meshes.facets import Facets, shortest_edges
 from mimetic_engine.io.meshes.raw import Block, RawMesh, block, combined, starts
 from mimetic_engine.io.meshes.reference import HEX, LINEAR, PRISM, PYRAMID, QUAD, TET, TRIANGLE
-from mimetic_engine.io.meshes.rows import components, grouped, number_rows
+from mimetic_engine.io.meshes.rows import components, grouped
+from mimetic_engine.linalg.sorting import number_rows
 
 MERGE_TOLERANCE = 1e-4
 """Points this close, as a fraction of the shortest edge beside them, are the same point."""

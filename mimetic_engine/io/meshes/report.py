@@ -15,7 +15,7 @@ from mimetic_engine.io.meshes.raw import Block, RawMesh
 from mimetic_engine.io.meshes.reader import about, read_raw
 from mimetic_engine.io.meshes.reference import CUBES, PYRAMID
 from mimetic_engine.io.meshes.repair import used_points
-from mimetic_engine.io.meshes.rows import number_rows
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def describe_mesh(

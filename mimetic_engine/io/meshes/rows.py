@@ -1,25 +1,12 @@
 """Sorting, matching and grouping the rows of integer tables."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
 from mimetic_engine.arrays import Index
-
-
-def number_rows(rows: Index) -> tuple[Index, Index]:
-    """Return a number for each row, shared by equal rows, and the first row with each number.
-
-    Entries are −1 or more.
-    """
-    key, size = np.zeros(len(rows), np.int64), 1
-    base = int(rows.max(initial=0)) + 2
-    for column in rows.T:
-        if size * base >= 2**62:
-            key, size = np.unique(key, return_inverse=True)[1], len(rows)
-        key, size = key * base + column + 1, size * base
-    _, first, ids = np.unique(key, return_index=True, return_inverse=True)
-    return ids, first
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def find_rows(table: Index, rows: Index) -> Index:
@@ -32,7 +19,14 @@ def find_rows(table: Index, rows: Index) -> Index:
 def as_sets(rows: Index, width: int) -> Index:
     """Return the rows sorted, and padded in front with −1."""
     sets = np.full((len(rows), width), -1)
-    sets[:, width - rows.shape[1] :] = np.sort(rows, axis=1)
+    columns = list(rows.T)
+    for i, j in combinations(range(len(columns)), 2):  # numpy is slow to sort many short rows.
+        columns[i], columns[j] = (
+            np.minimum(columns[i], columns[j]),
+            np.maximum(columns[i], columns[j]),
+        )
+    for i, column in enumerate(columns, width - len(columns)):
+        sets[:, i] = column
     return sets
 
 

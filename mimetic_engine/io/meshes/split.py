@@ -16,7 +16,8 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.errors import MeshError
 from mimetic_engine.io.meshes.raw import Block, starts
 from mimetic_engine.io.meshes.reference import CUBES, LINEAR, Shape
-from mimetic_engine.io.meshes.rows import as_sets, find_rows, number_rows
+from mimetic_engine.io.meshes.rows import as_sets, find_rows
+from mimetic_engine.linalg.sorting import number_rows
 from mimetic_engine.polynomials import lobatto
 
 MAX_GEOMETRY_NODES = 100_000_000
@@ -73,9 +74,10 @@ def mapped(points: Array, nodes: Index, weights: Array) -> Array:
 
     They are taken from each cell's first node, to keep the digits of meshes far from the origin.
     """
-    x = points[nodes]
-    offsets = np.tensordot(x - x[:, :1], weights, axes=(1, 1))
-    return offsets.transpose(0, 2, 1) + x[:, :1]
+    x = points.T.take(nodes, axis=1)
+    images = (x - x[..., :1]) @ weights.T
+    images += x[..., :1]
+    return np.moveaxis(images, 0, -1)
 
 
 def elements_of(points: Array, cells: Sequence[Block]) -> Elements:

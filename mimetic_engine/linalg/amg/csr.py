@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mimetic_engine.arrays import Array, Index
+from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.linalg.jit.compiler import inlined, kernel
 from mimetic_engine.linalg.jit.simd import entry, pointer, set_entry
 from mimetic_engine.linalg.threads import map_threads, thread_count
@@ -67,6 +67,20 @@ def add_product(matrix: Csr, x: Array, y: Array) -> Array:
 def galerkin(transfer: sparse.csr_array, matrix: sparse.csr_array) -> sparse.csr_array:
     """Return the Galerkin coarse matrix `transferᵀ · matrix · transfer`."""
     return sparse_product(transfer.T.tocsr(), sparse_product(matrix, transfer))
+
+
+def assembled(entries: Array, cells: Index, free: Mask) -> sparse.csr_array:
+    """Sum the element matrices `(element, entry)`. Rows and columns that are not free are empty."""
+    width, size = cells.shape[1], len(free)
+    columns = np.repeat(cells, width, axis=0).ravel()
+    starts = np.arange(0, columns.size + 1, width, dtype=np.int32)
+    rows = sparse.csr_array((entries.ravel(), columns, starts), (cells.size, size))
+    places = np.ones(cells.size), cells.ravel(), np.arange(cells.size + 1, dtype=np.int32)
+    summing = sparse.csc_array(places, (size, cells.size)).tocsr()
+    matrix = sparse_product(summing, rows, free.take(cells.ravel()).astype(float))
+    matrix.data *= free.take(matrix.indices)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def sparse_product(

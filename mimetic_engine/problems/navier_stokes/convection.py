@@ -15,8 +15,9 @@ from mimetic_engine.forms.complex import DeRhamComplex
 from mimetic_engine.geometry.maps import Matrix, Vector
 from mimetic_engine.linalg.elements import Term
 from mimetic_engine.linalg.tensors import dot, is_zero, outer
-from mimetic_engine.linalg.weights import WIDTH, PackedWeights
+from mimetic_engine.linalg.weights import PackedWeights, lanes_of
 from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.kernels.tables import Sizes
 from mimetic_engine.spaces.mass import Expansion, Mass
 from mimetic_engine.spaces.space import bases_at
 
@@ -37,6 +38,7 @@ class Convection:
         self._bases, self._weight = bases_at(complex_.order, [xi]) * n, outer([weights] * n)
         self._lower, self._upper = complex_.space(n - 2), complex_.space(n - 1)
         self._masses = [Mass(complex_, k, points=self.points) for k in (n - 2, n - 1)]
+        self._sizes = Sizes(complex_.order, n - 1, (self.points,) * n)
         self._numberings = [complex_.numbering(k) for k in (n - 2, n - 1)]
 
         def raising(part: slice) -> Matrix:
@@ -45,7 +47,7 @@ class Convection:
             frame = self._masses[0].frame(part, [xi] * n)
             return frame.inner_product(n - 2, "cartesian", self._weight / frame.volume, None)
 
-        self._metric, count = metric, complex_.mesh.element_count if metric else WIDTH
+        self._metric, count = metric, complex_.mesh.element_count if metric else lanes_of(float)
         self._packed = PackedWeights((*self._weight.shape[:-1], count), raising)
 
     def _raising(self, elements: Index) -> Matrix:
@@ -69,15 +71,11 @@ class Convection:
 
     def load(self, omega: Array, u: Array) -> Array:
         """Return `v ↦ (ω × u, v)`."""
-        from mimetic_engine.linalg.jit.sum_factorisation import Operand, rotation  # It loads numba.
+        from mimetic_engine.spaces.kernels.calls import Operator  # It loads LLVM.
 
-        axial, vector = (
-            Operand(mass.reference(mass.degree), *numbering, np.ascontiguousarray(cochain))
-            for mass, numbering, cochain in zip(
-                self._masses, self._numberings, (omega, u), strict=True
-            )
-        )
-        return rotation(axial, self._packed.array, vector)
+        lower, upper = self._numberings
+        operator = Operator(self._sizes, self._packed.array, *upper)
+        return operator.rotation(omega, lower, u, shared=not self._metric)
 
     def terms(
         self, omega: Array, u: Array, elements: Index, offset: int, scale: float

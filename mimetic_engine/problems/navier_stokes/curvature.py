@@ -27,6 +27,7 @@ class Curvature(Mass):
 
     def __init__(self, complex_: DeRhamComplex) -> None:
         super().__init__(complex_, 1, compiled=True)
+        self.plain = False
         mesh = complex_.mesh
         degree = mesh.geometry.degree or complex_.order + 8
         points, nodes = lobatto(degree), Subdivision(mesh.complex, degree).numbering(0).cells

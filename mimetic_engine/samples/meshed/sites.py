@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import InputError, place
 from mimetic_engine.geometry.periods import translations
+from mimetic_engine.linalg.sorting import number_rows
 from mimetic_engine.polynomials import lobatto
 from mimetic_engine.samples.meshed.placing import Placed, element_moments, positions
-from mimetic_engine.topology.gluing import row_labels
 from mimetic_engine.topology.subdivision import Subdivision
 
 _LATTICE_NODES = 1_500_000
@@ -64,7 +64,7 @@ class Sites:
         if not self.at_vertices and placed.cells is None:
             apart = np.abs(2 * steps / g - 1 - reference).max(axis=1) > 1e-4
             ranks = [np.unique(x, return_inverse=True)[1] + 1 for x in placed.points[inside].T]
-            keys = row_labels(np.column_stack([nodes, *(rank * apart for rank in ranks)]))
+            keys = number_rows(np.column_stack([nodes, *(rank * apart for rank in ranks)]))[0]
         _, first, site = np.unique(keys, return_index=True, return_inverse=True)
         self.of_samples = np.full(len(placed.elements), -1)
         self.of_samples[inside] = site

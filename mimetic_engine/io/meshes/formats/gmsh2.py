@@ -6,8 +6,9 @@ from mimetic_engine.arrays import Index
 from mimetic_engine.errors import MeshError
 from mimetic_engine.io.meshes.formats.gmsh_file import Contents, Numbers, cell_layout, section_lines
 from mimetic_engine.io.meshes.formats.lines import Lines
-from mimetic_engine.io.meshes.rows import grouped, number_rows
+from mimetic_engine.io.meshes.rows import grouped
 from mimetic_engine.io.scanner import Scanner
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def _counted_lines(scanner: Scanner, name: str, kind: type) -> Lines:

@@ -29,8 +29,9 @@ from mimetic_engine.io.meshes.reference import (
     check_order,
     indices,
 )
-from mimetic_engine.io.meshes.rows import as_sets, find_rows, grouped, number_rows
+from mimetic_engine.io.meshes.rows import as_sets, find_rows, grouped
 from mimetic_engine.io.scanner import quoted
+from mimetic_engine.linalg.sorting import number_rows
 from mimetic_engine.polynomials import gauss, lobatto
 
 # The edges and the faces of each shape, other than the shape itself.

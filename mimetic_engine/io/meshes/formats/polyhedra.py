@@ -7,9 +7,9 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import MeshError
 from mimetic_engine.io.meshes.raw import Block, block, tag_groups
 from mimetic_engine.io.meshes.reference import HEX, LINEAR, PRISM, PYRAMID, TET
-from mimetic_engine.io.meshes.rows import number_rows
 from mimetic_engine.io.meshes.split import check_size
 from mimetic_engine.io.vtk.dataset import Faces
+from mimetic_engine.linalg.sorting import number_rows
 
 
 def polyhedra(

@@ -13,8 +13,9 @@ from mimetic_engine.io.meshes.facets import facets_of, shortest_edges
 from mimetic_engine.io.meshes.raw import RawMesh, block
 from mimetic_engine.io.meshes.reference import LINEAR
 from mimetic_engine.io.meshes.repair import check_coordinates
-from mimetic_engine.io.meshes.rows import as_sets, components, find_rows, grouped, number_rows
+from mimetic_engine.io.meshes.rows import as_sets, components, find_rows, grouped
 from mimetic_engine.io.meshes.split import mapped
+from mimetic_engine.linalg.sorting import number_rows
 
 _APART = 1e-2
 """Copies of a vertex further apart than this fraction of an edge are periodic images."""

@@ -13,11 +13,12 @@ from mimetic_engine.io.meshes.formats.polyhedra import polyhedra
 from mimetic_engine.io.meshes.node_orders import quadratic_layout, vtk_layout
 from mimetic_engine.io.meshes.raw import Block, RawMesh, block, tag_groups
 from mimetic_engine.io.meshes.reference import HEX, PRISM, PYRAMID, QUAD, SEGMENT, TET, TRIANGLE
-from mimetic_engine.io.meshes.rows import grouped, number_rows
+from mimetic_engine.io.meshes.rows import grouped
 from mimetic_engine.io.meshes.split import check_size
 from mimetic_engine.io.vtk.dataset import Dataset
 from mimetic_engine.io.vtk.faces import POLYHEDRON
 from mimetic_engine.io.vtk.reader import read_vtk
+from mimetic_engine.linalg.sorting import number_rows
 
 # The shape and the number of nodes of each type.
 _FIXED = {

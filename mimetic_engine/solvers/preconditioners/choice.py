@@ -1,0 +1,61 @@
+"""Where the cycle of `two_level` is the quickest way to a 0-form."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from mimetic_engine.arrays import Mask
+from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.solvers.terms import Diffusion, StiffnessTerm
+from mimetic_engine.spaces.discretisation import Discretisation
+
+
+class Reach(NamedTuple):
+    """The most that the cycle takes on. In 2D that is little, since factors are quick there."""
+
+    order: int
+    mean_spread: float
+    spread: float
+    misfit: float
+    contrast: float
+    """Between the elements' weights. Single precision blurs the level of a stiff inclusion."""
+    reaction: float
+    """The other terms' diagonal, on average, over the elements' weights."""
+    iterations: int
+
+
+REACH = {2: Reach(5, 1.6, 4.5, 0.25, 1e3, 0.01, 30), 3: Reach(8, 8, 300, 0.8, 1e6, np.inf, 150)}
+FEWEST_IN_2D = 150_000
+"""In nodes."""
+
+
+def two_level_for(
+    complex_: Discretisation, terms: Sequence[StiffnessTerm], fixed: Mask, singular: bool
+) -> Operator | None:
+    """Return the cycle for a sum of terms on 0-forms, or None if it does not suit them."""
+    reach, (first, *others) = REACH[complex_.mesh.dimension], terms
+    if not (2 <= complex_.order <= reach.order and isinstance(first, Diffusion)):
+        return None
+    if any(len(term.cut_elements) for term in terms) or not first.mass.pointwise:
+        return None
+    if any(term.vanishes_on_closed for term in others):
+        return None
+    from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
+    from mimetic_engine.solvers.preconditioners.two_level import TwoLevel
+
+    elements, lower = macro_elements(first.mass, reach.mean_spread, reach.misfit), None
+    if elements is None or not elements.spreads.max() <= reach.spread:
+        return None
+    weights = elements.metrics[:, 0]
+    if not (
+        elements.misfits.max() <= reach.misfit and weights.max() <= reach.contrast * weights.min()
+    ):
+        return None
+    if others:
+        ones = np.ones(len(fixed))
+        lower = reduce(np.add, (np.maximum(term @ ones, term.diagonal()) for term in others))
+        if lower.mean() > reach.reaction * weights.mean():
+            return None
+    return TwoLevel(complex_, elements, lower, fixed, singular)

@@ -1,0 +1,150 @@
+"""The diffusion operator, with every element taken as an affine image of one fixed shape.
+
+The piece of a straight simplex at any of its corners is an affine image of one fixed piece, and a
+smoothly bent box is nearly one of the cube. So an element's weights are `C(ξ)ᵀ G C(ξ)`, where C
+belongs to the shape and the constant matrix G to the element, and its matrices are combinations of
+a few reference ones. Where the geometry is curved or the coefficient varies, that is only close.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.geometry.frames import Frame, inverse
+from mimetic_engine.geometry.maps import NodalMap, stacked
+from mimetic_engine.linalg.tensors import dot, outer
+from mimetic_engine.linalg.threads import map_chunks
+from mimetic_engine.linalg.weights import packed_pairs
+from mimetic_engine.polynomials import gauss, lobatto, nodal, nodal_derivative
+from mimetic_engine.spaces.mass import Mass
+
+_SAMPLED = 500
+"""So many elements decide which shape fits."""
+
+
+class Shape:
+    """The cube or, as a `piece`, the part of a simplex that lies at its first corner."""
+
+    def __init__(self, n: int, piece: bool) -> None:
+        corners = np.array(list(product((0.0, 1.0), repeat=n)))
+        corners /= 1 + piece * corners.sum(axis=1, keepdims=True)
+        self.n, self.piece = n, piece
+        self._map = NodalMap(corners.reshape(1, *(2,) * n, n))
+
+    def factors(self, count: int) -> Array:
+        """Return C at the Gauss points, with the root of their weights: `(point, n, n)`."""
+        points, weights = gauss(count)
+        axes = [points] * self.n
+        frame = Frame(self._map.jacobian(slice(None), axes))
+        root = np.sqrt(frame.volume * outer([weights] * self.n))
+        entries = [entry * root for row in frame.gradients for entry in row]
+        return stacked(entries, axes, 1)[..., 0].T.reshape(-1, self.n, self.n)
+
+    def _gradients(self, order: int, count: int) -> Array:
+        """Return C times the slopes of the nodal basis, as `(n, point, function)`."""
+        xi, nodes = gauss(count)[0], lobatto(order)
+        slopes = np.ones((self.n, 1, 1))
+        for a in range(self.n):
+            bases = [(nodal_derivative if a == b else nodal)(nodes, xi) for b in range(self.n)]
+            slopes = np.array([np.kron(*pair) for pair in zip(slopes, bases, strict=True)])
+        return np.einsum("qia,aqf->iqf", self.factors(count), slopes)
+
+    def diagonals(self, order: int) -> Array:
+        """Return the `(entry, node)` that G's entries combine into an element's diagonal."""
+        slopes = self._gradients(order, order + 1)
+        return _by_entry(np.einsum("iqf,jqf->ijf", slopes, slopes))
+
+    def coarse_matrices(self, order: int) -> Array:
+        """Return the `(entry, corner²)` that G's entries combine into its matrix at order 1."""
+        slopes = self._gradients(1, order + 1)
+        return _by_entry(np.einsum("iqf,jqg->ijfg", slopes, slopes))
+
+
+shape_of = cache(Shape)
+
+
+class MacroElements(NamedTuple):
+    """A mesh's elements as images of one shape."""
+
+    shape: Shape
+    metrics: Array
+    """The upper triangle of each G, as `(element, entry)`."""
+    flips: Mask
+    """`(axis, element)`: where an element's axis runs against the shape's."""
+    misfits: Array
+    """For each element, the largest relative difference from its true weights."""
+    spreads: Array
+    """For each element, `tr W · tr W⁻¹ / n²`: 1 on a cube, and it grows as the aspect ratio squared."""
+
+    def turned(self, cells: Index) -> Index:
+        """Return the nodes of each element, `(element, node)`, in the order of the shape's axes."""
+        n = self.shape.n
+        cells = cells.reshape(len(cells), *[round(cells.shape[1] ** (1 / n))] * n)
+        for a, flipped in enumerate(self.flips):
+            if flipped.any():
+                cells = np.where(flipped.reshape(-1, *[1] * n), np.flip(cells, 1 + a), cells)
+        return cells.reshape(len(cells), -1)
+
+
+def _by_entry(terms: Array) -> Array:
+    """Add up the terms `(i, j, …)` that each entry of a symmetric matrix multiplies."""
+    n = len(terms)
+    return np.eye(n * (n + 1) // 2)[packed_pairs(n).ravel()].T @ terms.reshape(n * n, -1)
+
+
+def macro_elements(mass: Mass, spread: float, misfit: float) -> MacroElements | None:
+    """Fit the inner product of 1-forms by the shape that suits it best.
+
+    Returns None at once if a sample of the elements is, on average, past `spread` or `misfit`.
+    """
+    n, count = mass.complex.mesh.dimension, mass.space.element_count
+    some = np.linspace(0, count - 1, min(count, _SAMPLED)).astype(int)
+    trials = [_fitted(mass, shape_of(n, piece), some) for piece in (False, True)]
+    shape, _, _, misfits, spreads = min(trials, key=lambda trial: trial.misfits.mean())
+    if not (spreads.mean() <= spread and misfits.mean() <= misfit):
+        return None
+    parts = map_chunks(lambda part: _fitted(mass, shape, part), count, 4 * 2**n)
+    _, metrics, *rest = zip(*parts, strict=True)
+    return MacroElements(shape, np.concatenate(metrics), *map(np.hstack, rest))
+
+
+def _fitted(mass: Mass, shape: Shape, elements: Index | slice) -> MacroElements:
+    """Fit G to the weights at 2ⁿ Gauss points."""
+    n, axes = shape.n, [gauss(2)[0]] * shape.n
+    count = elements.stop - elements.start if isinstance(elements, slice) else len(elements)
+    rows, columns = np.triu_indices(n)
+    matrix = mass.metric(elements, axes, 1.0)
+    weights = stacked([matrix[i][j] for i, j in zip(rows, columns, strict=True)], axes, count)
+    weights, flips = weights.reshape(len(rows), *(2,) * n, count), np.zeros((n, count), bool)
+    if shape.piece:  # It is largest at the simplex's corner.
+        volumes = stacked([mass.frame(elements, axes).volume], axes, count)[0]
+        flips = (np.indices((2,) * n).reshape(n, -1) - 0.5) @ volumes > 0
+    for a in np.flatnonzero(flips.any(axis=1)):
+        signs = np.where((rows == a) ^ (columns == a), -1.0, 1.0).reshape(-1, *[1] * (n + 1))
+        weights = np.where(flips[a], signs * np.flip(weights, 1 + a), weights)
+    weights = weights.reshape(len(rows), 2**n, count)
+    found = (_unmixing(shape) @ weights.swapaxes(0, 1)).swapaxes(0, 1)
+    metrics, mean = found.mean(axis=1), _unpacked(weights.mean(axis=1), n)
+    # The sum of the squares of the eigenvalues of G⁻¹ (G(ξ) − G).
+    own, gaps = inverse(_unpacked(metrics, n)), _unpacked(found - metrics[:, None], n)
+    ratios = [[dot(row, column) for column in gaps] for row in own]
+    squares = sum(dot(ratios[i], [row[i] for row in ratios]) for i in range(n))
+    misfits = np.sqrt(np.abs(squares).max(axis=0))
+    traces = [sum(matrix[i][i] for i in range(n)) for matrix in (mean, inverse(mean))]
+    return MacroElements(shape, metrics.T, flips, misfits, traces[0] * traces[1] / n**2)
+
+
+@cache
+def _unmixing(shape: Shape) -> Array:
+    """Return, for each of 2ⁿ Gauss points, the matrix from the entries of W to those of G."""
+    back, (rows, columns) = np.linalg.inv(shape.factors(2)), np.triu_indices(shape.n)
+    terms = np.einsum("qia,qjb->ijqab", back, back)[..., rows, columns]
+    return _by_entry(terms).reshape(len(rows), -1, len(rows)).transpose(1, 2, 0)
+
+
+def _unpacked(entries: Sequence[Array] | Array, n: int) -> list[list[Array]]:
+    return [[entries[entry] for entry in row] for row in packed_pairs(n)]

@@ -1,0 +1,101 @@
+"""The sizes that a kernel is written for, and the tables of the reference cube that it reads."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mimetic_engine.arrays import Array
+from mimetic_engine.linalg.weights import aligned, lanes_of
+from mimetic_engine.polynomials import edge, gauss, lobatto, nodal, nodal_derivative
+
+NODAL, EDGE, NODAL_BACK, EDGE_BACK, NODAL_SQUARES, EDGE_SQUARES, SLOPE_SQUARES, POINTS, WEIGHTS = (
+    range(9)
+)
+"""The tables of each axis: the bases at the points, their transposes, and those of their squares."""
+TABLES = 9
+
+
+class Sizes(NamedTuple):
+    """What a kernel is written for."""
+
+    order: int
+    degree: int
+    """That of the form at the points."""
+    points: tuple[int, ...]
+    """How many there are along each axis."""
+    derived: bool = False
+    """Whether the form is d of the cochain that is given."""
+    straight: bool = False
+    """Whether the geometry comes as `Mesh.monomials`."""
+    at_nodes: bool = False
+    """Whether the points are the nodes."""
+    proxy: str = ""
+    """The components to give values in, if not the reference ones."""
+    by_element: bool = False
+    """Whether values are laid out as `(element, point, component)`, and not the other way round."""
+
+    @property
+    def width(self) -> int:
+        """The most values along any axis."""
+        return max(self.order + 1, *self.points)
+
+    @property
+    def room(self) -> int:
+        """The most values that one component has on its way between the cells and the points."""
+        return int(np.prod([max(self.order + 1, count) for count in self.points]))
+
+    def scratch(self, floats: Any) -> Array:
+        """Return enough room for any kernel of these sizes."""
+        return np.empty((14 * self.room + 1, lanes_of(floats)), floats)
+
+
+def is_symmetric(axes: Sequence[Array]) -> bool:
+    """Tell whether a grid is the same in all elements and symmetric, as the kernels need it."""
+    return all(xi.ndim == 1 and _is_symmetric(xi.astype(float).tobytes()) for xi in axes)
+
+
+@lru_cache(maxsize=256)
+def _is_symmetric(points: bytes) -> bool:
+    xi = np.frombuffer(points)
+    return bool(len(xi) and np.abs(xi + xi[::-1]).max() <= 1e-15)
+
+
+def tables_for(order: int, axes: Sequence[Array], floats: Any = float) -> Array:
+    """Return the tables of a symmetric grid: `(axis, table, entry, lane)`."""
+    return _tables(order, tuple(xi.astype(float).tobytes() for xi in axes), np.dtype(floats))
+
+
+@lru_cache(maxsize=32)
+def _tables(order: int, axes: tuple[bytes, ...], floats: Any) -> Array:
+    grid, nodes = [np.frombuffer(points) for points in axes], lobatto(order)
+    width = max(order + 1, *map(len, grid))
+    tables = np.zeros((len(grid), TABLES, width**2))
+    for own, xi in zip(tables, grid, strict=True):
+        bases = nodal(nodes, xi), edge(nodes, xi)
+        squares = (basis.T**2 for basis in (*bases, nodal_derivative(nodes, xi)))
+        matrices = *bases, *(basis.T for basis in bases), *squares
+        for table, entries in zip(
+            own, (*map(_folded, matrices), xi, gauss(len(xi))[1]), strict=True
+        ):
+            table[: len(entries)] = entries
+    return in_all_lanes(tables, floats)
+
+
+def in_all_lanes(numbers: Array, floats: Any) -> Array:
+    """Return each number as a vector."""
+    vectors = aligned((*numbers.shape, lanes_of(floats)), floats)
+    vectors[:] = numbers[..., None]
+    return vectors
+
+
+def _folded(matrix: Array) -> Array:
+    """Return the even and then the odd part of a matrix that is symmetric about its centre.
+
+    They take half the multiplications (Solomonoff, 1992).
+    """
+    (rows, columns), mirrored = matrix.shape, matrix[:, ::-1]
+    even = ((matrix + mirrored) / 2)[: -(-rows // 2), : -(-columns // 2)]
+    odd = ((matrix - mirrored) / 2)[: rows // 2, : columns // 2]
+    return np.concatenate([even.ravel(), odd.ravel()])

@@ -1,0 +1,147 @@
+"""The kernels, each as the function that writes it. `calls` passes their arguments."""
+
+from itertools import combinations
+from math import comb, prod
+from typing import Any
+
+from mimetic_engine.geometry.frames import transposed
+from mimetic_engine.geometry.maps import Vector
+from mimetic_engine.linalg.jit.emitter import Code, Offset, Vectors
+from mimetic_engine.linalg.tensors import dot
+from mimetic_engine.spaces.kernels import tables
+from mimetic_engine.spaces.kernels.points import Points, StoredPoint
+from mimetic_engine.spaces.kernels.stages import Block, Stages
+from mimetic_engine.spaces.kernels.tables import Sizes
+from mimetic_engine.topology import cube
+
+
+def _read(blocks: dict[cube.Axes, Block], index: Offset) -> Vector:
+    return [block.vectors[index] for block in blocks.values()]
+
+
+def _write(blocks: dict[cube.Axes, Block], index: Offset, values: Vector) -> None:
+    for block, value in zip(blocks.values(), values, strict=True):
+        block.vectors[index] = value
+
+
+def product(code: Code, sizes: Sizes) -> None:
+    """Add `Bᵀ W B x` to a total, where B takes a cochain, or its δ, to the points."""
+    stages = Stages(code, sizes)
+    points, x = Points(stages), stages.cochain()
+    total = x._replace(values=code.numbers())
+    local, values = stages.on_cells(sizes.degree - sizes.derived), stages.at_points(sizes.degree)
+    with stages.batches() as batch:
+        points.fetch_next(batch, 2 * stages.n * len(values))
+        stages.gather(x, batch, local)
+        stages.interpolate(local, values)
+        with points.of(batch) as point:
+            _write(values, point.index, point.weighed(_read(values, point.index)))
+        stages.test(values, local)
+        stages.scatter(local, batch, total)
+
+
+def affine_product(code: Code, sizes: Sizes) -> None:
+    """Do as `product` for a 0-cochain's δ, where W is `C(ξ)ᵀ G C(ξ)` with one G for each element."""
+    stages = Stages(code, sizes)
+    n, metrics, factors = stages.n, code.numbers(), Vectors(code, code.numbers())
+    x = stages.cochain()
+    total = x._replace(values=code.numbers())
+    local, values = stages.on_cells(0), stages.at_points(1)
+    with stages.batches() as batch:
+        stages.gather(x, batch, local)
+        stages.interpolate(local, values)
+        metric = StoredPoint(0, Vectors(code, metrics + batch.first * comb(n + 1, 2)), 1, n)
+        with code.loop(prod(sizes.points)) as index:
+            own, slopes = factors + index * n**2, _read(values, index)
+            matrix = [[own[i * n + a] for a in range(n)] for i in range(n)]
+            flux = metric.weighed([dot(row, slopes) for row in matrix])
+            _write(values, index, [dot(column, flux) for column in transposed(matrix)])
+        stages.test(values, local)
+        stages.scatter(local, batch, total)
+
+
+def combinations_of(code: Code, sizes: Sizes) -> None:
+    """Add each element's combination of some local 0-cochains to a total, by the entries of G."""
+    stages = Stages(code, sizes)
+    metrics, terms, total = code.numbers(), Vectors(code, code.numbers()), stages.cochain()
+    local, count, size = stages.on_cells(0), comb(stages.n + 1, 2), (sizes.order + 1) ** stages.n
+    with stages.batches() as batch:
+        own = Vectors(code, metrics + batch.first * count)
+        shares = [own[entry] for entry in range(count)]
+        with code.loop(size) as i:
+            _write(local, i, [dot(shares, [terms[entry * size + i] for entry in range(count)])])
+        stages.scatter(local, batch, total)
+
+
+def diagonal(code: Code, sizes: Sizes) -> None:
+    """Add the diagonal of `Bᵀ W B` to a total, less the terms that couple two components."""
+    stages = Stages(code, sizes)
+    points, total = Points(stages), stages.cochain()
+    local, values = stages.on_cells(sizes.degree - sizes.derived), stages.at_points(sizes.degree)
+    spare = stages.room()
+    with stages.batches() as batch:
+        with points.of(batch) as point:
+            _write(values, point.index, point.diagonal())
+        written = set()
+        for axes, source in values.items():
+            for along in axes if sizes.derived else [None]:
+                face = tuple(a for a in axes if a != along)
+                which = [
+                    tables.SLOPE_SQUARES if a == along else tables.NODAL_SQUARES + (a in axes)
+                    for a in range(stages.n)
+                ]
+                own = Block(spare, local[face].shape) if face in written else local[face]
+                stages.transform(source.read, source.shape, which, own)
+                if face in written:
+                    stages.add(own, local[face])
+                written.add(face)
+        stages.scatter(local, batch, total, signed=False)
+
+
+def rotation(code: Code, sizes: Sizes) -> None:
+    """Add `Bᵀ A B x` to a total, for an (n−1)-cochain x and an antisymmetric A.
+
+    The entries of A below its diagonal, column by column, are W times the values of an
+    (n−2)-cochain. W moves on by `stride` elements for each element, so 0 makes one batch serve all.
+    """
+    stages = Stages(code, sizes)
+    n, points, stride = stages.n, Points(stages), code.whole()
+    axial, x = stages.cochain(), stages.cochain()
+    total = x._replace(values=code.numbers())
+    lower, spins = stages.on_cells(n - 2), stages.at_points(n - 2)
+    local, values = stages.on_cells(n - 1), stages.at_points(n - 1)
+    with stages.batches() as batch:
+        for cochain, cells, target in ((axial, lower, spins), (x, local, values)):
+            stages.gather(cochain, batch, cells)
+            stages.interpolate(cells, target)
+        with points.stored(stride * batch.first, n - 2) as point:
+            spin, flow = point.weighed(_read(spins, point.index)), _read(values, point.index)
+            turned: list[Any] = [0.0] * n
+            for entry, (i, j) in zip(spin, combinations(range(n), 2), strict=True):
+                turned[i], turned[j] = turned[i] - entry * flow[j], turned[j] + entry * flow[i]
+            _write(values, point.index, turned)
+        stages.test(values, local)
+        stages.scatter(local, batch, total)
+
+
+def evaluation(code: Code, sizes: Sizes) -> None:
+    """Write a cochain's values at the points. The result has room for whole batches."""
+    stages = Stages(code, sizes)
+    points, x, result, padded = Points(stages), stages.cochain(), code.numbers(), code.whole()
+    local, values = stages.on_cells(sizes.degree), stages.at_points(sizes.degree)
+    count, blocks = prod(sizes.points), list(values.values())
+    with stages.batches() as batch:
+        stages.gather(x, batch, local)
+        stages.interpolate(local, values)
+        if sizes.proxy:
+            with points.straight(batch) as point:
+                _write(values, point.index, point.pushed(_read(values, point.index), sizes.proxy))
+        if sizes.by_element:
+            with code.loop(batch.count) as lane, code.loop(count) as index:
+                own = result + ((batch.first + lane) * count + index) * len(blocks)
+                for i, block in enumerate(blocks):
+                    own[i] = block.vectors.numbers[index * code.lanes + lane]
+        else:
+            with code.loop(count) as index:
+                for i, value in enumerate(_read(values, index)):
+                    Vectors(code, result + batch.first, padded)[i * count + index] = value
