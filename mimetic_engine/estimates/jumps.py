@@ -22,7 +22,7 @@ _ENDS = np.array([-1.0, 1.0])
 def _on_facets(
     mesh: Mesh, values: Callable[[slice, Sequence[Array], int], Vector], xi: Array, ends: Array
 ) -> Array:
-    """Evaluate `values(elements, axes, normal axis)` as `(facet, point, component)`."""
+    """Evaluate `values(elements, axes, normal axis)` as `(component, point, side, element)`."""
     n = mesh.dimension
 
     def work(part: slice) -> Array:
@@ -31,13 +31,12 @@ def _on_facets(
             axes = [ends if b == a else xi for b in range(n)]
             own = stacked(values(part, axes, a), axes, count)
             own = np.moveaxis(own.reshape(len(own), *map(len, axes), count), 1 + a, 1)
-            sides.append(own.reshape(len(own), 2, -1, count))
-        return np.concatenate(np.broadcast_arrays(*sides), axis=1).transpose(3, 1, 2, 0)
+            sides.append(own.reshape(len(own), 2, -1, count).swapaxes(1, 2))
+        return np.concatenate(np.broadcast_arrays(*sides), axis=2)
 
     found = map_chunks(work, mesh.element_count, 4 * n * len(xi) ** (n - 1))
-    width = max(each.shape[-1] for each in found)
-    whole = np.concatenate([np.broadcast_to(x, (*x.shape[:-1], width)) for x in found])
-    return whole.reshape(-1, *whole.shape[2:])
+    width = max(map(len, found))
+    return np.concatenate([np.broadcast_to(x, (width, *x.shape[1:])) for x in found], axis=-1)
 
 
 def smooth_joins(mesh: Mesh, data: Sequence[Values]) -> Mask:
@@ -49,7 +48,7 @@ def smooth_joins(mesh: Mesh, data: Sequence[Values]) -> Mask:
             lambda part, axes, _, values=values: values(part, axes),  # type: ignore[misc]
             np.zeros(1),
             _ENDS * (1 - 1e-9),
-        )[:, 0]
+        )[:, 0].T.reshape(2 * mesh.dimension * mesh.element_count, -1)
         sizes = np.abs(inside).max(axis=1)
         local = sizes.reshape(mesh.element_count, -1).max(axis=1)
         left, right = inside[mesh.complex.joins]
@@ -85,17 +84,25 @@ def mean_square_jumps(form: Form, smooth: Mask) -> tuple[Array, Mask]:
         outward = _ENDS.reshape(-1, *[1] * (n - a))
         return [dot(normal, vector) * (outward / np.sqrt(dot(normal, normal)))]
 
-    topology = mesh.complex
-    joins = topology.joins[:, smooth]
-    pairs = _on_facets(mesh, values, xi, _ENDS)[joins]
-    if n > 1:
-        turns = topology.symmetries[n - 1][cube.facet_cells(n, n - 1, 1).ravel()].T.ravel()
-        order = cube.turned_lattices(n - 1, len(xi))[turns[joins]]
-        pairs = np.take_along_axis(pairs, order[..., None], axis=2)
+    topology, count = mesh.complex, mesh.element_count
+    found, joins = _on_facets(mesh, values, xi, _ENDS), topology.joins.compress(smooth, axis=1)
+    found, signs = found.reshape(len(found), -1), np.full(joins.shape[1], 1 if k == 1 < n else -1)
     if k == n:
-        pairs[1, topology.opposed[smooth]] *= -1
-    gaps = pairs[0] + pairs[1] if k == 1 < n else pairs[0] - pairs[1]
-    squares, known = np.zeros((2, 2 * n * mesh.element_count))
-    squares[joins], known[joins] = np.square(gaps).sum(axis=2).mean(axis=1), 1
-    squares, known = ((x[::2] + x[1::2]).reshape(-1, n).T for x in (squares, known))
+        signs[topology.opposed[smooth]] *= -1
+    turns = topology.symmetries[n - 1][cube.facet_cells(n, n - 1, 1).ravel()].ravel()
+    starts = cube.turned_lattices(n - 1, len(xi)).T * (2 * n * count)
+    squares, known = np.zeros((2, 2 * n * count))
+
+    def compare(part: slice) -> None:
+        elements = topology.elements_of(joins[:, part])
+        places = (joins[:, part] - 2 * n * elements) * count + elements
+        left, right = (
+            found.take(starts.take(turns.take(at), axis=1) + at, axis=1) for at in places
+        )
+        gaps = np.square(left + signs[part] * right).sum(axis=(0, 1)) / len(starts)
+        for at in places:
+            squares[at], known[at] = gaps, 1
+
+    map_chunks(compare, joins.shape[1], len(starts))
+    squares, known = (x.reshape(n, 2, count).sum(axis=1) for x in (squares, known))
     return squares / np.maximum(known, 1), known > 0

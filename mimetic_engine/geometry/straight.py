@@ -108,7 +108,7 @@ class Straight:
 
     @cached_property
     def by_element(self) -> Array | None:
-        """The monomials as `(element, coordinate, monomial)`, if all Jacobians are clearly positive."""
+        """The monomials as `(element, coordinate, monomial)`, if the `signs` are all positive."""
         if self.signs is None or self.signs.min() < 0:
             return None
         return np.ascontiguousarray(np.moveaxis(self.monomials, -1, 0))

@@ -47,7 +47,7 @@ def along_curve(centres: Array) -> Index:
 
 
 def renumbered(cells: Index, size: int) -> tuple[Index, Index, Index]:
-    """Renumber `cells`, which are below `size`, in place. Return a subdomain's last three fields."""
+    """Renumber `cells`, all below `size`, in place. Return a subdomain's last three fields."""
     nodes, local = np.empty(cells.size, np.int32), np.empty(cells.size, np.int16)
     starts = np.zeros(len(cells) + 1, np.int32)
     _renumber(cells, np.zeros(size, np.int32), nodes, local, starts)

@@ -94,6 +94,13 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return _shared(function, items)
 
 
+def in_turns(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Yield what `map_threads` returns, a few at a time, so that the results' memory is reused."""
+    step = 4 * thread_count()
+    for start in range(0, len(items), step):
+        yield from map_threads(function, items[start : start + step])
+
+
 def _shared(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Map `function` over `items` on the pool and on this thread, and raise the first error.
 

@@ -47,7 +47,8 @@ def flux_values(du: Form, conditions: BoundaryConditions) -> loads.Values:
     For an azimuthal potential it is `K (curl u − B)`.
     """
     coefficient, remanence = conditions.coefficient, conditions.remanence
-    descent: loads.Values = du.complex.form(1, -du.cochain, "cartesian").values
+    slope = du.complex.form(1, du.cochain, "cartesian").values
+    descent: loads.Values = lambda elements, axes: [-part for part in slope(elements, axes)]  # noqa: E731
     if remanence is not None:
         descent = remanence.added_to(descent, 1.0, "cartesian")
     if du.complex.mesh.family == "azimuthal":

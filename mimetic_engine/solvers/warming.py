@@ -9,7 +9,7 @@ from mimetic_engine.linalg.amg import csr, gauss_seidel, unassembled
 from mimetic_engine.linalg.direct.dissection import dissect
 from mimetic_engine.linalg.direct.frontal_lu import FrontalLU
 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
-from mimetic_engine.linalg.jit import small_products
+from mimetic_engine.linalg.jit import indexing, small_products
 from mimetic_engine.linalg.weights import WIDTH
 from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
@@ -41,6 +41,11 @@ def warm_kernels() -> None:
     unassembled.subdomains_of(matrix, matrix, 2)
 
     union_find.components(1, *np.zeros((3, 2, 1), dtype=int))
+    cells, signs = numbering = tuple(square.numbering(0))
+    indexing.gather(cells, signs, ones, local := np.empty(cells.shape[::-1]))
+    indexing.scatter(cells, signs, local, ones, False)
+    tables, rows = np.zeros((2, cells.shape[1], 1), np.intp), np.empty((len(ones), 1), np.int32)
+    indexing.look_up(numbering, numbering, tables, rows, np.empty(rows.shape))
     Mass(square, 0, compiled=True) @ ones
     for floats in (np.float32, np.float64):
         small_products.matmul(np.ones((1, 1), floats), np.ones((1, 1, WIDTH), floats))

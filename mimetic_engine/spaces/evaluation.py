@@ -20,6 +20,9 @@ from mimetic_engine.topology.subdivision import Numbering
 PhysicalValues = Callable[[Elements, Sequence[Array], Callable[[], Frame]], Vector]
 """`(elements, axes, frame)` → a form's physical components on that reference grid."""
 
+FEWEST_POINTS = 10_000
+"""For fewer at a time, as on a boundary, a kernel is not worth writing."""
+
 
 def lazy_frame(
     geometry: ElementMap, elements: Elements, axes: Sequence[Array]
@@ -118,7 +121,8 @@ def compiled_values(
             return None
         monomials = monomials[elements]
     own = Numbering(numbering.cells[elements], numbering.signs[elements])
-    if not len(own.cells) or np.shape(cochain) != (complex_.cells[k],):
+    points = len(own.cells) * prod(map(len, axes))
+    if points < max(FEWEST_POINTS, 1) or np.shape(cochain) != (complex_.cells[k],):
         return None
     from mimetic_engine.spaces.kernels import calls
 

@@ -12,7 +12,7 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.geometry.maps import Elements, Vector
 from mimetic_engine.linalg import tensors
 from mimetic_engine.linalg.tensors import contract, is_zero
-from mimetic_engine.linalg.threads import chunks, map_threads
+from mimetic_engine.linalg.threads import chunks, in_turns
 from mimetic_engine.polynomials import edge, lobatto, nodal
 from mimetic_engine.topology import cube
 from mimetic_engine.topology.subdivision import Subdivision
@@ -53,21 +53,44 @@ class Space:
         self.blocks = cube.blocks(cells.dimension, k, cells.order)
         self.local_size = self.blocks[-1][1].stop
         self.large = cells.counts[0] >= tensors.LARGE_NODES
-        numbering = cells.numbering(k)
+        self._numbering = numbering = cells.numbering(k)
         self._cells = numbering.cells.T
         self._signs = numbering.signs.T if numbering.signs.min() < 0 else None
 
     def gather(self, cochain: Array, elements: Elements) -> Array:
         """Return the local cochains of some elements, `(cell, element)`, from a global one."""
+        if self.large and cochain.shape == (self.size,):
+            from mimetic_engine.linalg.jit import indexing
+
+            cells, signs = self._rows(elements)
+            local = np.empty(cells.shape[::-1])
+            indexing.gather(cells, signs, np.require(cochain, float, ["C", "W"]), local)
+            return local
         local = cochain.take(self._cells[:, elements])
         if self._signs is not None:
             local *= self._signs[:, elements]
         return local
 
-    def scatter(self, local: Array, elements: Elements, into: Array) -> None:
-        """Add local values to the global vector `into`. This is the transpose of `gather`."""
+    def _rows(self, elements: Elements) -> list[Index]:
+        return [np.ascontiguousarray(table[elements]) for table in self._numbering]
+
+    def scatter(self, local: Array, elements: Elements, into: Array, *, adds: bool = True) -> None:
+        """Add local values to the global vector `into`, which is the transpose of `gather`.
+
+        Without `adds`, they replace its values.
+        """
+        if self.large and into.shape == (self.size,) and into.flags.c_contiguous:
+            from mimetic_engine.linalg.jit import indexing
+
+            cells, signs = self._rows(elements)
+            local = np.require(np.reshape(local, cells.shape[::-1]), float, ["C", "W"])
+            indexing.scatter(cells, signs, local, into, adds)
+            return
         if self._signs is not None:
             local = local * self._signs[:, elements]
+        if not adds:
+            into[self._cells[:, elements]] = local
+            return
         # The view restores numpy's own float64: arrays from cached kernels carry a copy of that
         # type, and `at` is ten times slower with it.
         np.add.at(into, self._cells[:, elements].ravel(), local.ravel().view(np.float64))
@@ -78,21 +101,20 @@ class Space:
         `values_each`, the number of values that one element works on, sets the size of a chunk.
         """
         parts, total = chunks(self.element_count, values_each), np.zeros(self.size)
-        for part, values in zip(parts, map_threads(local, parts), strict=True):
+        for part, values in zip(parts, in_turns(local, parts), strict=True):
             self.scatter(values, part, total)
         return total
 
     def collect(self, local: Callable[[slice], Array]) -> Array:
-        """Return the cochain with the values `local(chunk)`, on which neighbours must agree."""
+        """Return the cochain of the values `local(chunk)`, on which neighbours must agree."""
         parts, cochain = chunks(self.element_count, self.local_size), np.empty(self.size)
-        for part, values in zip(parts, map_threads(local, parts), strict=True):
-            signs = 1 if self._signs is None else self._signs[:, part]
-            cochain[self._cells[:, part]] = values * signs
+        for part, values in zip(parts, in_turns(local, parts), strict=True):
+            self.scatter(values, part, cochain, adds=False)
         return cochain
 
     def multiplicity(self) -> Index:
         """Return, for each cell, how many times the elements hold it."""
-        return np.bincount(self._cells.ravel(), minlength=self.size)
+        return np.bincount(self._numbering.cells.ravel(), minlength=self.size)
 
     def average(self, local: Array) -> Array:
         """Return the cochain that gives each cell the mean of its elements' local values."""

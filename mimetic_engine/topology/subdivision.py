@@ -1,12 +1,12 @@
 """The cells of a cubical complex at order N: their numbers, their incidence, their parents."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.linalg import tensors
 from mimetic_engine.linalg.threads import chunks, map_chunks
 from mimetic_engine.memo import memo
 from mimetic_engine.polynomials import lobatto
@@ -75,22 +75,36 @@ class Subdivision:
         """Return, for each k-cell, one element that holds it, and its local number there."""
         return np.divmod(self.places(k).astype(np.intp), self.numbering(k).cells.shape[1])
 
-    def _look_up(self, k: int, table: Index, lower: int, use: Callable[..., None]) -> None:
-        """Call `use(k-cells, their signs, places)` on chunks of the k-cells.
+    def _look_up(self, k: int, lower: int, tables: Index, signs: Array | None = None) -> Index:
+        """Give each k-cell a row of the cells of degree `lower`, from one element that holds it.
 
-        `table` gives each of a cube's k-cells some of its cells of degree `lower`; `places` are
-        those of the owner's, in the flattened `numbering(lower)`.
+        `tables` is `(2, local k-cell, column)`: the local cells to take where its sign is +, and
+        where it is −. `signs`, if given, gets the products of the two cells' signs.
         """
-        places, signs = self.places(k), self.numbering(k).signs.ravel()
-        size = cube.cell_count(self.dimension, lower, self.order)
+        upper, own = self.numbering(k), self.numbering(lower)
+        rows = np.empty((self.counts[k], tables.shape[2]), dtype=np.int32)
+        if self.counts[0] >= tensors.LARGE_NODES:
+            from mimetic_engine.linalg.jit.indexing import look_up
+
+            signs = np.empty((0, 0)) if signs is None else signs
+            look_up(tuple(upper), tuple(own), np.ascontiguousarray(tables, np.intp), rows, signs)
+            return rows
+        places, size = self.places(k), upper.cells.shape[1]
 
         def work(part: slice) -> None:
-            own = places[part].astype(np.intp)
-            elements = own // len(table)
-            found = table.T.take(own - elements * len(table), axis=1) + elements * size
-            use(part, signs.take(own), found)
+            at = places[part].astype(np.intp)
+            elements, turns = at // size, upper.signs.take(at)
+            local = at - (elements - (turns < 0)) * size
+            found = (
+                tables.reshape(2 * size, -1).T.take(local, axis=1) + elements * own.cells.shape[1]
+            )
+            for j, column in enumerate(found):
+                rows[part, j] = own.cells.take(column)
+                if signs is not None:
+                    signs[part, j] = own.signs.take(column) * turns
 
         map_chunks(work, len(places), 1)
+        return rows
 
     @memo
     def incidence(self, k: int) -> sparse.csr_array:
@@ -99,15 +113,10 @@ class Subdivision:
             counts = dict(enumerate(self.counts))
             return sparse.csr_array((counts.get(k + 1, 0), counts.get(k, 0)))
         faces, orientations = cube.cell_boundaries(self.dimension, k + 1, self.order)
-        lower, count, width = self.numbering(k), self.counts[k + 1], 2 * (k + 1)
-        columns, values = np.empty((count, width), np.int32), np.empty((count, width))
-
-        def fill(rows: slice, signs: Index, places: Index) -> None:
-            for j, side in enumerate(places):
-                columns[rows, j] = lower.cells.take(side)
-                values[rows, j] = lower.signs.take(side) * signs * int(orientations[j])
-
-        self._look_up(k + 1, faces, k, fill)
+        count, width = self.counts[k + 1], 2 * (k + 1)
+        columns = self._look_up(k + 1, k, np.array([faces] * 2), values := np.empty((count, width)))
+        for j in np.flatnonzero(orientations < 0):
+            values[:, j] *= -1
         starts = np.arange(0, columns.size + 1, width, dtype=np.int32)
         entries = values.ravel(), columns.ravel(), starts
         matrix = sparse.csr_array(entries, shape=(count, self.counts[k]))
@@ -137,15 +146,8 @@ class Subdivision:
         along = np.eye(n, dtype=int)[np.nonzero(corners % 2)[1].reshape(len(corners), k)]
         corners = corners[:, None] + (2 * np.indices((2,) * k).reshape(k, 2**k).T - 1) @ along
         local_nodes = cube.cell_lattice(n, 0, self.order)[tuple(np.moveaxis(corners, -1, 0))]
-        own, nodes = self.numbering(0).cells, np.empty((self.counts[k], 2**k), dtype=np.int32)
-
-        def fill(rows: slice, signs: Index, places: Index) -> None:
-            found, against = own.take(places), signs < 0
-            for j, corner in enumerate(found):
-                nodes[rows, j] = np.where(against, found[j ^ 2**k // 2], corner)
-
-        self._look_up(k, local_nodes, 0, fill)
-        return nodes
+        against = local_nodes[:, np.arange(2**k) ^ 2**k // 2]
+        return self._look_up(k, 0, np.array([local_nodes, against]))
 
     def chain_map(self, k: int) -> sparse.csr_array:
         """Return the chain map that takes each k-face of `coarse` to the sum of its k-cells."""

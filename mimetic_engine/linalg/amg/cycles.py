@@ -22,6 +22,8 @@ COARSEST = 200
 # A level with less than this share of the entries above it is visited twice. That costs little,
 # and keeps the number of iterations from growing with the number of levels.
 CHEAP = 1 / 3
+# About the least share of an error that a V-cycle removes.
+_LEAST = 0.42
 
 
 def smoothed(sweeps: GaussSeidel | FactoredGaussSeidel, *corrections: Correction) -> Operator:
@@ -47,7 +49,7 @@ def subspace_correction(transfer: sparse.sparray, solve: Operator) -> Correction
 
 
 def algebraic_multigrid(
-    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None
+    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None, cheap: float = CHEAP
 ) -> Operator:
     """Return one cycle of classical algebraic multigrid (Ruge and Stüben, 1987).
 
@@ -56,22 +58,36 @@ def algebraic_multigrid(
     """
     if matrix.shape[0] <= COARSEST:
         return _dense_inverse(matrix)
-    correction = coarse_correction(matrix, transfer)
+    correction = coarse_correction(matrix, transfer, cheap)
     return smoothed(GaussSeidel(matrix), correction)
 
 
 def coarse_correction(
-    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None
+    matrix: sparse.csr_array, transfer: sparse.csr_array | None = None, cheap: float = CHEAP
 ) -> Correction:
     """Return the coarse-grid correction of `algebraic_multigrid`, without the finest sweeps."""
     transfer = interpolation(matrix) if transfer is None else transfer
     if not 0 < transfer.shape[1] < transfer.shape[0]:
         return lambda r, x: None
     coarse = galerkin(transfer, matrix)
-    below = algebraic_multigrid(coarse)
-    if coarse.shape[0] > COARSEST and coarse.nnz < CHEAP * matrix.nnz:
+    below = algebraic_multigrid(coarse, cheap=cheap)
+    if coarse.shape[0] > COARSEST and coarse.nnz < cheap * matrix.nnz:
         below = _w_cycle(coarse, below)
     return subspace_correction(transfer, below)
+
+
+def near_inverse(matrix: sparse.csr_array) -> Operator:
+    """Return two V-cycles with Chebyshev's weights, which leave under a tenth of the error."""
+    cycle, rows = algebraic_multigrid(matrix, cheap=0), rows_of(matrix)
+    if matrix.shape[0] <= COARSEST:
+        return cycle
+    low, high = (1 + _LEAST + (1 - _LEAST) * np.array([-1, 1]) / np.sqrt(2)) / 2
+
+    def inverse(b: Array) -> Array:
+        x = cycle(b) / low
+        return x - cycle(add_product(rows, x, -b)) / high
+
+    return inverse
 
 
 def _w_cycle(matrix: sparse.csr_array, cycle: Operator) -> Operator:

@@ -91,10 +91,13 @@ def _version(module: str) -> tuple[Any, ...]:
 
 def _folders() -> list[Path]:
     """Return where kernels may be kept, as numba chooses that. The first that works is used."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    usual = [Path(__file__).parent / "__pycache__", Path(home, "numba", "mimetic")]
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    return [Path(chosen, "mimetic")] if chosen else [path for path in usual if path.is_absolute()]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, "mimetic")]
+    folders = [Path(__file__).parent / "__pycache__"]
+    with suppress(RuntimeError):  # A user may have no home.
+        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folders.append(Path(home, "numba", "mimetic"))
+    return folders
 
 
 def _stored(name: str) -> bytes | None:

@@ -78,7 +78,7 @@ class MacroElements(NamedTuple):
     misfits: Array
     """For each element, the largest relative difference from its true weights."""
     spreads: Array
-    """For each element, `tr W · tr W⁻¹ / n²`: 1 on a cube, and it grows as the aspect ratio squared."""
+    """For each element, `tr W · tr W⁻¹ / n²`: 1 on a cube, and growing as its aspect squared."""
 
     def turned(self, cells: Index) -> Index:
         """Return the nodes of each element, `(element, node)`, in the order of the shape's axes."""

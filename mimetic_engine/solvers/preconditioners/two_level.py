@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dasum
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.linalg import subdomains
 from mimetic_engine.linalg.amg.csr import assembled
-from mimetic_engine.linalg.amg.cycles import algebraic_multigrid
+from mimetic_engine.linalg.amg.cycles import near_inverse
 from mimetic_engine.linalg.chebyshev import outer_eigenvalues, smoothing_steps
 from mimetic_engine.linalg.subdomains import Subdomain, Subdomains
-from mimetic_engine.linalg.threads import map_threads, thread_count
+from mimetic_engine.linalg.threads import beside, map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
 from mimetic_engine.polynomials import lobatto, nodal
 from mimetic_engine.solvers.preconditioners.macro_element import MacroElements
@@ -105,13 +106,38 @@ class TwoLevel:
         self._unit = float(elements.metrics[:, 0].mean())
         metrics = elements.metrics.take(sequence, axis=0) / self._unit
         corners = cells.take(_from_corners(n, order).argmax(axis=0)[: 2**n], axis=1)
-        free = ~fixed[subdomains.renumbered(corners, complex_.mesh.complex.counts[0])[0]]
-        self._coarse_size = len(free)
+        self._free = ~fixed[subdomains.renumbered(corners, complex_.mesh.complex.counts[0])[0]]
+        _, matrix = beside(
+            lambda: self._divide(elements, order, metrics, cells, corners, lower, fixed),
+            lambda: assembled(metrics @ elements.shape.coarse_matrices(order), corners, self._free),
+        )
+        # Multigrid would amplify round-off along a free constant without bound.
+        extra = matrix.diagonal() * (singular * 0.1 / max(matrix.nnz, 1))
+        if lower is not None:
+            extra += self._free * sum(
+                part.restricted(part.lower, len(extra)) for part in self._parts
+            )
+        if extra.any():
+            matrix += sparse.diags_array(extra)
+        largest, self._coarse = beside(self._largest_eigenvalue, lambda: near_inverse(matrix))
+        degree = np.clip(round(order * elements.spreads.max() ** 0.25), 2, _MOST_STEPS)
+        self._steps = smoothing_steps(_MARGIN * largest, degree)
 
+    def _divide(
+        self,
+        elements: MacroElements,
+        order: int,
+        metrics: Array,
+        cells: Index,
+        corners: Index,
+        lower: Array | None,
+        fixed: Mask,
+    ) -> None:
+        """Make the subdomains, and the Jacobi step's scaling."""
         count = min(thread_count(), MOST_THREADS) if cells.size >= THREADED_VALUES else 1
         self._whole = whole = Subdomains(cells, len(fixed), min(count, len(cells)))
         vectors = np.zeros((4, whole.size), _SINGLE)
-        self._scaling, self._residual, self._change, self._x = vectors
+        self._scaling, self._residual, self._change, _ = vectors
         factors, diagonals = elements.shape.factors(order + 1), elements.shape.diagonals(order)
 
         def prepared(own: Subdomain) -> _Part:
@@ -128,18 +154,6 @@ class TwoLevel:
         self._parts = map_threads(prepared, whole.parts)
         np.reciprocal(whole.share(whole.collect(self._scaling)), out=self._scaling)
 
-        def coarse_matrix() -> sparse.csr_array:
-            matrix = assembled(metrics @ elements.shape.coarse_matrices(order), corners, free)
-            # Multigrid would amplify round-off along a free constant without bound.
-            extra = matrix.diagonal() * (singular * 0.1 / max(matrix.nnz, 1))
-            if lower is not None:
-                extra += free * sum(part.restricted(part.lower, len(free)) for part in self._parts)
-            return matrix + sparse.diags_array(extra) if extra.any() else matrix
-
-        self._coarse = algebraic_multigrid(coarse_matrix())
-        degree = np.clip(round(order * elements.spreads.max() ** 0.25), 2, _MOST_STEPS)
-        self._steps = smoothing_steps(_MARGIN * self._largest_eigenvalue(), degree)
-
     def _largest_eigenvalue(self) -> float:
         whole, roots = self._whole, np.sqrt(self._scaling)
         for own in whole.parts:
@@ -155,7 +169,7 @@ class TwoLevel:
     def __call__(self, b: Array) -> Array:
         """Run one cycle from zero."""
         b, result, steps = np.ascontiguousarray(b, float), np.empty(len(b)), self._steps
-        scale = max(b.max(), -b.min()) or 1.0
+        scale = dasum(b) / len(b) or 1.0
 
         def each(method: Callable[..., Any], *arguments: Any) -> list[Any]:
             self._whole.share(self._whole.collect(self._residual))
@@ -164,7 +178,7 @@ class TwoLevel:
         each(_Part.start, b, 1 / scale, steps[0])
         for step in steps[1:-1]:
             each(_Part.smooth, step)
-        residuals = each(_Part.descend, steps[-1], self._coarse_size)
+        residuals = each(_Part.descend, steps[-1], len(self._free))
         each(_Part.ascend, self._coarse(-reduce(np.add, residuals)))
         for step in steps[:-1]:
             each(_Part.smooth, step)

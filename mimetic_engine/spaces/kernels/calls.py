@@ -89,7 +89,7 @@ class Operator(NamedTuple):
 
 
 class AffineOperator:
-    """`δᵀMδ` on 0-cochains in single precision, for the weights `C(ξ)ᵀ G C(ξ)`. It serves one thread.
+    """`δᵀMδ` on 0-cochains for the weights `C(ξ)ᵀ G C(ξ)`, in single precision, on one thread.
 
     Args:
         order: That of the nodes.

@@ -12,6 +12,7 @@ from mimetic_engine.spaces.kernels.tables import Sizes
 from mimetic_engine.topology import cube
 
 Place = Sequence[Offset]
+Line = list[Value]
 _HELD = 10
 """So many entries of a matrix can stay in registers."""
 
@@ -27,6 +28,9 @@ class Block(NamedTuple):
 
     def write(self, place: Place, value: Value) -> None:
         self.vectors[_offset(self.shape, place)] = value
+
+    def add(self, place: Place, value: Value) -> None:
+        self.write(place, self.read(place) + value)
 
 
 class Batch(NamedTuple):
@@ -167,6 +171,7 @@ class Stages:
         which: Sequence[int],
         target: Block,
         skipped: Sequence[int] = (),
+        adds: bool = False,
     ) -> None:
         """Apply the table `which[a]` along each axis a. What shrinks the array most comes first."""
         axes = [a for a in range(self.n) if a not in skipped]
@@ -177,18 +182,52 @@ class Stages:
         for step, a in enumerate(axes):
             result = (*shape[:a], target.shape[a], *shape[a + 1 :])
             own = target if a == axes[-1] else Block(self._spare[step % 2], result)
-            times = _matrix(self.table(a, which[a]), result[a], shape[a])
-            with self.code.loops(lines := (*shape[:a], 1, *shape[a + 1 :])) as place:
-                self._fetch(lines, place)
-                line = [read(_moved(place, a, i)) for i in range(shape[a])]
-                for i, value in times(line):
-                    own.write(_moved(place, a, i), value)
+            write = own.add if adds and own is target else own.write
+            self.sweep(read, shape, a, which[a], write, result[a])
             read, shape = own.read, result
 
-    def add(self, source: Block, target: Block) -> None:
-        """Add one block to another of its shape."""
-        with self.code.loop(prod(source.shape)) as i:
-            target.vectors[i] = target.vectors[i] + source.vectors[i]
+    def sweep(
+        self,
+        read: Callable[[Place], Value],
+        shape: tuple[int, ...],
+        axis: int,
+        which: int,
+        write: Callable[[Place, Value], None],
+        rows: int,
+    ) -> None:
+        """Apply a table that has so many `rows` along one axis."""
+        times = self.matrix(axis, which, rows, shape[axis])
+        with self.code.loops(lines := (*shape[:axis], 1, *shape[axis + 1 :])) as place:
+            self._fetch(lines, place)
+            for i, value in enumerate(
+                times([read(_moved(place, axis, i)) for i in range(shape[axis])])
+            ):
+                write(_moved(place, axis, i), value)
+
+    def matrix(self, axis: int, which: int, rows: int, columns: int) -> Callable[[Line], Line]:
+        """Return what multiplies a line of values by one of the folded tables."""
+        table, pairs, evens = self.table(axis, which), columns // 2, -(-columns // 2)
+        upper, odd_about_centre = -(-rows // 2), which in (tables.SLOPE, tables.SLOPE_BACK)
+        count = upper * (evens + pairs)
+        entries = [table[i] for i in range(count)] if count <= _HELD else table
+
+        def times(line: Line) -> Line:
+            sums = [line[i] + line[-1 - i] for i in range(pairs)] + line[pairs:evens]
+            differences = [line[i] - line[-1 - i] for i in range(pairs)]
+            result = [line[0]] * rows
+            for row in range(upper):
+                even = dot([entries[row * evens + i] for i in range(evens)], sums)
+                odd = dot(
+                    [entries[upper * evens + row * pairs + i] for i in range(pairs)], differences
+                )
+                kept, turned = (odd, even) if odd_about_centre else (even, odd)
+                if row == rows - 1 - row or not pairs:
+                    result[row] = result[-1 - row] = kept
+                else:
+                    result[row], result[-1 - row] = kept + turned, kept - turned
+            return result
+
+        return times
 
     def _boundary(self, upper: Block, axis: int, negated: bool, lower: Block, adds: bool) -> None:
         """Apply the transpose of the difference along an axis."""
@@ -197,8 +236,7 @@ class Stages:
             for i, (low, high) in enumerate(zip([None, *line], [*line, None], strict=True)):
                 plus, minus = (high, low) if negated else (low, high)
                 value = -minus if plus is None else plus if minus is None else plus - minus  # type: ignore[operator]
-                at = _moved(place, axis, i)
-                lower.write(at, lower.read(at) + value if adds else value)
+                (lower.add if adds else lower.write)(_moved(place, axis, i), value)
 
 
 def _coboundary(local: dict[cube.Axes, Block], axes: cube.Axes) -> Callable[[Place], Value]:
@@ -213,27 +251,3 @@ def _coboundary(local: dict[cube.Axes, Block], axes: cube.Axes) -> Callable[[Pla
         return sum(terms[1:], terms[0])
 
     return read
-
-
-def _matrix(
-    table: Vectors, rows: int, columns: int
-) -> Callable[[list[Value]], Iterator[tuple[int, Value]]]:
-    """Return what multiplies a line of values by a folded matrix, and yields `(row, value)`."""
-    pairs, evens = columns // 2, -(-columns // 2)
-    first_odd = -(-rows // 2) * evens
-    count = first_odd + rows // 2 * pairs
-    entries = [table[i] for i in range(count)] if count <= _HELD else table
-
-    def times(line: list[Value]) -> Iterator[tuple[int, Value]]:
-        sums = [line[i] + line[-1 - i] for i in range(pairs)] + line[pairs:evens]
-        differences = [line[i] - line[-1 - i] for i in range(pairs)]
-        for row in range(-(-rows // 2)):
-            even = dot([entries[row * evens + i] for i in range(evens)], sums)
-            if row == rows - 1 - row or not pairs:
-                yield from dict.fromkeys((row, rows - 1 - row), even).items()
-                continue
-            odd = dot([entries[first_odd + row * pairs + i] for i in range(pairs)], differences)
-            yield row, even + odd
-            yield rows - 1 - row, even - odd
-
-    return times

@@ -10,11 +10,13 @@ from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.weights import aligned, lanes_of
 from mimetic_engine.polynomials import edge, gauss, lobatto, nodal, nodal_derivative
 
-NODAL, EDGE, NODAL_BACK, EDGE_BACK, NODAL_SQUARES, EDGE_SQUARES, SLOPE_SQUARES, POINTS, WEIGHTS = (
-    range(9)
-)
-"""The tables of each axis: the bases at the points, their transposes, and those of their squares."""
-TABLES = 9
+# The tables of each axis. The bases at the points, and their transposes:
+NODAL, EDGE, NODAL_BACK, EDGE_BACK = range(4)
+# The transposes of their squares, and of those of the nodal basis's slopes:
+NODAL_SQUARES, EDGE_SQUARES, SLOPE_SQUARES = range(4, 7)
+# The derivative of the polynomial through the points, and its transpose:
+SLOPE, SLOPE_BACK = range(7, 9)
+POINTS, WEIGHTS, TABLES = range(9, 12)
 
 
 class Sizes(NamedTuple):
@@ -75,7 +77,8 @@ def _tables(order: int, axes: tuple[bytes, ...], floats: Any) -> Array:
     for own, xi in zip(tables, grid, strict=True):
         bases = nodal(nodes, xi), edge(nodes, xi)
         squares = (basis.T**2 for basis in (*bases, nodal_derivative(nodes, xi)))
-        matrices = *bases, *(basis.T for basis in bases), *squares
+        slope = nodal_derivative(xi, xi) if len(set(xi)) == len(xi) else np.zeros((1, 1))
+        matrices = *bases, *(basis.T for basis in bases), *squares, slope, slope.T
         for table, entries in zip(
             own, (*map(_folded, matrices), xi, gauss(len(xi))[1]), strict=True
         ):
@@ -91,11 +94,11 @@ def in_all_lanes(numbers: Array, floats: Any) -> Array:
 
 
 def _folded(matrix: Array) -> Array:
-    """Return the even and then the odd part of a matrix that is symmetric about its centre.
+    """Return the even and then the odd part of a matrix that is even or odd about its centre.
 
     They take half the multiplications (Solomonoff, 1992).
     """
     (rows, columns), mirrored = matrix.shape, matrix[:, ::-1]
     even = ((matrix + mirrored) / 2)[: -(-rows // 2), : -(-columns // 2)]
-    odd = ((matrix - mirrored) / 2)[: rows // 2, : columns // 2]
+    odd = ((matrix - mirrored) / 2)[: -(-rows // 2), : columns // 2]
     return np.concatenate([even.ravel(), odd.ravel()])

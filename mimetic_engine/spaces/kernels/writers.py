@@ -14,6 +14,8 @@ from mimetic_engine.spaces.kernels.stages import Block, Stages
 from mimetic_engine.spaces.kernels.tables import Sizes
 from mimetic_engine.topology import cube
 
+_SLOPES = tables.SLOPE, tables.SLOPE_BACK
+
 
 def _read(blocks: dict[cube.Axes, Block], index: Offset) -> Vector:
     return [block.vectors[index] for block in blocks.values()]
@@ -41,22 +43,41 @@ def product(code: Code, sizes: Sizes) -> None:
 
 
 def affine_product(code: Code, sizes: Sizes) -> None:
-    """Do as `product` for a 0-cochain's δ, where W is `C(ξ)ᵀ G C(ξ)` with one G for each element."""
+    """Do as `product` for d of a 0-cochain, where W is `C(ξ)ᵀ G C(ξ)` and G is the element's.
+
+    There are as many points as nodes. So the form goes to the points once, and is differentiated
+    there, which takes a third less work.
+    """
     stages = Stages(code, sizes)
     n, metrics, factors = stages.n, code.numbers(), Vectors(code, code.numbers())
-    x = stages.cochain()
-    total = x._replace(values=code.numbers())
-    local, values = stages.on_cells(0), stages.at_points(1)
+    x, shape, last = stages.cochain(), sizes.points, stages.n - 1
+    total, local = x._replace(values=code.numbers()), stages.on_cells(0)
+    values, *others = stages.at_points(1).values()
     with stages.batches() as batch:
         stages.gather(x, batch, local)
-        stages.interpolate(local, values)
-        metric = StoredPoint(0, Vectors(code, metrics + batch.first * comb(n + 1, 2)), 1, n)
-        with code.loop(prod(sizes.points)) as index:
-            own, slopes = factors + index * n**2, _read(values, index)
-            matrix = [[own[i * n + a] for a in range(n)] for i in range(n)]
-            flux = metric.weighed([dot(row, slopes) for row in matrix])
-            _write(values, index, [dot(column, flux) for column in transposed(matrix)])
-        stages.test(values, local)
+        stages.interpolate(local, {(): values})
+        for a, target in enumerate(others):
+            stages.sweep(values.read, shape, a, tables.SLOPE, target.write, shape[a])
+        own = Vectors(code, metrics + batch.first * comb(n + 1, 2))
+        metric = StoredPoint(0, own, 1, n)
+        forth, back = (stages.matrix(last, t, shape[last], shape[last]) for t in _SLOPES)
+        with code.loop(prod(shape), shape[last]) as start:
+            slopes, fluxes = forth([values.vectors[start + i] for i in range(shape[last])]), []
+            for i, slope in enumerate(slopes):
+                gradient = [*(block.vectors[start + i] for block in others), slope]
+                matrix = [
+                    [factors[(start + i) * n**2 + (j * n + a)] for a in range(n)] for j in range(n)
+                ]
+                flux = metric.weighed([dot(row, gradient) for row in matrix])
+                *across, along = (dot(column, flux) for column in transposed(matrix))
+                fluxes.append(along)
+                for block, value in zip(others, across, strict=True):
+                    block.vectors[start + i] = value
+            for i, value in enumerate(back(fluxes)):
+                values.vectors[start + i] = value
+        for a, source in enumerate(others):
+            stages.sweep(source.read, shape, a, tables.SLOPE_BACK, values.add, shape[a])
+        stages.test({(): values}, local)
         stages.scatter(local, batch, total)
 
 
@@ -78,7 +99,6 @@ def diagonal(code: Code, sizes: Sizes) -> None:
     stages = Stages(code, sizes)
     points, total = Points(stages), stages.cochain()
     local, values = stages.on_cells(sizes.degree - sizes.derived), stages.at_points(sizes.degree)
-    spare = stages.room()
     with stages.batches() as batch:
         with points.of(batch) as point:
             _write(values, point.index, point.diagonal())
@@ -90,10 +110,9 @@ def diagonal(code: Code, sizes: Sizes) -> None:
                     tables.SLOPE_SQUARES if a == along else tables.NODAL_SQUARES + (a in axes)
                     for a in range(stages.n)
                 ]
-                own = Block(spare, local[face].shape) if face in written else local[face]
-                stages.transform(source.read, source.shape, which, own)
-                if face in written:
-                    stages.add(own, local[face])
+                stages.transform(
+                    source.read, source.shape, which, local[face], adds=face in written
+                )
                 written.add(face)
         stages.scatter(local, batch, total, signed=False)
 
