@@ -1,9 +1,13 @@
 """Chebyshev iteration (Golub and Varga, 1961): a fixed polynomial close to an inverse."""
 
 import numpy as np
+from scipy.linalg.blas import get_blas_funcs
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.krylov import Operator
+
+_PERIOD = 65_537
+"""A start for Lanczos repeats after so many random numbers, which take long to draw."""
 
 
 def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operator:
@@ -28,13 +32,9 @@ def chebyshev_inverse(apply: Operator, scaling: Array, products: int) -> Operato
     return inverse
 
 
-def smoothing_steps(greatest: float, degree: int) -> list[float]:
-    """Return the lengths of Jacobi steps that together damp the eigenvalues up to `greatest`.
-
-    They make Chebyshev's polynomial for the upper part of the spectrum, which is the wider the more
-    steps there are.
-    """
-    least, angles = greatest / (1.6 * degree**2 + 1), np.pi * (np.arange(degree) + 0.5) / degree
+def chebyshev_steps(least: float, greatest: float, count: int) -> list[float]:
+    """Return the lengths of Richardson steps that together best damp this range of eigenvalues."""
+    angles = np.pi * (np.arange(count) + 0.5) / count
     return (2 / (greatest + least + (greatest - least) * np.cos(angles))).tolist()
 
 
@@ -42,16 +42,18 @@ def outer_eigenvalues(apply: Operator, weights: Array, steps: int = 12) -> tuple
     """Estimate the least and the greatest eigenvalue of `weights · A · weights`, by Lanczos."""
     if not weights.any():
         return 1.0, 1.0
-    vector = np.random.default_rng(0).standard_normal(len(weights), weights.dtype) * (weights > 0)
-    vector, previous = vector / np.linalg.norm(vector), np.zeros_like(vector)
-    diagonal, off_diagonal = [], [0.0]
+    noise = np.random.default_rng(0).standard_normal(min(len(weights), _PERIOD))
+    vector = np.resize(noise.astype(weights.dtype), len(weights)) * (weights > 0)
+    vector /= np.linalg.norm(vector)
+    previous, image = np.zeros_like(vector), np.empty_like(vector)
+    add, diagonal, off_diagonal = get_blas_funcs("axpy", [vector]), [], [0.0]
     for _ in range(steps):
-        image = weights * apply(weights * vector) - off_diagonal[-1] * previous
-        diagonal.append(vector @ image)
-        image -= diagonal[-1] * vector
-        off_diagonal.append(float(np.linalg.norm(image)))
-        if off_diagonal[-1] < 1e-8:
+        np.multiply(weights, apply(np.multiply(weights, vector, out=image)), out=image)
+        diagonal.append(vector @ add(previous, image, a=-off_diagonal[-1]))
+        off_diagonal.append(float(np.linalg.norm(add(vector, image, a=-diagonal[-1]))))
+        if off_diagonal[-1] < np.sqrt(np.finfo(image.dtype).eps):
             break
-        vector, previous = image / off_diagonal[-1], vector
+        image *= 1 / off_diagonal[-1]
+        vector, previous, image = image, vector, previous
     values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1))
     return float(values[0]), float(values[-1])

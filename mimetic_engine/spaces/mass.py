@@ -1,6 +1,6 @@
 """The L² inner product of k-forms, as an operator that is applied without being assembled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from scipy import sparse
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.errors import ConvergenceError, InputError, MeshError, place
 from mimetic_engine.geometry.frames import Frame, inverse
-from mimetic_engine.geometry.maps import Elements, Matrix, stacked
+from mimetic_engine.geometry.maps import Elements, Matrix
 from mimetic_engine.geometry.revolution import frame_of
 from mimetic_engine.linalg import weights as layouts
 from mimetic_engine.linalg.columns import by_column
@@ -321,24 +321,30 @@ class Mass:
         ).x
 
     @cached_property
-    def _collocation(self) -> tuple[Array, Array]:
-        points, weights = gauss(self.complex.order)
-        axes, weight = [points] * self._n, outer([weights] * self._n)
-        parts = map_chunks(
-            lambda part: stacked(self.metric(part, axes, weight)[0], axes, part.stop - part.start),
-            self.space.element_count,
-            weight.size,
-        )
-        unedge = np.linalg.inv(bases_at(self.complex.order, [points])[0][1])
-        return unedge, np.concatenate(parts, axis=-1).reshape(*weight.shape[:-1], -1)
+    def _collocated(self) -> Callable[[Array], Array]:
+        """At top degree, the inverse of the mass matrix that has as many Gauss points as cells."""
+        space, order, n = self.space, self.complex.order, self._n
+        points, weights = gauss(order)
+        axes, weight = [points] * n, outer([weights] * n)
 
-    def _collocated(self, load: Array) -> Array:
-        """At top degree, invert the mass matrix that has as many Gauss points as cells."""
-        (unedge, weights), space = self._collocation, self.space
-        forth = [(unedge.T, unedge.T)] * self._n
+        def inverted(part: slice) -> Matrix:
+            return [[1 / self.metric(part, axes, weight)[0][0]]]
 
-        def work(part: slice) -> Array:
-            values = space.interpolate(space.gather(load, part), forth)[0]
-            return space.test([values / weights[..., part]], forth, part.stop - part.start)
+        if self.compiled:
+            from mimetic_engine.spaces.kernels.calls import Operator
 
-        return space.assemble(work, space.local_size)
+            packed = PackedWeights((*weight.shape[:-1], space.element_count), inverted).array
+            sizes = Sizes(order, n, (order,) * n)
+            return Operator(sizes, packed, *self.complex.numbering(n), dual=True).product
+        dual = np.linalg.inv(bases_at(order, [points])[0][1]).T
+        bases, every = [(dual, dual)] * n, slice(0, space.element_count)
+        scale = inverted(every)[0][0]
+
+        def solve(load: Array) -> Array:
+            values = space.interpolate(space.gather(load, every), bases)[0] * scale
+            space.scatter(
+                space.test([values], bases, every.stop), every, result := np.zeros(len(load))
+            )
+            return result
+
+        return solve

@@ -165,9 +165,9 @@ def integrate_adaptively(
 
 
 def warn_of_jumps(mesh: Mesh, own: Array, averaged: Array) -> None:
-    """Warn if the elements' `own` integrals differ from their means. Both are `(cell, element)`."""
-    gaps = np.abs(own - averaged).max(axis=0)
-    if gaps.max() > 1e-4 * np.abs(own).max() > 1e-13 * min(mesh.diameter, 1):
+    """Warn if the elements' `own` integrals differ from their means, which are overwritten."""
+    gaps = np.abs(np.subtract(own, averaged, out=averaged), out=averaged).max(axis=0)
+    if gaps.max() > 1e-4 * max(own.max(), -own.min()) > 1e-13 * min(mesh.diameter, 1):
         centre = mesh.geometry.point(int(gaps.argmax()))
         warn(
             f"the field jumps at a side of the element at {place(centre)} (is it not "

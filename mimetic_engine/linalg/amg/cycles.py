@@ -13,6 +13,7 @@ from mimetic_engine.linalg.amg.coarsening import interpolation
 from mimetic_engine.linalg.amg.csr import add_product, galerkin, rows_of
 from mimetic_engine.linalg.amg.gauss_seidel import GaussSeidel
 from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
+from mimetic_engine.linalg.chebyshev import chebyshev_steps
 from mimetic_engine.linalg.krylov import Operator
 
 Correction = Callable[[Array, Array], object]
@@ -76,16 +77,18 @@ def coarse_correction(
     return subspace_correction(transfer, below)
 
 
-def near_inverse(matrix: sparse.csr_array) -> Operator:
-    """Return two V-cycles with Chebyshev's weights, which leave under a tenth of the error."""
+def near_inverse(matrix: sparse.csr_array, count: int) -> Operator:
+    """Return a few V-cycles with Chebyshev's weights. Two leave about a tenth of the error."""
     cycle, rows = algebraic_multigrid(matrix, cheap=0), rows_of(matrix)
     if matrix.shape[0] <= COARSEST:
         return cycle
-    low, high = (1 + _LEAST + (1 - _LEAST) * np.array([-1, 1]) / np.sqrt(2)) / 2
+    first, *others = chebyshev_steps(_LEAST, 1, count)
 
     def inverse(b: Array) -> Array:
-        x = cycle(b) / low
-        return x - cycle(add_product(rows, x, -b)) / high
+        x = first * cycle(b)
+        for step in others:
+            x -= step * cycle(add_product(rows, x, -b))
+        return x
 
     return inverse
 

@@ -15,9 +15,10 @@ from mimetic_engine.spaces.discretisation import Discretisation
 class Reach(NamedTuple):
     """The most that the cycle takes on. In 2D that is little, since factors are quick there."""
 
-    order: int
-    mean_spread: float
+    effort: float
+    """The order times the root of the largest spread, to which the work is proportional."""
     spread: float
+    """On average."""
     misfit: float
     contrast: float
     """Between the elements' weights. Single precision blurs the level of a stiff inclusion."""
@@ -26,7 +27,8 @@ class Reach(NamedTuple):
     iterations: int
 
 
-REACH = {2: Reach(5, 1.6, 4.5, 0.25, 1e3, 0.01, 30), 3: Reach(8, 8, 300, 0.8, 1e6, np.inf, 150)}
+REACH = {2: Reach(9.5, 2, 0.25, 1e3, 0.01, 30), 3: Reach(55, 8, 0.8, 1e6, np.inf, 150)}
+ORDERS = range(2, 9)
 FEWEST_IN_2D = 150_000
 """In nodes."""
 
@@ -36,7 +38,7 @@ def two_level_for(
 ) -> Operator | None:
     """Return the cycle for a sum of terms on 0-forms, or None if it does not suit them."""
     reach, (first, *others) = REACH[complex_.mesh.dimension], terms
-    if not (2 <= complex_.order <= reach.order and isinstance(first, Diffusion)):
+    if not (complex_.order in ORDERS and isinstance(first, Diffusion)):
         return None
     if any(len(term.cut_elements) for term in terms) or not first.mass.pointwise:
         return None
@@ -45,8 +47,8 @@ def two_level_for(
     from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
     from mimetic_engine.solvers.preconditioners.two_level import TwoLevel
 
-    elements, lower = macro_elements(first.mass, reach.mean_spread, reach.misfit), None
-    if elements is None or not elements.spreads.max() <= reach.spread:
+    elements, lower = macro_elements(first.mass, reach.spread, reach.misfit), None
+    if elements is None or not complex_.order * elements.spreads.max() ** 0.5 <= reach.effort:
         return None
     weights = elements.metrics[:, 0]
     if not (

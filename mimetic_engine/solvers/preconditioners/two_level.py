@@ -16,7 +16,7 @@ from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.linalg import subdomains
 from mimetic_engine.linalg.amg.csr import assembled
 from mimetic_engine.linalg.amg.cycles import near_inverse
-from mimetic_engine.linalg.chebyshev import outer_eigenvalues, smoothing_steps
+from mimetic_engine.linalg.chebyshev import chebyshev_steps, outer_eigenvalues
 from mimetic_engine.linalg.subdomains import Subdomain, Subdomains
 from mimetic_engine.linalg.threads import beside, map_threads, thread_count
 from mimetic_engine.linalg.weights import WIDTH
@@ -28,7 +28,9 @@ from mimetic_engine.spaces.kernels.calls import MOST_THREADS, THREADED_VALUES, A
 _SINGLE = np.float32
 _LANCZOS_STEPS, _MARGIN = 8, 1.12
 """Those steps fall short of the largest eigenvalue by up to 11 %."""
-_MOST_STEPS = 8
+_STEPS, _COARSE_CYCLES = {2: 1.0, 3: 1.2}, {2: 3, 3: 2}
+"""By dimension: smoothing steps for each order on even elements, and cycles on the coarse level."""
+_MOST_STEPS = 9
 
 
 class _Part:
@@ -119,9 +121,13 @@ class TwoLevel:
             )
         if extra.any():
             matrix += sparse.diags_array(extra)
-        largest, self._coarse = beside(self._largest_eigenvalue, lambda: near_inverse(matrix))
-        degree = np.clip(round(order * elements.spreads.max() ** 0.25), 2, _MOST_STEPS)
-        self._steps = smoothing_steps(_MARGIN * largest, degree)
+        largest, self._coarse = beside(
+            self._largest_eigenvalue, lambda: near_inverse(matrix, _COARSE_CYCLES[n])
+        )
+        degree = np.clip(round(_STEPS[n] * order * elements.spreads.max() ** 0.25), 2, _MOST_STEPS)
+        greatest = _MARGIN * largest
+        # The more steps there are, the more of the spectrum they damp.
+        self._steps = chebyshev_steps(greatest / (1.6 * degree**2 + 1), greatest, degree)
 
     def _divide(
         self,

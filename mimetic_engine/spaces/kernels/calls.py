@@ -31,15 +31,20 @@ class Operator(NamedTuple):
     """The elements' `Mesh.monomials`, or else the array of their `PackedWeights`."""
     cells: Index
     signs: Index
+    dual: bool = False
+    """As `tables_for` takes it."""
 
     def part(self, own: slice) -> "Operator":
         """Return the operator on a range of the elements, which starts with a batch."""
         first = own.start // (1 if self.sizes.straight else lanes_of(self.geometry.dtype))
-        return Operator(self.sizes, self.geometry[first:], self.cells[own], self.signs[own])
+        return self._replace(
+            geometry=self.geometry[first:], cells=self.cells[own], signs=self.signs[own]
+        )
 
     def _run(self, write: Callable[..., None], *arguments: Array | int) -> None:
         sizes, floats = self.sizes, self.geometry.dtype
-        tables = tables_for(sizes.order, [gauss(count)[0] for count in sizes.points], floats)
+        axes = [gauss(count)[0] for count in sizes.points]
+        tables = tables_for(sizes.order, axes, floats, self.dual)
         common = len(self.cells), tables, sizes.scratch(floats), self.geometry
         run(write, sizes, floats, *common, *arguments)
 

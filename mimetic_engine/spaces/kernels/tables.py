@@ -64,18 +64,21 @@ def _is_symmetric(points: bytes) -> bool:
     return bool(len(xi) and np.abs(xi + xi[::-1]).max() <= 1e-15)
 
 
-def tables_for(order: int, axes: Sequence[Array], floats: Any = float) -> Array:
-    """Return the tables of a symmetric grid: `(axis, table, entry, lane)`."""
-    return _tables(order, tuple(xi.astype(float).tobytes() for xi in axes), np.dtype(floats))
+def tables_for(order: int, axes: Sequence[Array], floats: Any = float, dual: bool = False) -> Array:
+    """Return the tables of a symmetric grid: `(axis, table, entry, lane)`.
+
+    With `dual`, there are as many points as cells, and the edge basis gives way to its dual one.
+    """
+    return _tables(order, tuple(xi.astype(float).tobytes() for xi in axes), np.dtype(floats), dual)
 
 
 @lru_cache(maxsize=32)
-def _tables(order: int, axes: tuple[bytes, ...], floats: Any) -> Array:
+def _tables(order: int, axes: tuple[bytes, ...], floats: Any, dual: bool) -> Array:
     grid, nodes = [np.frombuffer(points) for points in axes], lobatto(order)
     width = max(order + 1, *map(len, grid))
     tables = np.zeros((len(grid), TABLES, width**2))
     for own, xi in zip(tables, grid, strict=True):
-        bases = nodal(nodes, xi), edge(nodes, xi)
+        bases = nodal(nodes, xi), np.linalg.inv(edge(nodes, xi)).T if dual else edge(nodes, xi)
         squares = (basis.T**2 for basis in (*bases, nodal_derivative(nodes, xi)))
         slope = nodal_derivative(xi, xi) if len(set(xi)) == len(xi) else np.zeros((1, 1))
         matrices = *bases, *(basis.T for basis in bases), *squares, slope, slope.T

@@ -48,7 +48,9 @@ class _Member:
     def write(self, file: int, row: int, values: Any) -> tuple[int, int]:
         """Write the rows from `row` on, and return their checksum and their size."""
         content = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
-        _write_at(file, content, self.start + row * self.row_size)
+        # What is left out reads as zeros.
+        if any(content[:64]) or np.frombuffer(content, np.uint8).any():
+            _write_at(file, content, self.start + row * self.row_size)
         return zlib.crc32(content), len(content)
 
     def close(self, file: int, written: Iterable[tuple[int, int]]) -> None:
