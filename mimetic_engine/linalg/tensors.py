@@ -50,8 +50,8 @@ def is_zero(value: Any) -> bool:
 
 def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
     """Return `Σ leftᵢ · rightᵢ` over arrays that broadcast, passing over plain zeros."""
-    total: Any = 0.0
+    total: Any = None
     for a, b in zip(left, right, strict=True):
         if not (is_zero(a) or is_zero(b)):
-            total = a * b if is_zero(total) else total + a * b
-    return total
+            total = a * b if total is None else total + a * b
+    return 0.0 if total is None else total

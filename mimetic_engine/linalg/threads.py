@@ -88,8 +88,11 @@ def in_background() -> bool:
 
 def map_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Return `[function(item) for item in items]`, computed on threads."""
+    alone = len(items) < 2 or thread_count() == 1 or getattr(_state, "in_pool", False)
+    if alone and getattr(_state, "limited", None) == (_blas("scipy.linalg" in sys.modules), 1):
+        return [function(item) for item in items]
     with blas_threads():
-        if len(items) < 2 or thread_count() == 1 or getattr(_state, "in_pool", False):
+        if alone:
             return [function(item) for item in items]
         return _shared(function, items)
 

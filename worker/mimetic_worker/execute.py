@@ -90,7 +90,9 @@ def warm() -> None:
 
     for kind in KINDS:
         import_module(f"mimetic_worker.kinds.{kind}")
-    for name in ("mimetic_engine.io.meshes", "mimetic_worker.outputs.arrays", "xarray"):
+    for name in ("search", "outputs.arrays", "outputs.integrals", "outputs.probes"):
+        import_module(f"mimetic_worker.{name}")
+    for name in ("mimetic_engine.io.meshes", "xarray"):
         import_module(name)
     warm_kernels()
     COMPILED["sin"](np.zeros(1))

@@ -1,7 +1,8 @@
 """Cholesky factors of a small system without the compiled kernels: condense, then use a band.
 
 The unknowns inside each element are eliminated side by side. The rest are numbered as the elements
-come in the order of Cuthill and McKee (1969), and go to LAPACK's band factorisation.
+come, in their own order or in that of Cuthill and McKee (1969), and go to LAPACK's band
+factorisation.
 """
 
 import numpy as np
@@ -16,13 +17,13 @@ from mimetic_engine.linalg.elements import ElementSystem, element_entries
 class Band:
     """The unknowns of a system, as those inside one element and those in a band."""
 
-    def __init__(self, system: ElementSystem) -> None:
+    def __init__(self, system: ElementSystem, order: Index) -> None:
         unknowns = system.unknowns
         uses = np.bincount(unknowns.ravel() + 1, minlength=system.size + 1)
         uses[0] = 0
         self.inside = np.asarray((uses[unknowns + 1] == 1).all(axis=0))
         outer = unknowns[:, ~self.inside]
-        listed = outer[_element_order(system.neighbours)].ravel()
+        listed = outer[order].ravel()
         listed = listed[listed >= 0]
         self.unknowns = listed[np.sort(np.unique(listed, return_index=True)[1])]
         size = len(self.unknowns)
@@ -34,11 +35,14 @@ class Band:
         self.width = int((last - self.rows.min(axis=1, initial=size)).max(initial=0)) + 1
 
 
-def _element_order(neighbours: Index) -> Index:
-    count = len(neighbours)
+def narrow_band(system: ElementSystem) -> Band:
+    """Return the band of the elements' own order, or of Cuthill and McKee's if that is narrower."""
+    neighbours, count = system.neighbours, len(system.neighbours)
     elements, sides = np.nonzero(neighbours >= 0)
-    links = np.ones(len(elements), dtype=bool), (elements, neighbours[elements, sides])
-    return reverse_cuthill_mckee(sparse.csr_array(links, (count, count)), symmetric_mode=True)
+    starts = np.searchsorted(elements, np.arange(count + 1))
+    links = np.ones(len(elements), dtype=bool), neighbours[elements, sides], starts
+    order = reverse_cuthill_mckee(sparse.csr_array(links, (count, count)), symmetric_mode=True)
+    return min(Band(system, np.arange(count)), Band(system, order), key=lambda band: band.width)
 
 
 class BandedCholesky:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mimetic_engine.arrays import Array
 from mimetic_engine.errors import ConvergenceError
-from mimetic_engine.linalg.direct.banded import Band, BandedCholesky
+from mimetic_engine.linalg.direct.banded import BandedCholesky, narrow_band
 from mimetic_engine.linalg.direct.refinement import Load, Refinement
 from mimetic_engine.linalg.elements import ElementSystem
 from mimetic_engine.linalg.krylov import Operator, Solved, weighted_norm
@@ -134,7 +134,7 @@ class DirectSolver:
             return None
         if self._system.neighbours.shape[1] > 4:  # In a solid, SuperLU leaves less rounding.
             return None
-        band = Band(self._system)
+        band = narrow_band(self._system)
         if not len(band.unknowns) or band.width > WIDEST_BAND:
             return None
         try:

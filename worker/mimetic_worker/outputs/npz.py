@@ -46,17 +46,18 @@ class _Member:
         self.start = self.end - prod(shape) * kind.itemsize
 
     def write(self, file: int, row: int, values: Any) -> tuple[int, int]:
-        """Write the rows from `row` on, and return their checksum and their size."""
+        """Write from `row` on; return their checksum and size. The first has the header's."""
         content = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+        before = 0 if row else zlib.crc32(self.header)
         # What is left out reads as zeros.
         if any(content[:64]) or np.frombuffer(content, np.uint8).any():
             _write_at(file, content, self.start + row * self.row_size)
-        return zlib.crc32(content), len(content)
+        return zlib.crc32(content, before), len(content)
 
-    def close(self, file: int, written: Iterable[tuple[int, int]]) -> None:
+    def close(self, file: int, written: list[tuple[int, int]]) -> None:
         """Write the headers, given what `write` returned for all the rows in turn."""
-        self.info.CRC = zlib.crc32(self.header)
-        for checksum, size in written:
+        self.info.CRC = written[0][0] if written else zlib.crc32(self.header)
+        for checksum, size in written[1:]:
             self.info.CRC = _moved(self.info.CRC, size) ^ checksum
         _write_at(file, self.info.FileHeader(zip64=True) + self.header, self.info.header_offset)
 
@@ -93,7 +94,7 @@ def _add(file: int, entry: tuple[str, Any] | Pieces, offset: int) -> list[_Membe
 
     written = map_threads(work, chunks(prod(shape[:1]), entry.values_each))
     for i, member in enumerate(members):
-        member.close(file, (each[i] for each in written))
+        member.close(file, [each[i] for each in written])
     return members
 
 
