@@ -130,33 +130,48 @@ def relax(step: float, scaling: Array, residual: Array, change: Array, x: Array)
         x[i] += value
 
 
+class Transfer(NamedTuple):
+    """The interpolation to a subdomain's nodes from those of a lower order."""
+
+    starts: Index
+    local: Index
+    basis: Array
+    """`(local node, local coarse node)`, with columns of zeros up to a multiple of `WIDTH`."""
+    cells: Index
+    """The coarse nodes of each element."""
+    scratch: Array
+
+
+def transfer(own: Subdomain, basis: Array, cells: Index) -> Transfer:
+    """Return the interpolation by `basis`, in single precision."""
+    padded = np.pad(basis, ((0, 0), (0, -basis.shape[1] % WIDTH))).astype(np.float32)
+    return Transfer(own.starts, own.local, padded, cells, np.zeros_like(padded[0]))
+
+
 @kernel
-def restrict(
-    starts: Index, local: Index, basis: Array, corners: Index, fine: Array, coarse: Array
-) -> None:
+def restrict(transfer: Transfer, fine: Array, coarse: Array) -> None:
     """Add the transpose of `prolong` to `coarse`."""
-    sums, table = pointer(basis, basis.size - WIDTH), pointer(basis, 0)
-    for element in range(len(corners)):
-        moments = 0.0 * load(table, 0)
-        for i in range(np.uint32(starts[element]), np.uint32(starts[element + 1])):
-            moments += fine[i] * load(table, local[i] * WIDTH)
-        store(sums, 0, moments)
-        for j in range(corners.shape[1]):
-            coarse[np.uint32(corners[element, j])] += sums[j]
+    starts, local, basis, cells, sums = transfer
+    for element in range(len(cells)):
+        for first in range(0, len(sums), WIDTH):
+            moments = 0.0 * load(basis, 0)
+            for i in range(np.uint32(starts[element]), np.uint32(starts[element + 1])):
+                moments += fine[i] * load(basis, local[i] * len(sums) + first)
+            store(sums, first, moments)
+        for j in range(cells.shape[1]):
+            coarse[np.uint32(cells[element, j])] += sums[j]
 
 
 @kernel
-def prolong(
-    starts: Index, local: Index, basis: Array, corners: Index, coarse: Array, fine: Array
-) -> None:
-    """Interpolate from the elements' `corners` to a subdomain's nodes.
-
-    `basis` is `(local node, WIDTH)`, with a last row of zeros as scratch.
-    """
-    values, table = pointer(basis, basis.size - WIDTH), pointer(basis, 0)
-    for element in range(len(corners)):
-        for j in range(corners.shape[1]):
-            values[j] = coarse[np.uint32(corners[element, j])]
-        own = load(values, 0)
+def prolong(transfer: Transfer, coarse: Array, fine: Array) -> None:
+    """Set `fine` to the interpolation of `coarse`."""
+    starts, local, basis, cells, values = transfer
+    for element in range(len(cells)):
+        for j in range(cells.shape[1]):
+            values[j] = coarse[np.uint32(cells[element, j])]
         for i in range(np.uint32(starts[element]), np.uint32(starts[element + 1])):
-            fine[i] = total(own * load(table, local[i] * WIDTH))
+            row = pointer(basis, local[i] * len(values))
+            terms = load(values, 0) * load(row, 0)
+            for first in range(WIDTH, len(values), WIDTH):
+                terms += load(values, first) * load(row, first)
+            fine[i] = total(terms)

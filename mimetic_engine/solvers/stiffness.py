@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 ITERATION_FLOPS = 3000
 LARGEST_FACTORISED_IN_3D = 1_500_000
+SCALAR_TOLERANCES = {2: 1e-12, 3: 5e-12}
+"""By dimension. In 2D the iteration stands in for factors, so it goes on to their accuracy."""
 FIRM_HOLD = 1e-9
 """From this share of the diagonal on, the energy of a constant is safe from rounding."""
 
@@ -74,7 +76,7 @@ class Stiffness:
         self.complex, self.degree, self.terms = complex_, k, tuple(terms)
         self.symmetric = all(term.symmetric for term in terms)
         self.iterations, self.residual, self._definite = 0, 0.0, definite
-        self._facets, self._solves = facets, solves
+        self._facets, self._solves, self._served = facets, solves, 0
         self._low_order = low_order or (lambda: low_order_refined(complex_, facets))
         self._fixed = complex_.subdivision.mask(k, facets)
         self._fixed_cells = np.flatnonzero(self._fixed)
@@ -176,28 +178,28 @@ class Stiffness:
         return lambda load: cycle(load) + band(load)
 
     @cached_property
-    def _two_level(self) -> Operator | None:
+    def _multigrid(self) -> Operator | None:
         """The preconditioner that is tried before all else, where it suits."""
         n, size = self.complex.mesh.dimension, len(self._fixed)
         if self.degree or self.floating or not self.symmetric:
             return None
-        large = n == 2 and size >= choice.FEWEST_IN_2D and self._solves < MANY_SOLVES - 1
+        large = n == 2 and size >= choice.FEWEST_IN_2D and self._solves < MANY_SOLVES
         if not (large or self._strategy.iteration_limit) or self.penalised.any():
             return None
         singular = bool(self._constants)
-        return choice.two_level_for(self.complex, self.terms, self._fixed, singular)
+        return choice.p_multigrid_for(self.complex, self.terms, self._facets, singular)
 
     def release(self) -> None:
         """Free the factors and the preconditioner. A further solve would build them again."""
-        for name in ("_direct", "_preconditioner", "_two_level"):
+        for name in ("_direct", "_preconditioner", "_multigrid"):
             vars(self).pop(name, None)
 
     @by_column
     def size_of(self, load: Array) -> float:
         """Estimate the energy norm of the solution for `load`."""
         load = self.free_part(load)
-        if self._two_level or self._strategy.iteration_limit:
-            cycle = self._two_level or self._preconditioner
+        if self._multigrid or self._strategy.iteration_limit:
+            cycle = self._multigrid or self._preconditioner
             return float(np.sqrt(abs(np.sum(load * cycle(load)))))
         return self._direct.size_of(load)
 
@@ -221,13 +223,16 @@ class Stiffness:
             self.iterations, self.residual = self.iterations + len(history) - 1, history[-1]
             return x
 
-        if self._two_level:
+        self._served += len(columns_of(load))
+        if self.complex.mesh.dimension == 2 and self._served > choice.MOST_SOLVES_IN_2D:
+            self._multigrid = None
+        if self._multigrid:
             try:
                 return iterate(
-                    choice.REACH[self.complex.mesh.dimension].iterations, self._two_level
+                    choice.REACH[self.complex.mesh.dimension].iterations, self._multigrid
                 )
             except ConvergenceError:
-                self._two_level = None
+                self._multigrid = None
         return self._spread(self._strategy.solve(iterate, factorise))
 
     def _iterate(self, cycle: Operator, load: Array, scale: float, limit: int) -> Array:
@@ -235,7 +240,7 @@ class Stiffness:
             self._restricted,
             cycle,
             load,
-            1e-10 if self.degree else 5e-12 if self.complex.mesh.dimension == 3 else 1e-12,
+            1e-10 if self.degree else SCALAR_TOLERANCES[self.complex.mesh.dimension],
             scale=scale,
             limit=limit,
             floor=ACCEPTED if self.degree else 0.0,

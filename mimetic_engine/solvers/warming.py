@@ -13,7 +13,7 @@ from mimetic_engine.linalg.jit import indexing, small_products
 from mimetic_engine.linalg.weights import WIDTH
 from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
 from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
-from mimetic_engine.solvers.preconditioners.two_level import TwoLevel
+from mimetic_engine.solvers.preconditioners.p_multigrid import PMultigrid
 from mimetic_engine.spaces.mass import Mass
 
 
@@ -32,10 +32,10 @@ def warm_kernels() -> None:
     for k in (0, 1):
         cycle = low_order.preconditioner(k, complex_.mass(k + 1).diagonal, None, plain=True)
         cycle(np.ones(complex_.cells[k]))
-    fixed = complex_.boundary_mask(0)
     elements = macro_elements(complex_.mass(1), np.inf, np.inf)
     assert elements is not None
-    TwoLevel(complex_, elements, None, fixed, singular=False)(np.ones(len(fixed)))
+    walls = complex_.relative_facets("relative")
+    PMultigrid(complex_.subdivision, elements, None, walls, False)(np.ones(complex_.cells[0]))
     matrix = csr.rows_of(system.assembled())
     gauss_seidel.partition(matrix, 2)
     unassembled.subdomains_of(matrix, matrix, 2)

@@ -107,6 +107,10 @@ class Numbers:
         builder = self._code.builder
         return Whole(builder, builder.sext(builder.load(self._address(offset)), _LONG))
 
+    def everywhere(self, offset: Offset) -> Value:
+        """Read one number into all lanes."""
+        return self._code.packed([self[offset]] * self._code.lanes)
+
     def prefetch(self, offset: Offset) -> None:
         """Ask for a number to be brought into the second cache. It may lie past the array's end."""
         builder, address = self._code.builder, ir.IntType(8).as_pointer()

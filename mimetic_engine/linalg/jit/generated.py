@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mimetic_engine.linalg.jit.clock import LOADING
+from mimetic_engine.linalg.weights import VECTOR_BYTES
 
 with LOADING:
     import llvmlite.binding as llvm
@@ -40,7 +41,7 @@ def run(write: Callable[[Code, Any], None], sizes: Any, floats: Any, *arguments:
 
 
 def _function(write: Callable[[Code, Any], None], sizes: Any, floats: str, count: int) -> Any:
-    about = repr((write.__qualname__, sizes, floats, _version(write.__module__)))
+    about = repr((write.__qualname__, sizes, floats, VECTOR_BYTES, _version(write.__module__)))
     name = f"{write.__name__.strip('_')}-{_digest(about.encode()).hex()}.o"
     if (machine_code := _stored(name)) is None:
         write(code := Code(floats, count), sizes)

@@ -1,4 +1,4 @@
-"""Where the cycle of `two_level` is the quickest way to a 0-form."""
+"""Where the cycle of `p_multigrid` is the quickest way to a 0-form."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimetic_engine.arrays import Mask
+from mimetic_engine.arrays import Index
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.solvers.terms import Diffusion, StiffnessTerm
 from mimetic_engine.spaces.discretisation import Discretisation
@@ -16,7 +16,7 @@ class Reach(NamedTuple):
     """The most that the cycle takes on. In 2D that is little, since factors are quick there."""
 
     effort: float
-    """The order times the root of the largest spread, to which the work is proportional."""
+    """As `p_multigrid.effort` counts it."""
     spread: float
     """On average."""
     misfit: float
@@ -31,10 +31,12 @@ REACH = {2: Reach(9.5, 2, 0.25, 1e3, 0.01, 30), 3: Reach(55, 8, 0.8, 1e6, np.inf
 ORDERS = range(2, 9)
 FEWEST_IN_2D = 150_000
 """In nodes."""
+MOST_SOLVES_IN_2D = 4
+"""For more right-hand sides, factors cost less."""
 
 
-def two_level_for(
-    complex_: Discretisation, terms: Sequence[StiffnessTerm], fixed: Mask, singular: bool
+def p_multigrid_for(
+    complex_: Discretisation, terms: Sequence[StiffnessTerm], facets: Index, singular: bool
 ) -> Operator | None:
     """Return the cycle for a sum of terms on 0-forms, or None if it does not suit them."""
     reach, (first, *others) = REACH[complex_.mesh.dimension], terms
@@ -45,10 +47,10 @@ def two_level_for(
     if any(term.vanishes_on_closed for term in others):
         return None
     from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
-    from mimetic_engine.solvers.preconditioners.two_level import TwoLevel
+    from mimetic_engine.solvers.preconditioners.p_multigrid import PMultigrid, effort
 
     elements, lower = macro_elements(first.mass, reach.spread, reach.misfit), None
-    if elements is None or not complex_.order * elements.spreads.max() ** 0.5 <= reach.effort:
+    if elements is None or not effort(complex_.order, elements) <= reach.effort:
         return None
     weights = elements.metrics[:, 0]
     if not (
@@ -56,8 +58,8 @@ def two_level_for(
     ):
         return None
     if others:
-        ones = np.ones(len(fixed))
+        ones = np.ones(complex_.cells[0])
         lower = reduce(np.add, (np.maximum(term @ ones, term.diagonal()) for term in others))
         if lower.mean() > reach.reaction * weights.mean():
             return None
-    return TwoLevel(complex_, elements, lower, fixed, singular)
+    return PMultigrid(complex_.subdivision, elements, lower, facets, singular)

@@ -12,10 +12,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mimetic_engine.arrays import Array, Index, Mask
 from mimetic_engine.geometry.frames import Frame, inverse
 from mimetic_engine.geometry.maps import NodalMap, stacked
+from mimetic_engine.linalg.amg.csr import assembled
+from mimetic_engine.linalg.subdomains import along_curve
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.linalg.weights import packed_pairs
@@ -68,26 +71,33 @@ shape_of = cache(Shape)
 
 
 class MacroElements(NamedTuple):
-    """A mesh's elements as images of one shape."""
+    """Some of a mesh's elements, as images of one shape. The other fields follow the `sequence`."""
 
     shape: Shape
+    sequence: Index
     metrics: Array
     """The upper triangle of each G, as `(element, entry)`."""
     flips: Mask
-    """`(axis, element)`: where an element's axis runs against the shape's."""
+    """`(element, axis)`: where an element's axis runs against the shape's."""
     misfits: Array
     """For each element, the largest relative difference from its true weights."""
     spreads: Array
     """For each element, `tr W · tr W⁻¹ / n²`: 1 on a cube, and growing as its aspect squared."""
 
-    def turned(self, cells: Index) -> Index:
-        """Return the nodes of each element, `(element, node)`, in the order of the shape's axes."""
+    def arranged(self, cells: Index) -> Index:
+        """Put the mesh's nodes, `(element, node)`, in the sequence and along the shape's axes."""
         n = self.shape.n
-        cells = cells.reshape(len(cells), *[round(cells.shape[1] ** (1 / n))] * n)
-        for a, flipped in enumerate(self.flips):
-            if flipped.any():
-                cells = np.where(flipped.reshape(-1, *[1] * n), np.flip(cells, 1 + a), cells)
-        return cells.reshape(len(cells), -1)
+        local = np.arange(cells.shape[1]).reshape([round(cells.shape[1] ** (1 / n))] * n)
+        cells = cells.take(self.sequence, axis=0)
+        for a in np.flatnonzero(self.flips.any(axis=0)):
+            flipped = np.flatnonzero(self.flips[:, a])
+            cells[flipped] = cells.take(flipped, axis=0).take(np.flip(local, a).ravel(), axis=1)
+        return cells
+
+    def matrix(self, corners: Index, order: int, free: Mask) -> sparse.csr_array:
+        """Assemble the operator of an order on the multilinear functions of the `free` vertices."""
+        entries = self.metrics @ self.shape.coarse_matrices(order)
+        return assembled(entries, self.arranged(corners), free)
 
 
 def _by_entry(terms: Array) -> Array:
@@ -99,23 +109,23 @@ def _by_entry(terms: Array) -> Array:
 def macro_elements(mass: Mass, spread: float, misfit: float) -> MacroElements | None:
     """Fit the inner product of 1-forms by the shape that suits it best.
 
-    Returns None at once if a sample of the elements is, on average, past `spread` or `misfit`.
+    In the sequence, neighbours are close. Returns None at once if a sample of the elements is, on
+    average, past `spread` or `misfit`.
     """
     n, count = mass.complex.mesh.dimension, mass.space.element_count
     some = np.linspace(0, count - 1, min(count, _SAMPLED)).astype(int)
     trials = [_fitted(mass, shape_of(n, piece), some) for piece in (False, True)]
-    shape, _, _, misfits, spreads = min(trials, key=lambda trial: trial.misfits.mean())
+    shape, *_, misfits, spreads = min(trials, key=lambda trial: trial.misfits.mean())
     if not (spreads.mean() <= spread and misfits.mean() <= misfit):
         return None
-    parts = map_chunks(lambda part: _fitted(mass, shape, part), count, 4 * 2**n)
-    _, metrics, *rest = zip(*parts, strict=True)
-    return MacroElements(shape, np.concatenate(metrics), *map(np.hstack, rest))
+    sequence = along_curve(mass.complex.mesh.geometry.chart())
+    parts = map_chunks(lambda part: _fitted(mass, shape, sequence[part]), count, 4 * 2**n)
+    return MacroElements(shape, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 
 
-def _fitted(mass: Mass, shape: Shape, elements: Index | slice) -> MacroElements:
+def _fitted(mass: Mass, shape: Shape, elements: Index) -> MacroElements:
     """Fit G to the weights at 2ⁿ Gauss points."""
-    n, axes = shape.n, [gauss(2)[0]] * shape.n
-    count = elements.stop - elements.start if isinstance(elements, slice) else len(elements)
+    n, axes, count = shape.n, [gauss(2)[0]] * shape.n, len(elements)
     rows, columns = np.triu_indices(n)
     matrix = mass.metric(elements, axes, 1.0)
     weights = stacked([matrix[i][j] for i, j in zip(rows, columns, strict=True)], axes, count)
@@ -135,7 +145,7 @@ def _fitted(mass: Mass, shape: Shape, elements: Index | slice) -> MacroElements:
     squares = sum(dot(ratios[i], [row[i] for row in ratios]) for i in range(n))
     misfits = np.sqrt(np.abs(squares).max(axis=0))
     traces = [sum(matrix[i][i] for i in range(n)) for matrix in (mean, inverse(mean))]
-    return MacroElements(shape, metrics.T, flips, misfits, traces[0] * traces[1] / n**2)
+    return MacroElements(shape, elements, metrics.T, flips.T, misfits, traces[0] * traces[1] / n**2)
 
 
 @cache

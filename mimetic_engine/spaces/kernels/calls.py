@@ -106,12 +106,12 @@ class AffineOperator:
     def __init__(self, order: int, factors: Array, metrics: Array, cells: Index) -> None:
         n, floats = factors.shape[1], np.float32
         self._sizes, self._cells = Sizes(order, 1, (order + 1,) * n, derived=True), cells
-        self.shape, lanes = (n, order), lanes_of(floats)
+        lanes = lanes_of(floats)
         padded = np.zeros((-(-len(cells) // lanes), lanes, metrics.shape[1]), floats)
         padded.reshape(-1, metrics.shape[1])[: len(cells)] = metrics
         tables = tables_for(order, [gauss(order + 1)[0]] * n, floats)
         self._common = len(cells), tables, self._sizes.scratch(floats), padded.swapaxes(1, 2).copy()
-        self._factors = in_all_lanes(factors, floats)
+        self._factors = np.ascontiguousarray(factors, floats)
 
     def add_product(self, x: Array, total: Array) -> None:
         """Add the product with x to `total`."""

@@ -49,7 +49,7 @@ def affine_product(code: Code, sizes: Sizes) -> None:
     there, which takes a third less work.
     """
     stages = Stages(code, sizes)
-    n, metrics, factors = stages.n, code.numbers(), Vectors(code, code.numbers())
+    n, metrics, factors = stages.n, code.numbers(), code.numbers()
     x, shape, last = stages.cochain(), sizes.points, stages.n - 1
     total, local = x._replace(values=code.numbers()), stages.on_cells(0)
     values, *others = stages.at_points(1).values()
@@ -66,7 +66,8 @@ def affine_product(code: Code, sizes: Sizes) -> None:
             for i, slope in enumerate(slopes):
                 gradient = [*(block.vectors[start + i] for block in others), slope]
                 matrix = [
-                    [factors[(start + i) * n**2 + (j * n + a)] for a in range(n)] for j in range(n)
+                    [factors.everywhere((start + i) * n**2 + (j * n + a)) for a in range(n)]
+                    for j in range(n)
                 ]
                 flux = metric.weighed([dot(row, gradient) for row in matrix])
                 *across, along = (dot(column, flux) for column in transposed(matrix))

@@ -1,36 +1,46 @@
-"""A matrix-free multigrid cycle for 0-forms, in single precision, with order 1 as its coarse level.
+"""A matrix-free multigrid cycle for 0-forms in single precision, whose levels are lower orders.
 
 It smooths by Chebyshev's polynomial in the Jacobi step (Adams, Brezina, Hu and Tuminaro, 2003), on
-the operator of `macro_element`. Nothing of the size of a matrix is stored at the full order.
+the operator of `macro_element`. Only order 1 has a matrix, which goes to algebraic multigrid.
 """
 
+import threading
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dasum
 
-from mimetic_engine.arrays import Array, Index, Mask
+from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg import subdomains
-from mimetic_engine.linalg.amg.csr import assembled
 from mimetic_engine.linalg.amg.cycles import near_inverse
 from mimetic_engine.linalg.chebyshev import chebyshev_steps, outer_eigenvalues
-from mimetic_engine.linalg.subdomains import Subdomain, Subdomains
+from mimetic_engine.linalg.krylov import Operator
+from mimetic_engine.linalg.subdomains import Subdomain, Subdomains, Transfer
 from mimetic_engine.linalg.threads import beside, map_threads, thread_count
-from mimetic_engine.linalg.weights import WIDTH
 from mimetic_engine.polynomials import lobatto, nodal
 from mimetic_engine.solvers.preconditioners.macro_element import MacroElements
-from mimetic_engine.spaces.discretisation import Discretisation
 from mimetic_engine.spaces.kernels.calls import MOST_THREADS, THREADED_VALUES, AffineOperator
+from mimetic_engine.topology.subdivision import Subdivision
 
 _SINGLE = np.float32
 _LANCZOS_STEPS, _MARGIN = 8, 1.12
 """Those steps fall short of the largest eigenvalue by up to 11 %."""
 _STEPS, _COARSE_CYCLES = {2: 1.0, 3: 1.2}, {2: 3, 3: 2}
-"""By dimension: smoothing steps for each order on even elements, and cycles on the coarse level."""
+"""By dimension: smoothing steps for each order on even elements, and cycles at order 1."""
 _MOST_STEPS = 9
+
+
+def order_below(order: int) -> int:
+    """Return the order of the next level."""
+    return 3 if order > 4 else 1
+
+
+def effort(order: int, elements: MacroElements) -> float:
+    """Return a number to which the products that a solve takes are about proportional."""
+    return float(order * np.sqrt(elements.spreads.max() / order_below(order)))
 
 
 class _Part:
@@ -40,11 +50,11 @@ class _Part:
     """
 
     def __init__(
-        self, own: Subdomain, operator: AffineOperator, corners: Index, vectors: Array
+        self, own: Subdomain, operator: AffineOperator, transfer: Transfer, vectors: Array
     ) -> None:
         self.own, self._operator, self.lower = own, operator, np.zeros(0, _SINGLE)
         self.scaling, self._residual, self._change, self._x = vectors
-        self._transfer = own.starts, own.local, _from_corners(*operator.shape), corners
+        self._transfer = transfer
 
     def start(self, b: Array, scale: float, step: float) -> None:
         subdomains.take_scaled(b, self.own.nodes, -scale, self._residual)
@@ -67,11 +77,11 @@ class _Part:
         return self.restricted(self._residual, size)
 
     def restricted(self, values: Array, size: int) -> Array:
-        subdomains.restrict(*self._transfer, values, coarse := np.zeros(size))
+        subdomains.restrict(self._transfer, values, coarse := np.zeros(size))
         return coarse
 
     def ascend(self, coarse: Array) -> None:
-        subdomains.prolong(*self._transfer, coarse, self._change)
+        subdomains.prolong(self._transfer, coarse, self._change)
         self._x += self._change
         self.update()
 
@@ -80,75 +90,67 @@ class _Part:
         subdomains.put_scaled(self._x, self.own.nodes, scale, result)
 
 
-def _from_corners(n: int, order: int) -> Array:
-    """Return the `basis` of `subdomains.prolong`."""
-    basis = np.zeros(((order + 1) ** n + 1, WIDTH), _SINGLE)
-    basis[:-1, : 2**n] = reduce(np.kron, [nodal(lobatto(1), lobatto(order))] * n)
-    return basis
+class PMultigrid:
+    """An approximate inverse of the elements' diffusion plus `diag(lower)`, on the `nodes`.
 
-
-class TwoLevel:
-    """An approximate inverse of the elements' diffusion plus `diag(lower)`, off the fixed nodes.
-
-    `singular` says that the constants are free on some body.
+    The trace is zero on `facets`. `singular` says that the constants are free on some body.
     """
 
     def __init__(
         self,
-        complex_: Discretisation,
+        nodes: Subdivision,
         elements: MacroElements,
         lower: Array | None,
-        fixed: Mask,
+        facets: Index,
         singular: bool,
     ) -> None:
-        n, order = complex_.mesh.dimension, complex_.order
-        sequence = subdomains.along_curve(complex_.mesh.geometry.chart())
-        cells = elements.turned(complex_.numbering(0).cells).take(sequence, axis=0)
+        n, order = nodes.dimension, nodes.order
+        below = Subdivision(nodes.coarse, order_below(order))
         # In single precision the entries must be near 1, whatever the units.
-        self._unit = float(elements.metrics[:, 0].mean())
-        metrics = elements.metrics.take(sequence, axis=0) / self._unit
-        corners = cells.take(_from_corners(n, order).argmax(axis=0)[: 2**n], axis=1)
-        self._free = ~fixed[subdomains.renumbered(corners, complex_.mesh.complex.counts[0])[0]]
-        _, matrix = beside(
-            lambda: self._divide(elements, order, metrics, cells, corners, lower, fixed),
-            lambda: assembled(metrics @ elements.shape.coarse_matrices(order), corners, self._free),
-        )
-        # Multigrid would amplify round-off along a free constant without bound.
-        extra = matrix.diagonal() * (singular * 0.1 / max(matrix.nnz, 1))
-        if lower is not None:
-            extra += self._free * sum(
-                part.restricted(part.lower, len(extra)) for part in self._parts
-            )
-        if extra.any():
-            matrix += sparse.diags_array(extra)
-        largest, self._coarse = beside(
-            self._largest_eigenvalue, lambda: near_inverse(matrix, _COARSE_CYCLES[n])
-        )
-        degree = np.clip(round(_STEPS[n] * order * elements.spreads.max() ** 0.25), 2, _MOST_STEPS)
-        greatest = _MARGIN * largest
+        self._unit, self._coarse_size = float(elements.metrics[:, 0].mean()), below.counts[0]
+        scaled = elements._replace(metrics=elements.metrics / self._unit)
+        self._lock = threading.Lock()
+        divide = partial(self._divide, nodes, below, scaled, lower, facets)
+        if below.order > 1:
+            divide()
+            self._coarse: Operator = PMultigrid(below, scaled, self._lumped(), facets, singular)
+            largest = self._largest_eigenvalue()
+        else:
+            free = ~below.mask(0, facets)
+            matrix = beside(divide, lambda: scaled.matrix(below.numbering(0).cells, order, free))[1]
+            if singular:  # Multigrid would amplify round-off along a free constant without bound.
+                matrix += sparse.diags_array(matrix.diagonal() * (0.1 / max(matrix.nnz, 1)))
+            if (lumped := self._lumped()) is not None:
+                matrix += sparse.diags_array(free * lumped)
+            inverse = partial(near_inverse, matrix, _COARSE_CYCLES[n])
+            largest, self._coarse = beside(self._largest_eigenvalue, inverse)
+        wanted = _STEPS[n] * effort(order, elements) / elements.spreads.max() ** 0.25
+        count, greatest = int(np.clip(round(wanted), 2, _MOST_STEPS)), _MARGIN * largest
         # The more steps there are, the more of the spectrum they damp.
-        self._steps = chebyshev_steps(greatest / (1.6 * degree**2 + 1), greatest, degree)
+        self._steps = chebyshev_steps(greatest / (1.6 * count**2 + 1), greatest, count)
 
     def _divide(
         self,
+        nodes: Subdivision,
+        below: Subdivision,
         elements: MacroElements,
-        order: int,
-        metrics: Array,
-        cells: Index,
-        corners: Index,
         lower: Array | None,
-        fixed: Mask,
+        facets: Index,
     ) -> None:
         """Make the subdomains, and the Jacobi step's scaling."""
+        order, fixed = nodes.order, nodes.mask(0, facets)
+        cells, coarse = (elements.arranged(each.numbering(0).cells) for each in (nodes, below))
         count = min(thread_count(), MOST_THREADS) if cells.size >= THREADED_VALUES else 1
         self._whole = whole = Subdomains(cells, len(fixed), min(count, len(cells)))
         vectors = np.zeros((4, whole.size), _SINGLE)
         self._scaling, self._residual, self._change, _ = vectors
         factors, diagonals = elements.shape.factors(order + 1), elements.shape.diagonals(order)
+        basis = reduce(np.kron, [nodal(lobatto(below.order), lobatto(order))] * nodes.dimension)
 
         def prepared(own: Subdomain) -> _Part:
-            operator = AffineOperator(order, factors, metrics[own.elements], own.cells)
-            part = _Part(own, operator, corners[own.elements], vectors[:, own.stretch])
+            operator = AffineOperator(order, factors, elements.metrics[own.elements], own.cells)
+            transfer = subdomains.transfer(own, basis, coarse[own.elements])
+            part = _Part(own, operator, transfer, vectors[:, own.stretch])
             operator.add_combinations(diagonals, part.scaling)
             if lower is not None:
                 part.lower = (lower.take(own.nodes) / self._unit).astype(_SINGLE)
@@ -159,6 +161,13 @@ class TwoLevel:
 
         self._parts = map_threads(prepared, whole.parts)
         np.reciprocal(whole.share(whole.collect(self._scaling)), out=self._scaling)
+
+    def _lumped(self) -> Array | None:
+        """Return the coarse level's `lower`."""
+        if not len(self._parts[0].lower):
+            return None
+        shares = [part.restricted(part.lower, self._coarse_size) for part in self._parts]
+        return np.maximum(reduce(np.add, shares), 0)
 
     def _largest_eigenvalue(self) -> float:
         whole, roots = self._whole, np.sqrt(self._scaling)
@@ -174,6 +183,10 @@ class TwoLevel:
 
     def __call__(self, b: Array) -> Array:
         """Run one cycle from zero."""
+        with self._lock:
+            return self._cycle(b)
+
+    def _cycle(self, b: Array) -> Array:
         b, result, steps = np.ascontiguousarray(b, float), np.empty(len(b)), self._steps
         scale = dasum(b) / len(b) or 1.0
 
@@ -184,7 +197,7 @@ class TwoLevel:
         each(_Part.start, b, 1 / scale, steps[0])
         for step in steps[1:-1]:
             each(_Part.smooth, step)
-        residuals = each(_Part.descend, steps[-1], len(self._free))
+        residuals = each(_Part.descend, steps[-1], self._coarse_size)
         each(_Part.ascend, self._coarse(-reduce(np.add, residuals)))
         for step in steps[:-1]:
             each(_Part.smooth, step)
