@@ -424,7 +424,7 @@ class Form:
         with np.errstate(all="ignore"):
             return frame().push(self.degree, self.proxy, reference)
 
-    def _compiled(self, *grid: Any, **layout: bool) -> Array | None:
+    def _compiled(self, *grid: Any, **layout: Any) -> Array | None:
         """Return `evaluation.compiled_values`, for a form that its cochain alone gives."""
         if type(self) is not Form:
             return None

@@ -164,9 +164,9 @@ class StraightFrame(Frame):
         self.m = self.n = len(axes)
 
     @unlocked_property
-    def jacobian(self) -> Matrix:  # type: ignore[override]
+    def jacobian(self) -> Matrix:
         return self._straight.jacobian(*self._grid)
 
     @unlocked_property
-    def tangent(self) -> Vector:  # type: ignore[override]
+    def tangent(self) -> Vector:
         return [self._straight.determinant(*self._grid)]

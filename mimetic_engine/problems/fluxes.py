@@ -48,7 +48,11 @@ def flux_values(du: Form, conditions: BoundaryConditions) -> loads.Values:
     """
     coefficient, remanence = conditions.coefficient, conditions.remanence
     slope = du.complex.form(1, du.cochain, "cartesian").values
-    descent: loads.Values = lambda elements, axes: [-part for part in slope(elements, axes)]  # noqa: E731
+
+    def negated(elements: Elements, axes: Sequence[Array]) -> Vector:
+        return [-component for component in slope(elements, axes)]
+
+    descent: loads.Values = negated
     if remanence is not None:
         descent = remanence.added_to(descent, 1.0, "cartesian")
     if du.complex.mesh.family == "azimuthal":

@@ -135,8 +135,8 @@ def _check_manifold(complex_: CubicalComplex, corners: Index, periodic: bool) ->
     facets = complex_.entities[n - 1].ravel()
     refuse("is joined to two others at one side", n - 1, np.bincount(facets)[facets] > 2)
     for d in range(1, n) if periodic else ():
-        ends = [complex_.labels[:, *cube.interior(face)] for face in cube.faces(n, d)]
-        refuse("has an edge or a side joined to itself", d, _repeats(np.concatenate(ends)))
+        inner = [complex_.labels[:, *cube.interior(face)] for face in cube.faces(n, d)]
+        refuse("has an edge or a side joined to itself", d, _repeats(np.concatenate(inner)))
 
     if n == 3:
         # Round a vertex the cells form a sphere (Euler number 2) or, on the boundary, a disc (1).

@@ -21,3 +21,12 @@ def simplices(n, count):
 def split_box(n, count):
     with warnings.catch_warnings(action="ignore"):
         return mesh_from_cells(*simplices(n, count))
+
+
+def jumbled_box(n, count, size=1.0):
+    """Its vertices are moved, and its simplices come in any order and with either orientation."""
+    (points, cells), random = simplices(n, count), np.random.default_rng(0)
+    points += ((points > 0) & (points < 1)) * random.uniform(-0.15, 0.15, points.shape) / count
+    cells = random.permuted(random.permutation(cells), axis=1)
+    with warnings.catch_warnings(action="ignore"):
+        return mesh_from_cells(size * points, cells, dimension=n)

@@ -6,6 +6,7 @@ import pytest
 from mimetic_engine import Condition, DeRhamComplex, MimeticWarning, box, decompose, solve
 from mimetic_engine.linalg.direct import solver as direct
 from mimetic_engine.solvers import stiffness
+from mimetic_engine.solvers.preconditioners import choice
 from mimetic_engine.solvers.preconditioners.lower_order import from_lower_order, is_even
 from tests.engine.shapes import warped_box
 
@@ -62,12 +63,16 @@ def test_a_contrast_beyond_double_precision_warns(k, contrast):
         )
 
 
-def test_iterations_stay_flat_in_size_and_order(iterating):
+@pytest.mark.parametrize("matrix_free", [False, True])
+def test_iterations_stay_flat_in_size_and_order(matrix_free, iterating, monkeypatch):
+    if not matrix_free:
+        monkeypatch.setattr(choice, "ORDERS", ())
+
     def steps(elements, order):
         complex_ = DeRhamComplex(warped_box(*[elements] * 3), order)
         return solve(complex_, 0, lambda x, y, z: np.exp(x * y + z), boundary="relative").iterations
 
-    counts = [steps(*size) for size in ((6, 3), (12, 3), (3, 12))]
+    counts = [steps(*size) for size in ((6, 3), (12, 3), (6, 6) if matrix_free else (3, 12))]
     assert max(counts) <= 1.3 * min(counts) <= 40
 
 
@@ -98,7 +103,8 @@ def test_an_iteration_that_its_load_stops_short_gives_its_best(monkeypatch):
 
 
 @pytest.mark.parametrize(("height", "halves"), [(1, True), (1e-2, False)])
-def test_the_order_is_halved_only_where_cells_are_even(height, halves, iterating):
+def test_the_order_is_halved_only_where_cells_are_even(height, halves, iterating, monkeypatch):
+    monkeypatch.setattr(choice, "ORDERS", ())
     complex_ = DeRhamComplex(box([(0, 1), (0, 1), (0, height)], [4] * 3), 4)
     assert is_even(complex_, complex_.mass(1).diagonal) == halves
     found = solve(complex_, 0, lambda x, y, z: 1 + x, boundary="relative")

@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
@@ -171,6 +173,22 @@ def test_the_npz_writer_agrees_with_numpy(tmp_path):
         assert list(ours) == list(theirs)
         for name in arrays:
             np.testing.assert_array_equal(ours[name], theirs[name], strict=True)
+
+
+def test_pieces_make_an_archive_whose_checksums_hold(tmp_path):
+    """Some pieces, and the whole last array, are zeros, which are not written."""
+    table = np.random.default_rng(0).random((1003, 5, 2))
+    table[200:700] = 0
+    shapes = {"table": table.shape, "sums": (1003,)}
+    pieces = npz.Pieces(shapes, lambda part: [table[part], table[part].sum(axis=(1, 2))], 1234)
+    long = np.arange(300_001, dtype=np.int32)
+    npz.save(tmp_path / "a.npz", [("long", long), pieces, ("zeros", np.zeros(250_000))])
+    with zipfile.ZipFile(tmp_path / "a.npz") as archive:
+        assert archive.testzip() is None
+    with np.load(tmp_path / "a.npz") as found:
+        expected = long, table, table.sum(axis=(1, 2)), np.zeros(250_000)
+        for name, array in zip(("long", "table", "sums", "zeros"), expected, strict=True):
+            np.testing.assert_array_equal(found[name], array, strict=True)
 
 
 def test_a_failure_while_writing_keeps_the_earlier_file(tmp_path):

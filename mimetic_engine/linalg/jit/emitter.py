@@ -61,13 +61,13 @@ class Value:
         return Value(self._builder, emitted)
 
     def __add__(self, other: Value | float) -> Value:
-        return self._with("fadd", self, other)
+        return self if other == 0 else self._with("fadd", self, other)
 
     def __sub__(self, other: Value | float) -> Value:
-        return self._with("fsub", self, other)
+        return self if other == 0 else self._with("fsub", self, other)
 
     def __rsub__(self, other: float) -> Value:
-        return self._with("fsub", other, self)
+        return -self if other == 0 else self._with("fsub", other, self)
 
     def __mul__(self, other: Value | float) -> Value:
         return self._with("fmul", self, other)

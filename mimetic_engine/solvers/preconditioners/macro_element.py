@@ -89,7 +89,7 @@ class MacroElements(NamedTuple):
         n = self.shape.n
         local = np.arange(cells.shape[1]).reshape([round(cells.shape[1] ** (1 / n))] * n)
         cells = cells.take(self.sequence, axis=0)
-        for a in np.flatnonzero(self.flips.any(axis=0)):
+        for a in np.flatnonzero(self.flips.any(axis=0)).tolist():
             flipped = np.flatnonzero(self.flips[:, a])
             cells[flipped] = cells.take(flipped, axis=0).take(np.flip(local, a).ravel(), axis=1)
         return cells
@@ -133,7 +133,7 @@ def _fitted(mass: Mass, shape: Shape, elements: Index) -> MacroElements:
     if shape.piece:  # It is largest at the simplex's corner.
         volumes = stacked([mass.frame(elements, axes).volume], axes, count)[0]
         flips = (np.indices((2,) * n).reshape(n, -1) - 0.5) @ volumes > 0
-    for a in np.flatnonzero(flips.any(axis=1)):
+    for a in np.flatnonzero(flips.any(axis=1)).tolist():
         signs = np.where((rows == a) ^ (columns == a), -1.0, 1.0).reshape(-1, *[1] * (n + 1))
         weights = np.where(flips[a], signs * np.flip(weights, 1 + a), weights)
     weights = weights.reshape(len(rows), 2**n, count)
@@ -144,7 +144,7 @@ def _fitted(mass: Mass, shape: Shape, elements: Index) -> MacroElements:
     ratios = [[dot(row, column) for column in gaps] for row in own]
     squares = sum(dot(ratios[i], [row[i] for row in ratios]) for i in range(n))
     misfits = np.sqrt(np.abs(squares).max(axis=0))
-    traces = [sum(matrix[i][i] for i in range(n)) for matrix in (mean, inverse(mean))]
+    traces = [np.sum([matrix[i][i] for i in range(n)], axis=0) for matrix in (mean, inverse(mean))]
     return MacroElements(shape, elements, metrics.T, flips.T, misfits, traces[0] * traces[1] / n**2)
 
 

@@ -114,16 +114,17 @@ class Points:
         ]
         slopes: list[Any] = []
         index: Offset = 0
+        weights: list[Value] = []
         with ExitStack() as stack:
             for a, count in enumerate(stages.sizes.points):
                 at = stack.enter_context(code.loop(count))
                 xi, own = (stages.table(a, each)[at] for each in (tables.POINTS, tables.WEIGHTS))
-                weight: Value = own * weight if a else own  # noqa: F821
+                weights.append(own * weights[-1] if weights else own)
                 slopes = [[_fixed(terms, xi) for terms in slope] for slope in slopes]
                 slopes.append([terms[len(terms) // 2 :] for terms in position])
                 position, index = [_fixed(terms, xi) for terms in position], index * count + at
             jacobian = [[slope[i][0] for slope in slopes] for i in range(n)]
-            yield StraightPoint(index, jacobian, weight, stages.sizes.degree)
+            yield StraightPoint(index, jacobian, weights[-1], stages.sizes.degree)
 
     def of(self, batch: Batch) -> Any:
         """Return the loop over the points, in whichever way the geometry comes."""

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mimetic_engine.linalg.jit.emitter import Code, Numbers, Offset, Value, Vectors, Whole
-from mimetic_engine.linalg.tensors import dot
 from mimetic_engine.spaces.kernels import tables
+from mimetic_engine.spaces.kernels.folded import Folded
 from mimetic_engine.spaces.kernels.tables import Sizes
 from mimetic_engine.topology import cube
 
 Place = Sequence[Offset]
-Line = list[Value]
-_HELD = 10
-"""So many entries of a matrix can stay in registers."""
 
 
 class Block(NamedTuple):
@@ -38,7 +36,7 @@ class Batch(NamedTuple):
 
     first: Offset
     elements: list[Whole]
-    count: Whole
+    size: Whole
     """How many differ."""
 
 
@@ -78,6 +76,10 @@ class Stages:
 
     def table(self, axis: int, which: int) -> Vectors:
         return self._tables + (axis * tables.TABLES + which) * self.sizes.width**2
+
+    def matrix(self, axis: int, which: int, rows: int, columns: int) -> Folded:
+        odd = which in (tables.SLOPE, tables.SLOPE_BACK)
+        return Folded(self.code, self.table(axis, which), rows, columns, odd)
 
     def cochain(self) -> Cochain:
         """Take the next three arguments as a cochain."""
@@ -120,7 +122,7 @@ class Stages:
             with code.loop(size) as i:
                 source[i] = source[i] * code.packed([own[i] for own in signs])
         step = next(step for step in (5, 4, 3, 2, 1) if size % step == 0)
-        with code.loop(batch.count) as lane:
+        with code.loop(batch.size) as lane:
             cells, own = target.cells + (batch.first + lane) * size, source.numbers + lane
             with code.loop(size, step) as start:
                 for i in (start + j for j in range(step)):
@@ -196,47 +198,21 @@ class Stages:
         rows: int,
     ) -> None:
         """Apply a table that has so many `rows` along one axis."""
-        times = self.matrix(axis, which, rows, shape[axis])
+        matrix = self.matrix(axis, which, rows, shape[axis])
         with self.code.loops(lines := (*shape[:axis], 1, *shape[axis + 1 :])) as place:
             self._fetch(lines, place)
-            for i, value in enumerate(
-                times([read(_moved(place, axis, i)) for i in range(shape[axis])])
-            ):
+            line = [read(_moved(place, axis, i)) for i in range(shape[axis])]
+            for i, value in matrix.times(line):
                 write(_moved(place, axis, i), value)
-
-    def matrix(self, axis: int, which: int, rows: int, columns: int) -> Callable[[Line], Line]:
-        """Return what multiplies a line of values by one of the folded tables."""
-        table, pairs, evens = self.table(axis, which), columns // 2, -(-columns // 2)
-        upper, odd_about_centre = -(-rows // 2), which in (tables.SLOPE, tables.SLOPE_BACK)
-        count = upper * (evens + pairs)
-        entries = [table[i] for i in range(count)] if count <= _HELD else table
-
-        def times(line: Line) -> Line:
-            sums = [line[i] + line[-1 - i] for i in range(pairs)] + line[pairs:evens]
-            differences = [line[i] - line[-1 - i] for i in range(pairs)]
-            result = [line[0]] * rows
-            for row in range(upper):
-                even = dot([entries[row * evens + i] for i in range(evens)], sums)
-                odd = dot(
-                    [entries[upper * evens + row * pairs + i] for i in range(pairs)], differences
-                )
-                kept, turned = (odd, even) if odd_about_centre else (even, odd)
-                if row == rows - 1 - row or not pairs:
-                    result[row] = result[-1 - row] = kept
-                else:
-                    result[row], result[-1 - row] = kept + turned, kept - turned
-            return result
-
-        return times
 
     def _boundary(self, upper: Block, axis: int, negated: bool, lower: Block, adds: bool) -> None:
         """Apply the transpose of the difference along an axis."""
         with self.code.loops((*upper.shape[:axis], 1, *upper.shape[axis + 1 :])) as place:
             line = [upper.read(_moved(place, axis, i)) for i in range(upper.shape[axis])]
-            for i, (low, high) in enumerate(zip([None, *line], [*line, None], strict=True)):
+            ends: list[Any] = [0.0, *line, 0.0]
+            for i, (low, high) in enumerate(pairwise(ends)):
                 plus, minus = (high, low) if negated else (low, high)
-                value = -minus if plus is None else plus if minus is None else plus - minus  # type: ignore[operator]
-                (lower.add if adds else lower.write)(_moved(place, axis, i), value)
+                (lower.add if adds else lower.write)(_moved(place, axis, i), plus - minus)
 
 
 def _coboundary(local: dict[cube.Axes, Block], axes: cube.Axes) -> Callable[[Place], Value]:

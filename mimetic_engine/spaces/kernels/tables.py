@@ -9,6 +9,7 @@ import numpy as np
 from mimetic_engine.arrays import Array
 from mimetic_engine.linalg.weights import aligned, lanes_of
 from mimetic_engine.polynomials import edge, gauss, lobatto, nodal, nodal_derivative
+from mimetic_engine.spaces.kernels.folded import folded
 
 # The tables of each axis. The bases at the points, and their transposes:
 NODAL, EDGE, NODAL_BACK, EDGE_BACK = range(4)
@@ -83,7 +84,7 @@ def _tables(order: int, axes: tuple[bytes, ...], floats: Any, dual: bool) -> Arr
         slope = nodal_derivative(xi, xi) if len(set(xi)) == len(xi) else np.zeros((1, 1))
         matrices = *bases, *(basis.T for basis in bases), *squares, slope, slope.T
         for table, entries in zip(
-            own, (*map(_folded, matrices), xi, gauss(len(xi))[1]), strict=True
+            own, (*map(folded, matrices), xi, gauss(len(xi))[1]), strict=True
         ):
             table[: len(entries)] = entries
     return in_all_lanes(tables, floats)
@@ -94,14 +95,3 @@ def in_all_lanes(numbers: Array, floats: Any) -> Array:
     vectors = aligned((*numbers.shape, lanes_of(floats)), floats)
     vectors[:] = numbers[..., None]
     return vectors
-
-
-def _folded(matrix: Array) -> Array:
-    """Return the even and then the odd part of a matrix that is even or odd about its centre.
-
-    They take half the multiplications (Solomonoff, 1992).
-    """
-    (rows, columns), mirrored = matrix.shape, matrix[:, ::-1]
-    even = ((matrix + mirrored) / 2)[: -(-rows // 2), : -(-columns // 2)]
-    odd = ((matrix - mirrored) / 2)[: -(-rows // 2), : columns // 2]
-    return np.concatenate([even.ravel(), odd.ravel()])

@@ -6,7 +6,7 @@ from typing import Any
 
 from mimetic_engine.geometry.frames import transposed
 from mimetic_engine.geometry.maps import Vector
-from mimetic_engine.linalg.jit.emitter import Code, Offset, Vectors
+from mimetic_engine.linalg.jit.emitter import Code, Numbers, Offset, Vectors
 from mimetic_engine.linalg.tensors import dot
 from mimetic_engine.spaces.kernels import tables
 from mimetic_engine.spaces.kernels.points import Points, StoredPoint
@@ -46,7 +46,7 @@ def affine_product(code: Code, sizes: Sizes) -> None:
     """Do as `product` for d of a 0-cochain, where W is `C(ξ)ᵀ G C(ξ)` and G is the element's.
 
     There are as many points as nodes. So the form goes to the points once, and is differentiated
-    there, which takes a third less work.
+    there, which takes less work. It serves up to order 9, where `Folded` still writes out each row.
     """
     stages = Stages(code, sizes)
     n, metrics, factors = stages.n, code.numbers(), code.numbers()
@@ -62,24 +62,28 @@ def affine_product(code: Code, sizes: Sizes) -> None:
         metric = StoredPoint(0, own, 1, n)
         forth, back = (stages.matrix(last, t, shape[last], shape[last]) for t in _SLOPES)
         with code.loop(prod(shape), shape[last]) as start:
-            slopes, fluxes = forth([values.vectors[start + i] for i in range(shape[last])]), []
-            for i, slope in enumerate(slopes):
-                gradient = [*(block.vectors[start + i] for block in others), slope]
-                matrix = [
-                    [factors.everywhere((start + i) * n**2 + (j * n + a)) for a in range(n)]
-                    for j in range(n)
-                ]
-                flux = metric.weighed([dot(row, gradient) for row in matrix])
-                *across, along = (dot(column, flux) for column in transposed(matrix))
+            line, fluxes = values.vectors + start, []
+            slopes = dict(forth.times([line[i] for i in range(shape[last])]))
+            for i in range(shape[last]):
+                gradient = [*(block.vectors[start + i] for block in others), slopes[i]]
+                *across, along = _through(factors + (start + i) * n**2, metric, gradient)
                 fluxes.append(along)
                 for block, value in zip(others, across, strict=True):
                     block.vectors[start + i] = value
-            for i, value in enumerate(back(fluxes)):
-                values.vectors[start + i] = value
+            for row, value in back.times(fluxes):
+                line[row] = value
         for a, source in enumerate(others):
             stages.sweep(source.read, shape, a, tables.SLOPE_BACK, values.add, shape[a])
         stages.test({(): values}, local)
         stages.scatter(local, batch, total)
+
+
+def _through(factors: Numbers, metric: StoredPoint, vector: Vector) -> Vector:
+    """Return `Cᵀ G C` times a vector."""
+    n = len(vector)
+    matrix = [[factors.everywhere(i * n + a) for a in range(n)] for i in range(n)]
+    weighed = metric.weighed([dot(row, vector) for row in matrix])
+    return [dot(column, weighed) for column in transposed(matrix)]
 
 
 def combinations_of(code: Code, sizes: Sizes) -> None:
@@ -157,7 +161,7 @@ def evaluation(code: Code, sizes: Sizes) -> None:
             with points.straight(batch) as point:
                 _write(values, point.index, point.pushed(_read(values, point.index), sizes.proxy))
         if sizes.by_element:
-            with code.loop(batch.count) as lane, code.loop(count) as index:
+            with code.loop(batch.size) as lane, code.loop(count) as index:
                 own = result + ((batch.first + lane) * count + index) * len(blocks)
                 for i, block in enumerate(blocks):
                     own[i] = block.vectors.numbers[index * code.lanes + lane]
