@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 
@@ -18,6 +20,18 @@ def service(tmp_path_factory):
 
     with Service(tmp_path_factory.mktemp("service"), workers=2) as running:
         yield running
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported and collected stays to the end, so searching it for cycles is wasted."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(10_000)
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):

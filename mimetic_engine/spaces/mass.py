@@ -62,8 +62,10 @@ class Mass:
         xi, weights = gauss(points or complex_.gauss_points)
         self._axes, self._quadrature = [xi] * n, outer([weights] * n)
         self._bases = bases_at(complex_.order, [xi]) * n
-        size = self._quadrature.size * self.space.element_count
-        self.compiled = n > 0 and (compiled or size >= layouts.PACKED_POINTS)
+        self._large = (
+            n > 0 and self._quadrature.size * self.space.element_count >= layouts.PACKED_POINTS
+        )
+        self.compiled = self._large or (n > 0 and compiled)
         self._derivatives = nodal_derivative(lobatto(complex_.order), xi)
 
     @property
@@ -245,7 +247,7 @@ class Mass:
         return self._diagonal()
 
     def _diagonal(self) -> Array:
-        if self.compiled:
+        if self._large:
             return self.operator().diagonal(self.space.size)
         squares = [(a**2, b**2) for a, b in self._bases]
         signs = self.complex.numbering(self.degree).signs.T
@@ -262,7 +264,7 @@ class Mass:
     def stiffness_diagonal(self) -> Array:
         """Return the diagonal of `δᵀ M δ`, less the terms that couple two components."""
         lower = self.complex.space(self.degree - 1)
-        if self.compiled:
+        if self._large:
             return self.operator(derived=True).diagonal(lower.size)
         signs = self.complex.numbering(self.degree - 1).signs.T
         expansion = self.expansion(derivative=True)
@@ -330,7 +332,7 @@ class Mass:
         def inverted(part: slice) -> Matrix:
             return [[1 / self.metric(part, axes, weight)[0][0]]]
 
-        if self.compiled:
+        if self._large:
             from mimetic_engine.spaces.kernels.calls import Operator
 
             packed = PackedWeights((*weight.shape[:-1], space.element_count), inverted).array

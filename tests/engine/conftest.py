@@ -1,8 +1,9 @@
 import pytest
 
-from mimetic_engine.linalg import tensors, weights
+from mimetic_engine.linalg import tensors
 from mimetic_engine.linalg.direct import solver as direct
 from mimetic_engine.solvers import stiffness
+from mimetic_engine.spaces.mass import Mass
 
 
 @pytest.fixture(params=["superlu", "multifrontal", "iterative"])
@@ -12,8 +13,8 @@ def solver(request, monkeypatch):
     monkeypatch.setattr(direct, "SINGLE_ENTRIES", 0)
     monkeypatch.setattr(stiffness, "ITERATION_FLOPS", 1e12)
     if request.param != "superlu":
-        monkeypatch.setattr(weights, "PACKED_POINTS", 0)
         monkeypatch.setattr(tensors, "LARGE_NODES", 0)
     if request.param == "iterative":
+        monkeypatch.setitem(Mass.__init__.__kwdefaults__, "compiled", True)
         monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
     return request.param

@@ -7,9 +7,8 @@ from mimetic_engine import DeRhamComplex, box
 from mimetic_engine.geometry.frames import Frame, StraightFrame
 from mimetic_engine.geometry.maps import NodalMap, stacked
 from mimetic_engine.geometry.revolution import frame_of
-from mimetic_engine.linalg import sorting, tensors
+from mimetic_engine.linalg import sorting, tensors, weights
 from mimetic_engine.linalg.jit import generated
-from mimetic_engine.linalg.weights import UnstoredWeights
 from mimetic_engine.polynomials import gauss, lobatto
 from mimetic_engine.spaces import evaluation
 from mimetic_engine.spaces.mass import Mass
@@ -29,12 +28,15 @@ def close(found, expected):
 
 
 @pytest.mark.parametrize(("n", "order"), [(1, 2), (2, 3), (2, 12), (3, 2)])
-def test_straight_elements_need_no_stored_weights(n, order):
+def test_straight_elements_need_no_stored_weights(n, order, monkeypatch):
     """At order 12 the rows of a matrix are a loop."""
     complex_, random = DeRhamComplex(STRAIGHT[n](), order), np.random.default_rng(0)
     for k in range(n + 1) if order < 12 else [1]:
-        plain, ours = Mass(complex_, k), Mass(complex_, k, compiled=True)
-        assert isinstance(ours._weights, UnstoredWeights)
+        plain = Mass(complex_, k)
+        with monkeypatch.context() as patch:
+            patch.setattr(weights, "PACKED_POINTS", 0)
+            ours = Mass(complex_, k)
+        assert isinstance(ours._weights, weights.UnstoredWeights)
         assert not plain.compiled
         x, below = random.normal(size=complex_.cells[k]), random.normal(size=complex_.cells[k - 1])
         assert close(ours @ x, plain @ x)
