@@ -1,8 +1,8 @@
-"""Vectors of nodal values that are cut into one subdomain for each thread.
+"""Vectors that are cut into one subdomain for each thread.
 
 Each subdomain numbers its own nodes, in the order in which its elements first meet them. So a
 thread keeps to its own stretch of each vector, and no two add to one place. A node that several
-share has a *copy* in each but the first.
+share has a *copy* in each but the first. A node here is any unknown, such as an edge's.
 """
 
 from itertools import pairwise
@@ -32,7 +32,7 @@ class Subdomain(NamedTuple):
     starts: Index
     """Element e is the first to meet the nodes from `starts[e]` to `starts[e + 1]`."""
     local: Index
-    """Which of that element's nodes each is."""
+    """Which of that element's nodes each is; plus their number, if its sign there is −1."""
 
 
 def along_curve(centres: Array) -> Index:
@@ -46,11 +46,11 @@ def along_curve(centres: Array) -> Index:
     return np.sort(keys << 32 | np.arange(centres.shape[1])) & 2**32 - 1
 
 
-def renumbered(cells: Index, size: int) -> tuple[Index, Index, Index]:
+def _renumbered(cells: Index, signs: Index, size: int) -> tuple[Index, Index, Index]:
     """Renumber `cells`, all below `size`, in place. Return a subdomain's last three fields."""
     nodes, local = np.empty(cells.size, np.int32), np.empty(cells.size, np.int16)
     starts = np.zeros(len(cells) + 1, np.int32)
-    _renumber(cells, np.zeros(size, np.int32), nodes, local, starts)
+    _renumber(cells, signs, np.zeros(size, np.int32), nodes, local, starts)
     return nodes[: starts[-1]], starts, local[: starts[-1]]
 
 
@@ -60,12 +60,12 @@ class Subdomains:
     A vector holds the subdomains' values end to end.
     """
 
-    def __init__(self, cells: Index, size: int, count: int) -> None:
+    def __init__(self, cells: Index, signs: Index, size: int, count: int) -> None:
         cuts = [len(cells) * i // count for i in range(count + 1)]
         ranges = [slice(*pair) for pair in pairwise(cuts)]
         self.parts: list[Subdomain] = []
         self.size, places, copies, firsts = 0, np.full(size, -1, np.int32), [], []
-        found = map_threads(lambda own: renumbered(cells[own], size), ranges)
+        found = map_threads(lambda own: _renumbered(cells[own], signs[own], size), ranges)
         for elements, (nodes, *rest) in zip(ranges, found, strict=True):
             stretch, before = slice(self.size, self.size + len(nodes)), places.take(nodes)
             own = np.flatnonzero(before >= 0)
@@ -91,14 +91,16 @@ class Subdomains:
 
 
 @kernel
-def _renumber(cells: Index, numbers: Index, nodes: Index, local: Index, starts: Index) -> None:
+def _renumber(
+    cells: Index, signs: Index, numbers: Index, nodes: Index, local: Index, starts: Index
+) -> None:
     """Fill in a `Subdomain`. `numbers` comes as zeros, and gets each node's number plus 1."""
     count, seen = 0, pointer(numbers, 0)
     for element in range(len(cells)):
         own = pointer(cells, element * cells.shape[1])
         for i in range(cells.shape[1]):
             # Written whether new or not: a branch here could not be predicted.
-            nodes[count], local[count] = own[i], i
+            nodes[count], local[count] = own[i], i + cells.shape[1] * (signs[element, i] < 0)
             before = seen[own[i]]
             count += before == 0
             seen[own[i]] = number = before if before else count
@@ -136,22 +138,25 @@ class Transfer(NamedTuple):
     starts: Index
     local: Index
     basis: Array
-    """`(local node, local coarse node)`, with columns of zeros up to a multiple of `WIDTH`."""
+    """`(local, local coarse node)`, with columns of zeros up to a multiple of `WIDTH`."""
     cells: Index
-    """The coarse nodes of each element."""
+    signs: Index
+    """Those two are the elements' coarse nodes."""
     scratch: Array
 
 
-def transfer(own: Subdomain, basis: Array, cells: Index) -> Transfer:
-    """Return the interpolation by `basis`, in single precision."""
-    padded = np.pad(basis, ((0, 0), (0, -basis.shape[1] % WIDTH))).astype(np.float32)
-    return Transfer(own.starts, own.local, padded, cells, np.zeros_like(padded[0]))
+def transfer(own: Subdomain, basis: Array, cells: Index, signs: Index | None) -> Transfer:
+    """Return the interpolation by `basis`, in single precision. With None, all signs count as 1."""
+    both = np.concatenate([basis, basis if signs is None else -basis], dtype=np.float32)
+    both = np.pad(both, ((0, 0), (0, -basis.shape[1] % WIDTH)))
+    signs = np.ones(cells.shape, np.int8) if signs is None else signs
+    return Transfer(own.starts, own.local, both, cells, signs, np.zeros_like(both[0]))
 
 
 @kernel
 def restrict(transfer: Transfer, fine: Array, coarse: Array) -> None:
     """Add the transpose of `prolong` to `coarse`."""
-    starts, local, basis, cells, sums = transfer
+    starts, local, basis, cells, signs, sums = transfer
     for element in range(len(cells)):
         for first in range(0, len(sums), WIDTH):
             moments = 0.0 * load(basis, 0)
@@ -159,16 +164,16 @@ def restrict(transfer: Transfer, fine: Array, coarse: Array) -> None:
                 moments += fine[i] * load(basis, local[i] * len(sums) + first)
             store(sums, first, moments)
         for j in range(cells.shape[1]):
-            coarse[np.uint32(cells[element, j])] += sums[j]
+            coarse[np.uint32(cells[element, j])] += sums[j] * signs[element, j]
 
 
 @kernel
 def prolong(transfer: Transfer, coarse: Array, fine: Array) -> None:
     """Set `fine` to the interpolation of `coarse`."""
-    starts, local, basis, cells, values = transfer
+    starts, local, basis, cells, signs, values = transfer
     for element in range(len(cells)):
         for j in range(cells.shape[1]):
-            values[j] = coarse[np.uint32(cells[element, j])]
+            values[j] = coarse[np.uint32(cells[element, j])] * signs[element, j]
         for i in range(np.uint32(starts[element]), np.uint32(starts[element + 1])):
             row = pointer(basis, local[i] * len(values))
             terms = load(values, 0) * load(row, 0)

@@ -181,13 +181,16 @@ class Stiffness:
     def _multigrid(self) -> Operator | None:
         """The preconditioner that is tried before all else, where it suits."""
         n, size = self.complex.mesh.dimension, len(self._fixed)
-        if self.degree or self.floating or not self.symmetric:
+        if self.floating or not self.symmetric:
             return None
-        large = n == 2 and size >= choice.FEWEST_IN_2D and self._solves < MANY_SOLVES
+        large = (
+            (n, self.degree) == (2, 0)
+            and size >= choice.FEWEST_IN_2D
+            and self._solves < MANY_SOLVES
+        )
         if not (large or self._strategy.iteration_limit) or self.penalised.any():
             return None
-        singular = bool(self._constants)
-        return choice.p_multigrid_for(self.complex, self.terms, self._facets, singular)
+        return choice.p_multigrid_for(self.complex, self.degree, self.terms, self._facets)
 
     def release(self) -> None:
         """Free the factors and the preconditioner. A further solve would build them again."""
@@ -229,7 +232,8 @@ class Stiffness:
         if self._multigrid:
             try:
                 return iterate(
-                    choice.REACH[self.complex.mesh.dimension].iterations, self._multigrid
+                    choice.REACH[self.complex.mesh.dimension, self.degree].iterations,
+                    self._multigrid,
                 )
             except ConvergenceError:
                 self._multigrid = None

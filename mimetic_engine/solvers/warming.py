@@ -11,9 +11,9 @@ from mimetic_engine.linalg.direct.frontal_lu import FrontalLU
 from mimetic_engine.linalg.direct.multifrontal import Multifrontal
 from mimetic_engine.linalg.jit import indexing, small_products
 from mimetic_engine.linalg.weights import WIDTH
+from mimetic_engine.solvers.preconditioners.choice import p_multigrid_for
 from mimetic_engine.solvers.preconditioners.low_order import LowOrderRefined
-from mimetic_engine.solvers.preconditioners.macro_element import macro_elements
-from mimetic_engine.solvers.preconditioners.p_multigrid import PMultigrid
+from mimetic_engine.solvers.terms import Diffusion
 from mimetic_engine.spaces.mass import Mass
 
 
@@ -32,10 +32,10 @@ def warm_kernels() -> None:
     for k in (0, 1):
         cycle = low_order.preconditioner(k, complex_.mass(k + 1).diagonal, None, plain=True)
         cycle(np.ones(complex_.cells[k]))
-    elements = macro_elements(complex_.mass(1), np.inf, np.inf)
-    assert elements is not None
-    walls = complex_.relative_facets("relative")
-    PMultigrid(complex_.subdivision, elements, None, walls, False)(np.ones(complex_.cells[0]))
+    diffusion, walls = Diffusion(complex_.mass(1)), complex_.relative_facets("relative")
+    multigrid = p_multigrid_for(complex_, 0, [diffusion], walls)
+    assert multigrid is not None
+    multigrid(np.ones(complex_.cells[0]))
     matrix = csr.rows_of(system.assembled())
     gauss_seidel.partition(matrix, 2)
     unassembled.subdomains_of(matrix, matrix, 2)

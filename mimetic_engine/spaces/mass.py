@@ -73,6 +73,10 @@ class Mass:
         """Whether M is the integral of `metric` and no more, which a subclass's need not be."""
         return type(self) is Mass
 
+    def on(self, complex_: Discretisation) -> "Mass":
+        """Return a `pointwise` inner product at another order."""
+        return Mass(complex_, self.degree, self._coefficient, resist=self._resist)
+
     def frame(self, elements: Elements, axes: Sequence[Array]) -> Frame:
         """Return the elements' Jacobians on a reference grid, and refuse a tangled element."""
         geometry = self.complex.mesh.geometry

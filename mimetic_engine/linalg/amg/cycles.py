@@ -4,6 +4,7 @@ Each takes a vector, or an array with `simd.ROW` columns.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from mimetic_engine.linalg.amg.unassembled import FactoredGaussSeidel
 from mimetic_engine.linalg.chebyshev import chebyshev_steps
 from mimetic_engine.linalg.krylov import Operator
 
-Correction = Callable[[Array, Array], object]
+Correction = Callable[[Array, Array], Any]
 """Takes a residual and an x, and adds to x."""
 
 COARSEST = 200
@@ -42,7 +43,7 @@ def smoothed(sweeps: GaussSeidel | FactoredGaussSeidel, *corrections: Correction
 
 
 def subspace_correction(transfer: sparse.sparray, solve: Operator) -> Correction:
-    """Return the correction `transfer · solve · transferᵀ` (Xu, 1992)."""
+    """Return the correction `transfer · solve · transferᵀ` (Xu, 1992), which returns x."""
     width, up, down = transfer.shape[1], rows_of(transfer), rows_of(transfer.T)
     return lambda r, x: add_product(
         up, solve(add_product(down, r, np.zeros((width, *r.shape[1:])))), x

@@ -54,11 +54,23 @@ class LowOrderRefined:
         if k == 0:
             return self.scalar(upper, lower)
         fixed, delta = complex_.subdivision.mask(k, self._facets), complex_.incidence(k)
-        corners = complex_.cell_nodes(k)
         vectors, sweeps = beside(
-            lambda: cell_vectors(complex_, k) * ~fixed,
+            lambda: self.by_nodal_vectors(k, upper, lower, plain=plain),
             lambda: FactoredGaussSeidel(delta, upper, lower, fixed),
         )
+        corrections = [vectors]
+        if lower is not None:
+            closed = self.preconditioner(k - 1, lower, None, plain=False)
+            corrections.append(subspace_correction(complex_.incidence(k - 1), closed))
+        return smoothed(sweeps, *corrections)
+
+    def by_nodal_vectors(
+        self, k: int, upper: Array, lower: Array | None, *, plain: bool
+    ) -> Correction:
+        """Return the part of the `preconditioner` that goes through vectors of 0-forms."""
+        complex_ = self._complex
+        corners = complex_.cell_nodes(k)
+        vectors = cell_vectors(complex_, k) * ~complex_.subdivision.mask(k, self._facets)
         if plain:
             nodal = self._laplacian()
         else:
@@ -68,12 +80,7 @@ class LowOrderRefined:
             nodal = coarse_correction(matrix, self._halving(weights))
             del matrix, weights
         # The sweeps over the cells do the work of those over the finest nodes.
-        corrections = [nodal_correction(corners, vectors / 2**k, complex_.cells[0], nodal)]
-        del vectors
-        if lower is not None:
-            closed = self.preconditioner(k - 1, lower, None, plain=False)
-            corrections.append(subspace_correction(complex_.incidence(k - 1), closed))
-        return smoothed(sweeps, *corrections)
+        return nodal_correction(corners, vectors / 2**k, complex_.cells[0], nodal)
 
     def scalar(
         self, upper: Array, lower: Array | None, floating: FloatingNodes | None = None

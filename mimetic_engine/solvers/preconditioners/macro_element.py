@@ -1,4 +1,4 @@
-"""The diffusion operator, with every element taken as an affine image of one fixed shape.
+"""The operator `δᵀMδ`, with every element taken as an affine image of one fixed shape.
 
 The piece of a straight simplex at any of its corners is an affine image of one fixed piece, and a
 smoothly bent box is nearly one of the cube. So an element's weights are `C(ξ)ᵀ G C(ξ)`, where C
@@ -22,20 +22,26 @@ from mimetic_engine.linalg.subdomains import along_curve
 from mimetic_engine.linalg.tensors import dot, outer
 from mimetic_engine.linalg.threads import map_chunks
 from mimetic_engine.linalg.weights import packed_pairs
-from mimetic_engine.polynomials import gauss, lobatto, nodal, nodal_derivative
+from mimetic_engine.polynomials import gauss
+from mimetic_engine.spaces.grids import grid_of
 from mimetic_engine.spaces.mass import Mass
+from mimetic_engine.topology import cube
+from mimetic_engine.topology.subdivision import Numbering, Subdivision
 
 _SAMPLED = 500
 """So many elements decide which shape fits."""
 
 
 class Shape:
-    """The cube or, as a `piece`, the part of a simplex that lies at its first corner."""
+    """The cube or, as a `piece`, the part of a simplex that lies at its first corner.
 
-    def __init__(self, n: int, piece: bool) -> None:
+    It serves the k-forms, whose d must have n components.
+    """
+
+    def __init__(self, n: int, k: int, piece: bool) -> None:
         corners = np.array(list(product((0.0, 1.0), repeat=n)))
         corners /= 1 + piece * corners.sum(axis=1, keepdims=True)
-        self.n, self.piece = n, piece
+        self.n, self.k, self.piece = n, k, piece
         self._map = NodalMap(corners.reshape(1, *(2,) * n, n))
 
     def factors(self, count: int) -> Array:
@@ -44,27 +50,31 @@ class Shape:
         axes = [points] * self.n
         frame = Frame(self._map.jacobian(slice(None), axes))
         root = np.sqrt(frame.volume * outer([weights] * self.n))
-        entries = [entry * root for row in frame.gradients for entry in row]
+        entries = [
+            entry * root for row in frame.pushforward(self.k + 1, "cartesian") for entry in row
+        ]
         return stacked(entries, axes, 1)[..., 0].T.reshape(-1, self.n, self.n)
 
-    def _gradients(self, order: int, count: int) -> Array:
-        """Return C times the slopes of the nodal basis, as `(n, point, function)`."""
-        xi, nodes = gauss(count)[0], lobatto(order)
-        slopes = np.ones((self.n, 1, 1))
-        for a in range(self.n):
-            bases = [(nodal_derivative if a == b else nodal)(nodes, xi) for b in range(self.n)]
-            slopes = np.array([np.kron(*pair) for pair in zip(slopes, bases, strict=True)])
-        return np.einsum("qia,aqf->iqf", self.factors(count), slopes)
+    def _derivatives(self, order: int, count: int) -> Array:
+        """Return C times d of the basis forms, as `(n, point, function)`."""
+        n, k = self.n, self.k
+        faces, signs = cube.cell_boundaries(n, k + 1, order)
+        delta = np.zeros((len(faces), cube.cell_count(n, k, order)))
+        delta[np.arange(len(faces))[:, None], faces] = signs
+        values = grid_of("primal", order).reconstruct(k + 1, delta, [gauss(count)[0]] * n)
+        return (self.factors(count) @ np.stack(values, axis=-2).reshape(count**n, n, -1)).swapaxes(
+            0, 1
+        )
 
     def diagonals(self, order: int) -> Array:
-        """Return the `(entry, node)` that G's entries combine into an element's diagonal."""
-        slopes = self._gradients(order, order + 1)
-        return _by_entry(np.einsum("iqf,jqf->ijf", slopes, slopes))
+        """Return the `(entry, cell)` that G's entries combine into an element's diagonal."""
+        values = self._derivatives(order, order + 1)
+        return _by_entry(np.einsum("iqf,jqf->ijf", values, values))
 
     def coarse_matrices(self, order: int) -> Array:
-        """Return the `(entry, corner²)` that G's entries combine into its matrix at order 1."""
-        slopes = self._gradients(1, order + 1)
-        return _by_entry(np.einsum("iqf,jqg->ijfg", slopes, slopes))
+        """Return the `(entry, cell²)` that G's entries combine into its matrix at order 1."""
+        values = self._derivatives(1, order + 1)
+        return _by_entry(np.einsum("iqf,jqg->ijfg", values, values))
 
 
 shape_of = cache(Shape)
@@ -84,20 +94,26 @@ class MacroElements(NamedTuple):
     spreads: Array
     """For each element, `tr W · tr W⁻¹ / n²`: 1 on a cube, and growing as its aspect squared."""
 
-    def arranged(self, cells: Index) -> Index:
-        """Put the mesh's nodes, `(element, node)`, in the sequence and along the shape's axes."""
-        n = self.shape.n
-        local = np.arange(cells.shape[1]).reshape([round(cells.shape[1] ** (1 / n))] * n)
-        cells = cells.take(self.sequence, axis=0)
+    def arranged(self, level: Subdivision) -> Numbering:
+        """Return a copy of the k-cells' numbering, in the sequence and along the shape's axes."""
+        n, k, order = self.shape.n, self.shape.k, level.order
+        cells, signs = (table.take(self.sequence, axis=0) for table in level.numbering(k))
+        positions, lattice = cube.cell_positions(n, k, order), cube.cell_lattice(n, k, order)
         for a in np.flatnonzero(self.flips.any(axis=0)).tolist():
-            flipped = np.flatnonzero(self.flips[:, a])
-            cells[flipped] = cells.take(flipped, axis=0).take(np.flip(local, a).ravel(), axis=1)
-        return cells
+            flipped, images = np.flatnonzero(self.flips[:, a]), np.flip(lattice, a)[*positions.T]
+            cells[flipped] = cells.take(flipped, axis=0).take(images, axis=1)
+            if k:
+                turns = np.where(positions[:, a] % 2, -1, 1).astype(signs.dtype)
+                signs[flipped] = signs.take(flipped, axis=0).take(images, axis=1) * turns
+        return Numbering(cells, signs)
 
-    def matrix(self, corners: Index, order: int, free: Mask) -> sparse.csr_array:
-        """Assemble the operator of an order on the multilinear functions of the `free` vertices."""
+    def matrix(self, lowest: Subdivision, order: int, free: Mask) -> sparse.csr_array:
+        """Assemble the operator of an order on the `free` basis forms of order 1."""
         entries = self.metrics @ self.shape.coarse_matrices(order)
-        return assembled(entries, self.arranged(corners), free)
+        cells, signs = self.arranged(lowest)
+        if self.shape.k:
+            entries *= (signs[:, :, None] * signs[:, None]).reshape(entries.shape)
+        return assembled(entries, cells, free)
 
 
 def _by_entry(terms: Array) -> Array:
@@ -107,14 +123,14 @@ def _by_entry(terms: Array) -> Array:
 
 
 def macro_elements(mass: Mass, spread: float, misfit: float) -> MacroElements | None:
-    """Fit the inner product of 1-forms by the shape that suits it best.
+    """Fit the inner product M by the shape that suits it best.
 
     In the sequence, neighbours are close. Returns None at once if a sample of the elements is, on
     average, past `spread` or `misfit`.
     """
     n, count = mass.complex.mesh.dimension, mass.space.element_count
     some = np.linspace(0, count - 1, min(count, _SAMPLED)).astype(int)
-    trials = [_fitted(mass, shape_of(n, piece), some) for piece in (False, True)]
+    trials = [_fitted(mass, shape_of(n, mass.degree - 1, piece), some) for piece in (False, True)]
     shape, *_, misfits, spreads = min(trials, key=lambda trial: trial.misfits.mean())
     if not (spreads.mean() <= spread and misfits.mean() <= misfit):
         return None
@@ -134,7 +150,8 @@ def _fitted(mass: Mass, shape: Shape, elements: Index) -> MacroElements:
         volumes = stacked([mass.frame(elements, axes).volume], axes, count)[0]
         flips = (np.indices((2,) * n).reshape(n, -1) - 0.5) @ volumes > 0
     for a in np.flatnonzero(flips.any(axis=1)).tolist():
-        signs = np.where((rows == a) ^ (columns == a), -1.0, 1.0).reshape(-1, *[1] * (n + 1))
+        turns = np.array([-1.0 if a in own else 1.0 for own in cube.components(n, mass.degree)])
+        signs = (turns[rows] * turns[columns]).reshape(-1, *[1] * (n + 1))
         weights = np.where(flips[a], signs * np.flip(weights, 1 + a), weights)
     weights = weights.reshape(len(rows), 2**n, count)
     found = (_unmixing(shape) @ weights.swapaxes(0, 1)).swapaxes(0, 1)

@@ -1,7 +1,7 @@
-"""A matrix-free multigrid cycle for 0-forms in single precision, whose levels are lower orders.
+"""A matrix-free multigrid cycle in single precision, whose levels are lower orders.
 
 It smooths by Chebyshev's polynomial in the Jacobi step (Adams, Brezina, Hu and Tuminaro, 2003), on
-the operator of `macro_element`. Only order 1 has a matrix, which goes to algebraic multigrid.
+the operator of `macro_element`. Only order 1 has a matrix.
 """
 
 import threading
@@ -15,22 +15,25 @@ from scipy.linalg.blas import dasum
 
 from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg import subdomains
-from mimetic_engine.linalg.amg.cycles import near_inverse
 from mimetic_engine.linalg.chebyshev import chebyshev_steps, outer_eigenvalues
 from mimetic_engine.linalg.krylov import Operator
 from mimetic_engine.linalg.subdomains import Subdomain, Subdomains, Transfer
 from mimetic_engine.linalg.threads import beside, map_threads, thread_count
-from mimetic_engine.polynomials import lobatto, nodal
 from mimetic_engine.solvers.preconditioners.macro_element import MacroElements
+from mimetic_engine.spaces.grids import grid_of, rebase
 from mimetic_engine.spaces.kernels.calls import MOST_THREADS, THREADED_VALUES, AffineOperator
-from mimetic_engine.topology.subdivision import Subdivision
+from mimetic_engine.topology import cube
+from mimetic_engine.topology.subdivision import Numbering, Subdivision
 
 _SINGLE = np.float32
 _LANCZOS_STEPS, _MARGIN = 8, 1.12
 """Those steps fall short of the largest eigenvalue by up to 11 %."""
-_STEPS, _COARSE_CYCLES = {2: 1.0, 3: 1.2}, {2: 3, 3: 2}
-"""By dimension: smoothing steps for each order on even elements, and cycles at order 1."""
+_STEPS = {(2, 0): 1.0, (3, 0): 1.2, (3, 1): 1.4}
+"""By dimension and degree: the smoothing steps for each order, on even elements."""
 _MOST_STEPS = 9
+
+Coarsest = Callable[[sparse.csr_array, Array | None], Operator]
+"""Takes the matrix at order 1 and the `lower` that is in it, and returns about its inverse."""
 
 
 def order_below(order: int) -> int:
@@ -74,10 +77,7 @@ class _Part:
 
     def descend(self, step: float, size: int) -> Array:
         self.smooth(step)
-        return self.restricted(self._residual, size)
-
-    def restricted(self, values: Array, size: int) -> Array:
-        subdomains.restrict(self._transfer, values, coarse := np.zeros(size))
+        subdomains.restrict(self._transfer, self._residual, coarse := np.zeros(size))
         return coarse
 
     def ascend(self, coarse: Array) -> None:
@@ -91,65 +91,70 @@ class _Part:
 
 
 class PMultigrid:
-    """An approximate inverse of the elements' diffusion plus `diag(lower)`, on the `nodes`.
+    """An approximate inverse of the elements' `δᵀMδ + diag(lower)`, on the cells of a `level`.
 
-    The trace is zero on `facets`. `singular` says that the constants are free on some body.
+    The trace is zero on `facets`.
     """
 
     def __init__(
         self,
-        nodes: Subdivision,
+        level: Subdivision,
         elements: MacroElements,
         lower: Array | None,
         facets: Index,
-        singular: bool,
+        coarsest: Coarsest,
     ) -> None:
-        n, order = nodes.dimension, nodes.order
-        below = Subdivision(nodes.coarse, order_below(order))
+        n, k, order = level.dimension, elements.shape.k, level.order
+        below, self._lock = Subdivision(level.coarse, order_below(order)), threading.Lock()
         # In single precision the entries must be near 1, whatever the units.
-        self._unit, self._coarse_size = float(elements.metrics[:, 0].mean()), below.counts[0]
-        scaled = elements._replace(metrics=elements.metrics / self._unit)
-        self._lock = threading.Lock()
-        divide = partial(self._divide, nodes, below, scaled, lower, facets)
+        self._unit, self._coarse_size = float(elements.metrics[:, 0].mean()), below.counts[k]
+        divide = partial(self._divide, level, below, elements, lower, facets)
         if below.order > 1:
-            divide()
-            self._coarse: Operator = PMultigrid(below, scaled, self._lumped(), facets, singular)
+            self._coarse: Operator = PMultigrid(below, elements, divide(), facets, coarsest)
             largest = self._largest_eigenvalue()
         else:
-            free = ~below.mask(0, facets)
-            matrix = beside(divide, lambda: scaled.matrix(below.numbering(0).cells, order, free))[1]
-            if singular:  # Multigrid would amplify round-off along a free constant without bound.
-                matrix += sparse.diags_array(matrix.diagonal() * (0.1 / max(matrix.nnz, 1)))
-            if (lumped := self._lumped()) is not None:
+            free = ~below.mask(k, facets)
+            lumped, matrix = beside(divide, lambda: elements.matrix(below, order, free))
+            if lumped is not None:
                 matrix += sparse.diags_array(free * lumped)
-            inverse = partial(near_inverse, matrix, _COARSE_CYCLES[n])
-            largest, self._coarse = beside(self._largest_eigenvalue, inverse)
-        wanted = _STEPS[n] * effort(order, elements) / elements.spreads.max() ** 0.25
+            largest, self._coarse = beside(
+                self._largest_eigenvalue, lambda: coarsest(matrix, lumped)
+            )
+        wanted = _STEPS[n, k] * effort(order, elements) / elements.spreads.max() ** 0.25
         count, greatest = int(np.clip(round(wanted), 2, _MOST_STEPS)), _MARGIN * largest
         # The more steps there are, the more of the spectrum they damp.
         self._steps = chebyshev_steps(greatest / (1.6 * count**2 + 1), greatest, count)
 
     def _divide(
         self,
-        nodes: Subdivision,
+        level: Subdivision,
         below: Subdivision,
         elements: MacroElements,
         lower: Array | None,
         facets: Index,
-    ) -> None:
-        """Make the subdomains, and the Jacobi step's scaling."""
-        order, fixed = nodes.order, nodes.mask(0, facets)
-        cells, coarse = (elements.arranged(each.numbering(0).cells) for each in (nodes, below))
+    ) -> Array | None:
+        """Make the subdomains and the Jacobi step's scaling. Return the next level's `lower`."""
+        (n, k), order = (elements.shape.n, elements.shape.k), level.order
+        fixed, (cells, signs), coarse = (
+            level.mask(k, facets),
+            *map(elements.arranged, (level, below)),
+        )
         count = min(thread_count(), MOST_THREADS) if cells.size >= THREADED_VALUES else 1
-        self._whole = whole = Subdomains(cells, len(fixed), min(count, len(cells)))
+        self._whole = whole = Subdomains(cells, signs, len(fixed), min(count, len(cells)))
         vectors = np.zeros((4, whole.size), _SINGLE)
         self._scaling, self._residual, self._change, _ = vectors
         factors, diagonals = elements.shape.factors(order + 1), elements.shape.diagonals(order)
-        basis = reduce(np.kron, [nodal(lobatto(below.order), lobatto(order))] * nodes.dimension)
+        grids = (grid_of("primal", each.order) for each in (below, level))
+        basis = rebase(n, k, np.eye(cube.cell_count(n, k, below.order)), *grids)
+        lumped = np.zeros(self._coarse_size)
 
         def prepared(own: Subdomain) -> _Part:
-            operator = AffineOperator(order, factors, elements.metrics[own.elements], own.cells)
-            transfer = subdomains.transfer(own, basis, coarse[own.elements])
+            metrics, numbering = (
+                elements.metrics[own.elements],
+                Numbering(own.cells, signs[own.elements]),
+            )
+            operator = AffineOperator(order, k, factors, metrics / self._unit, numbering)
+            transfer = subdomains.transfer(own, basis, *(table[own.elements] for table in coarse))
             part = _Part(own, operator, transfer, vectors[:, own.stretch])
             operator.add_combinations(diagonals, part.scaling)
             if lower is not None:
@@ -161,13 +166,14 @@ class PMultigrid:
 
         self._parts = map_threads(prepared, whole.parts)
         np.reciprocal(whole.share(whole.collect(self._scaling)), out=self._scaling)
-
-    def _lumped(self) -> Array | None:
-        """Return the coarse level's `lower`."""
-        if not len(self._parts[0].lower):
+        if lower is None:
             return None
-        shares = [part.restricted(part.lower, self._coarse_size) for part in self._parts]
-        return np.maximum(reduce(np.add, shares), 0)
+        # The row sums of the Galerkin matrix, were all the cells oriented alike.
+        weights = basis * basis.sum(axis=1, keepdims=True)
+        for part in self._parts:
+            sums = subdomains.transfer(part.own, weights, coarse.cells[part.own.elements], None)
+            subdomains.restrict(sums, part.lower, lumped)
+        return self._unit * np.maximum(lumped, 0)
 
     def _largest_eigenvalue(self) -> float:
         whole, roots = self._whole, np.sqrt(self._scaling)
@@ -198,7 +204,7 @@ class PMultigrid:
         for step in steps[1:-1]:
             each(_Part.smooth, step)
         residuals = each(_Part.descend, steps[-1], self._coarse_size)
-        each(_Part.ascend, self._coarse(-reduce(np.add, residuals)))
+        each(_Part.ascend, self._coarse(-self._unit * reduce(np.add, residuals)))
         for step in steps[:-1]:
             each(_Part.smooth, step)
         each(_Part.finish, steps[-1], scale / self._unit, result)

@@ -94,18 +94,28 @@ class Operator(NamedTuple):
 
 
 class AffineOperator:
-    """`δᵀMδ` on 0-cochains for the weights `C(ξ)ᵀ G C(ξ)`, in single precision, on one thread.
+    """`δᵀMδ` on k-cochains for the weights `C(ξ)ᵀ G C(ξ)`, in single precision, on one thread.
 
     Args:
-        order: That of the nodes.
+        order: That of the cells.
+        k: Their degree.
         factors: C at `order + 1` Gauss points along each axis, `(point, n, n)`.
         metrics: The upper triangle of each G, `(element, entry)`.
-        cells: The elements' nodes.
+        numbering: That of the elements' cells.
     """
 
-    def __init__(self, order: int, factors: Array, metrics: Array, cells: Index) -> None:
+    def __init__(
+        self, order: int, k: int, factors: Array, metrics: Array, numbering: Numbering
+    ) -> None:
         n, floats = factors.shape[1], np.float32
-        self._sizes, self._cells = Sizes(order, 1, (order + 1,) * n, derived=True), cells
+        self._sizes, self._numbering = (
+            Sizes(order, k + 1, (order + 1,) * n, derived=True),
+            numbering,
+        )
+        self._write, cells = (
+            writers.affine_product if k else writers.affine_laplacian,
+            numbering.cells,
+        )
         lanes = lanes_of(floats)
         padded = np.zeros((-(-len(cells) // lanes), lanes, metrics.shape[1]), floats)
         padded.reshape(-1, metrics.shape[1])[: len(cells)] = metrics
@@ -115,12 +125,12 @@ class AffineOperator:
 
     def add_product(self, x: Array, total: Array) -> None:
         """Add the product with x to `total`."""
-        own = self._factors, x, self._cells, 0, total
-        run(writers.affine_product, self._sizes, np.float32, *self._common, *own)
+        own = self._factors, x, *self._numbering, total
+        run(self._write, self._sizes, np.float32, *self._common, *own)
 
     def add_combinations(self, terms: Array, total: Array) -> None:
-        """Add `metrics @ terms`, which is `(element, node)`, to `total`."""
-        own = in_all_lanes(terms, np.float32), total, self._cells, 0
+        """Add `metrics @ terms`, which is `(element, cell)`, to `total`."""
+        own = in_all_lanes(terms, np.float32), total, *self._numbering
         run(writers.combinations_of, self._sizes, np.float32, *self._common, *own)
 
 

@@ -43,7 +43,23 @@ def product(code: Code, sizes: Sizes) -> None:
 
 
 def affine_product(code: Code, sizes: Sizes) -> None:
-    """Do as `product` for d of a 0-cochain, where W is `C(ξ)ᵀ G C(ξ)` and G is the element's.
+    """Do as `product` for a cochain's δ, where W is `C(ξ)ᵀ G C(ξ)` and G is the element's."""
+    stages = Stages(code, sizes)
+    n, metrics, factors, x = stages.n, code.numbers(), code.numbers(), stages.cochain()
+    total = x._replace(values=code.numbers())
+    local, values = stages.on_cells(sizes.degree - 1), stages.at_points(sizes.degree)
+    with stages.batches() as batch:
+        stages.gather(x, batch, local)
+        stages.interpolate(local, values)
+        metric = StoredPoint(0, Vectors(code, metrics + batch.first * comb(n + 1, 2)), 1, n)
+        with code.loop(prod(sizes.points)) as index:
+            _write(values, index, _through(factors + index * n**2, metric, _read(values, index)))
+        stages.test(values, local)
+        stages.scatter(local, batch, total)
+
+
+def affine_laplacian(code: Code, sizes: Sizes) -> None:
+    """Do as `affine_product` for a 0-cochain.
 
     There are as many points as nodes. So the form goes to the points once, and is differentiated
     there, which takes less work. It serves up to order 9, where `Folded` still writes out each row.
@@ -58,8 +74,7 @@ def affine_product(code: Code, sizes: Sizes) -> None:
         stages.interpolate(local, {(): values})
         for a, target in enumerate(others):
             stages.sweep(values.read, shape, a, tables.SLOPE, target.write, shape[a])
-        own = Vectors(code, metrics + batch.first * comb(n + 1, 2))
-        metric = StoredPoint(0, own, 1, n)
+        metric = StoredPoint(0, Vectors(code, metrics + batch.first * comb(n + 1, 2)), 1, n)
         forth, back = (stages.matrix(last, t, shape[last], shape[last]) for t in _SLOPES)
         with code.loop(prod(shape), shape[last]) as start:
             line, fluxes = values.vectors + start, []
@@ -87,16 +102,20 @@ def _through(factors: Numbers, metric: StoredPoint, vector: Vector) -> Vector:
 
 
 def combinations_of(code: Code, sizes: Sizes) -> None:
-    """Add each element's combination of some local 0-cochains to a total, by the entries of G."""
+    """Add each element's combination of some local arrays to a total, by the entries of G."""
     stages = Stages(code, sizes)
     metrics, terms, total = code.numbers(), Vectors(code, code.numbers()), stages.cochain()
-    local, count, size = stages.on_cells(0), comb(stages.n + 1, 2), (sizes.order + 1) ** stages.n
+    local, count = stages.on_cells(sizes.degree - 1), comb(stages.n + 1, 2)
+    size, target = (
+        cube.cell_count(stages.n, sizes.degree - 1, sizes.order),
+        next(iter(local.values())),
+    )
     with stages.batches() as batch:
         own = Vectors(code, metrics + batch.first * count)
         shares = [own[entry] for entry in range(count)]
         with code.loop(size) as i:
-            _write(local, i, [dot(shares, [terms[entry * size + i] for entry in range(count)])])
-        stages.scatter(local, batch, total)
+            target.vectors[i] = dot(shares, [terms[entry * size + i] for entry in range(count)])
+        stages.scatter(local, batch, total, signed=False)
 
 
 def diagonal(code: Code, sizes: Sizes) -> None:
