@@ -1,4 +1,4 @@
-"""The matrix-free multigrid for 0-forms, and the macro element that it smooths with."""
+"""The matrix-free multigrid, and the macro element that it smooths with."""
 
 import numpy as np
 import pytest
@@ -29,33 +29,55 @@ def cycles(monkeypatch):
     threads.thread_count.cache_clear()
 
 
-@pytest.mark.parametrize("n", [2, 3])
-def test_straight_simplices_are_images_of_the_macro_element(n):
+@pytest.mark.parametrize(("n", "k"), [(2, 0), (3, 0), (3, 1)])
+def test_straight_simplices_are_images_of_the_macro_element(n, k):
     """In either orientation, and with a constant tensor, the fit is the operator itself."""
     complex_, random = DeRhamComplex(jumbled_box(n, 2), 3), np.random.default_rng(0)
     tensor = Coefficient(complex_.mesh, lambda *_: list(np.ravel(3 * np.eye(n) + 1)), n)
-    mass = Mass(complex_, 1, tensor, points=4)
+    mass = Mass(complex_, k + 1, tensor, points=4)
     elements = macro_elements(mass, np.inf, np.inf)
     assert elements.shape.piece
     assert 0 < elements.flips[:, 0].mean() < 1
     assert elements.misfits.max() < 1e-12
 
-    cells = elements.arranged(complex_.numbering(0).cells)
-    operator = AffineOperator(3, elements.shape.factors(4), elements.metrics, cells)
-    x, image, diagonal = np.zeros((3, complex_.cells[0]), np.float32)
+    numbering = elements.arranged(complex_.subdivision)
+    operator = AffineOperator(3, k, elements.shape.factors(4), elements.metrics, numbering)
+    x, image, diagonal = np.zeros((3, complex_.cells[k]), np.float32)
     x[:] = random.normal(size=len(x))
     operator.add_product(x, image)
     operator.add_combinations(elements.shape.diagonals(3), diagonal)
-    delta = complex_.incidence(0)
+    delta = complex_.incidence(k)
     matrix = delta.T @ mass.matrix() @ delta
     assert np.abs(image - matrix @ x).max() < 1e-5 * np.abs(image).max()
     assert diagonal == pytest.approx(matrix.diagonal(), rel=1e-5)
 
     lowest = DeRhamComplex(complex_.mesh, 1)
-    coarse = elements.matrix(lowest.numbering(0).cells, 3, np.ones(lowest.cells[0], bool))
-    delta = lowest.incidence(0)
-    expected = delta.T @ Mass(lowest, 1, tensor, points=4).matrix() @ delta
+    coarse = elements.matrix(lowest.subdivision, 3, np.ones(lowest.cells[k], bool))
+    delta = lowest.incidence(k)
+    expected = delta.T @ Mass(lowest, k + 1, tensor, points=4).matrix() @ delta
     assert abs(coarse - expected).max() < 1e-12 * abs(expected).max()
+
+
+@pytest.mark.parametrize(("size", "reaction"), [(1.0, 0.0), (1e-6, 0.0), (1e4, 1e-8)])
+def test_a_polynomial_vector_comes_out_in_few_cycles(size, reaction, cycles):
+    """It has no divergence and no tangential part on the walls."""
+
+    def bubbles(*x):
+        return [c / size * (1 - c / size) for c in x]
+
+    def exact(*x):
+        return [0.0, 0.0, bubbles(*x)[0] * bubbles(*x)[1]]
+
+    def forcing(*x):
+        return [0.0, 0.0, 2 * sum(bubbles(*x)[:2]) / size**2 + reaction * exact(*x)[2]]
+
+    complex_ = DeRhamComplex(jumbled_box(3, 1, size=size), 5)
+    found = solve(
+        complex_, 1, forcing, boundary="relative", operator="curl_curl", reaction=reaction
+    )
+    assert len(cycles) > 15
+    assert found.iterations < 55
+    assert found.solution.distance(exact) < 1e-8 * found.solution.norm()
 
 
 @pytest.mark.parametrize(("n", "count", "order"), [(2, 12, 3), (2, 5, 6), (3, 3, 3)])
@@ -83,6 +105,25 @@ CASES = {
         {"boundary": "dirichlet", "coefficient": lambda x, y, z: np.where(x > 0.5, 1e4, 1.0)},
     ),
 }
+
+
+def test_a_ring_of_iron_agrees_with_factors(cycles, monkeypatch):
+    """The edges' cycle, with a jump of the coefficient, a harmonic field and mixed walls."""
+    complex_ = DeRhamComplex(box([(0, 1)] * 3, [4] * 3, periodic=[True, False, False]), 3)
+    options = {
+        "boundary": {"zmin": "relative", "zmax": "relative"},
+        "coefficient": lambda x, y, z: np.where(abs(y - 0.5) < 0.25, 1e-3, 1.0),
+        "reaction": 1e-2,
+        "operator": "curl_curl",
+    }
+    forcing = complex_.reduce(1, lambda x, y, z: [np.sin(3 * z), y * z, np.cos(2 * np.pi * x)])
+    found = solve(complex_, 1, forcing, **options)
+    assert cycles
+    assert found.iterations < 60
+    monkeypatch.undo()
+    monkeypatch.setattr(stiffness, "ITERATION_FLOPS", 1e12)
+    expected = solve(complex_, 1, forcing, **options).solution
+    assert found.solution.distance(expected) < 1e-8 * expected.norm()
 
 
 @pytest.mark.parametrize("name", CASES)

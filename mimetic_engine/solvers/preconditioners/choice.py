@@ -38,7 +38,7 @@ class Reach(NamedTuple):
 REACH = {
     (2, 0): Reach(9.5, 2, 0.25, 1e3, 0.01, 30),
     (3, 0): Reach(55, 8, 0.8, 1e6, np.inf, 150),
-    (3, 1): Reach(55, 8, 0.8, 1e6, np.inf, 150),
+    (3, 1): Reach(55, 8, 0.8, 1e6, 10, 150),
 }
 """By dimension and degree."""
 ORDERS = range(2, 9)
