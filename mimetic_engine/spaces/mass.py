@@ -97,6 +97,8 @@ class Mass:
         proxy = self.complex.proxy(k) if tensor is None else "cartesian"
         if not self._resist:
             return frame.inner_product(k, proxy, factor * scale, tensor)
+        if (n, k) == (3, 1):  # Inverting a 3 × 3 metric, as below, loses all digits in a sliver.
+            return frame.inner_product(2, "flux", scale / factor, tensor and inverse(tensor))
         # ⋆ takes each component to the one on the other axes, which reverses their order.
         signs = [cube.complement_sign(n, a) for a in cube.components(n, k)][::-1]
         rows = inverse(frame.starred.inner_product(k, proxy, factor / scale, tensor))[::-1]

@@ -11,9 +11,12 @@ from mimetic_engine import (
     Wall,
     annulus,
     eigenmodes,
+    mesh_from_cells,
     solve,
     stokes,
 )
+from mimetic_engine.spaces.coefficients import Coefficient
+from mimetic_engine.spaces.mass import Mass
 from tests.engine.shapes import warped_box, wave
 from tests.engine.split import split_box
 
@@ -107,3 +110,15 @@ def test_maxwells_eigenvalues_converge_at_order_one_on_triangles():
 def test_order_one_on_tetrahedra_warns():
     with pytest.warns(MimeticWarning, match="order 1 does not converge"):
         solve(DeRhamComplex(split_box(3, 1), 1), 3, 1.0)
+
+
+@pytest.mark.parametrize("coefficient", [2.0, lambda *_: [2.0, 1, 0, 1, 2.0, 0, 0, 0, 2.0]])
+def test_darcys_resistance_keeps_its_digits_in_a_sliver(coefficient):
+    """A uniform flux along z meets the resistance 1/2 in a tetrahedron that is nearly flat."""
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 1e-5]]) @ turn
+    with pytest.warns(MimeticWarning, match="split"):
+        complex_ = DeRhamComplex(mesh_from_cells(corners, [[0, 1, 2, 3]], dimension=3), 3)
+    flux = complex_.reduce(2, lambda *_: [0.0, 0.0, 1.0]).cochain
+    mass = Mass(complex_, 2, Coefficient(complex_.mesh, coefficient, 3), resist=True)
+    assert mass.inner(flux, flux) == pytest.approx(1e-5 / 6 / 2, rel=1e-5, abs=0)

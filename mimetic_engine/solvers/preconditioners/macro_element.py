@@ -139,8 +139,9 @@ def macro_elements(mass: Mass, spread: float, misfit: float) -> MacroElements | 
     return MacroElements(shape, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 
 
+@np.errstate(all="ignore")
 def _fitted(mass: Mass, shape: Shape, elements: Index) -> MacroElements:
-    """Fit G to the weights at 2ⁿ Gauss points."""
+    """Fit G to the weights at 2ⁿ Gauss points. An extreme sliver may get a misfit of NaN."""
     n, axes, count = shape.n, [gauss(2)[0]] * shape.n, len(elements)
     rows, columns = np.triu_indices(n)
     matrix = mass.metric(elements, axes, 1.0)
