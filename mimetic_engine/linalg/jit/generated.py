@@ -32,12 +32,12 @@ def run(write: Callable[[Code, Any], None], sizes: Any, floats: Any, *arguments:
     `sizes` is hashable, and its `repr` tells it from all others. Each argument is an integer or a
     contiguous array, of the type that the kernel takes it for.
     """
-    key = write, sizes, np.dtype(floats).name, len(arguments)
+    key = write, sizes, np.dtype(floats).char, len(arguments)
     if key not in _FUNCTIONS:
         with LOADING, _LOCK:
             if key not in _FUNCTIONS:
                 _FUNCTIONS[key] = _function(*key)
-    _FUNCTIONS[key](*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
+    _FUNCTIONS[key](*[x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments])
 
 
 def _function(write: Callable[[Code, Any], None], sizes: Any, floats: str, count: int) -> Any:

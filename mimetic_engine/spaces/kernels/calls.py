@@ -10,9 +10,8 @@ from mimetic_engine.arrays import Array, Index
 from mimetic_engine.linalg.jit.generated import run
 from mimetic_engine.linalg.threads import map_threads, thread_count
 from mimetic_engine.linalg.weights import lanes_of
-from mimetic_engine.polynomials import gauss
 from mimetic_engine.spaces.kernels import writers
-from mimetic_engine.spaces.kernels.tables import Sizes, in_all_lanes, tables_for
+from mimetic_engine.spaces.kernels.tables import Sizes, gauss_tables, in_all_lanes, tables_for
 from mimetic_engine.topology.subdivision import Numbering
 
 # Each thread sums into a vector of its own, and with more of them the memory is the limit anyway.
@@ -32,10 +31,12 @@ class Operator(NamedTuple):
     cells: Index
     signs: Index
     dual: bool = False
-    """As `tables_for` takes it."""
+    """As `gauss_tables` takes it."""
 
     def part(self, own: slice) -> "Operator":
         """Return the operator on a range of the elements, which starts with a batch."""
+        if own.start == 0 and own.stop >= len(self.cells):
+            return self
         first = own.start // (1 if self.sizes.straight else lanes_of(self.geometry.dtype))
         return self._replace(
             geometry=self.geometry[first:], cells=self.cells[own], signs=self.signs[own]
@@ -43,8 +44,7 @@ class Operator(NamedTuple):
 
     def _run(self, write: Callable[..., None], *arguments: Array | int) -> None:
         sizes, floats = self.sizes, self.geometry.dtype
-        axes = [gauss(count)[0] for count in sizes.points]
-        tables = tables_for(sizes.order, axes, floats, self.dual)
+        tables = gauss_tables(sizes.order, sizes.points, floats, self.dual)
         common = len(self.cells), tables, sizes.scratch(floats), self.geometry
         run(write, sizes, floats, *common, *arguments)
 
@@ -119,7 +119,7 @@ class AffineOperator:
         lanes = lanes_of(floats)
         padded = np.zeros((-(-len(cells) // lanes), lanes, metrics.shape[1]), floats)
         padded.reshape(-1, metrics.shape[1])[: len(cells)] = metrics
-        tables = tables_for(order, [gauss(order + 1)[0]] * n, floats)
+        tables = gauss_tables(order, self._sizes.points, floats)
         self._common = len(cells), tables, self._sizes.scratch(floats), padded.swapaxes(1, 2).copy()
         self._factors = np.ascontiguousarray(factors, floats)
 

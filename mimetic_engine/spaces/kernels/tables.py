@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Sizes(NamedTuple):
     @property
     def room(self) -> int:
         """The most values that one component has on its way between the cells and the points."""
-        return int(np.prod([max(self.order + 1, count) for count in self.points]))
+        return prod([max(self.order + 1, count) for count in self.points])
 
     def scratch(self, floats: Any) -> Array:
         """Return enough room for any kernel of these sizes."""
@@ -65,12 +66,18 @@ def _is_symmetric(points: bytes) -> bool:
     return bool(len(xi) and np.abs(xi + xi[::-1]).max() <= 1e-15)
 
 
-def tables_for(order: int, axes: Sequence[Array], floats: Any = float, dual: bool = False) -> Array:
-    """Return the tables of a symmetric grid: `(axis, table, entry, lane)`.
+def tables_for(order: int, axes: Sequence[Array]) -> Array:
+    """Return the tables of a symmetric grid: `(axis, table, entry, lane)`."""
+    return _tables(order, tuple(xi.astype(float).tobytes() for xi in axes), float, False)
+
+
+@lru_cache(maxsize=32)
+def gauss_tables(order: int, points: tuple[int, ...], floats: Any, dual: bool = False) -> Array:
+    """Return the tables of so many Gauss points along each axis.
 
     With `dual`, there are as many points as cells, and the edge basis gives way to its dual one.
     """
-    return _tables(order, tuple(xi.astype(float).tobytes() for xi in axes), np.dtype(floats), dual)
+    return _tables(order, tuple(gauss(count)[0].tobytes() for count in points), floats, dual)
 
 
 @lru_cache(maxsize=32)
