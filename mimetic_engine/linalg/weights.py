@@ -1,4 +1,4 @@
-"""A symmetric matrix W at every quadrature point, kept for repeated products."""
+"""A symmetric matrix W at every quadrature point, as repeated products take it."""
 
 from collections.abc import Callable
 from math import prod

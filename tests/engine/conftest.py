@@ -15,6 +15,8 @@ def solver(request, monkeypatch):
     if request.param != "superlu":
         monkeypatch.setattr(tensors, "LARGE_NODES", 0)
     if request.param == "iterative":
-        monkeypatch.setitem(Mass.__init__.__kwdefaults__, "compiled", True)
         monkeypatch.setattr(stiffness, "LARGEST_FACTORISED_IN_3D", 0)
+        # Each size takes a kernel of its own, so only the tests of Mass's subclasses have them.
+        compiled = request.path.stem in ("test_laplace_terms", "test_scalars")
+        monkeypatch.setitem(Mass.__init__.__kwdefaults__, "compiled", compiled)
     return request.param

@@ -102,6 +102,7 @@ def test_a_microchannel():
     assert has_a_value_at_every_valid_sample(flow)
 
 
+@pytest.mark.slow
 def test_an_openfoam_channel():
     pytest.importorskip("vtkmodules")
     facts, summary = (

@@ -1,1 +1,1 @@
-"""How numba compiles the kernels, and the kernels for dense tensor products."""
+"""How kernels are compiled, by numba or straight from LLVM's instructions, and the dense ones."""
