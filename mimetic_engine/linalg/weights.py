@@ -62,20 +62,18 @@ class PackedWeights:
     `array` is `(batch, entry, point, lane)`, and `pairs[i, j]` is the entry that holds `W[i, j]`.
     """
 
-    def __init__(
-        self, shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix], floats: Any = float
-    ) -> None:
+    def __init__(self, shape: tuple[int, ...], matrix_of: Callable[[slice], Matrix]) -> None:
         *self._grid, count = shape
-        size, points, lanes = len(matrix_of(slice(0, 1))), prod(self._grid), lanes_of(floats)
+        size, points, lanes = len(matrix_of(slice(0, 1))), prod(self._grid), lanes_of(float)
         upper = np.triu_indices(size)
         self.pairs = packed_pairs(size)
-        self.array = aligned((-(-count // lanes), len(upper[0]), points, lanes), floats)
+        self.array = aligned((-(-count // lanes), len(upper[0]), points, lanes), float)
         vectors = self.array.view(_VECTOR)[..., 0]
 
         def work(batches: slice) -> None:
             own = slice(batches.start * lanes, min(batches.stop * lanes, count))
             matrix = matrix_of(own)
-            padded = np.zeros((*self._grid, len(vectors[batches]) * lanes), floats)
+            padded = np.zeros((*self._grid, len(vectors[batches]) * lanes))
             for entry, (i, j) in enumerate(zip(*upper, strict=True)):
                 padded[..., : own.stop - own.start] = matrix[i][j]
                 vectors[batches, entry] = padded.reshape(points, -1).view(_VECTOR).T

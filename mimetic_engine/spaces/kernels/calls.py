@@ -23,7 +23,7 @@ _LANES = lanes_of(float)
 
 
 class Operator(NamedTuple):
-    """The matrix `Bᵀ W B` on some elements, in the precision of its `geometry`."""
+    """The matrix `Bᵀ W B` on some elements."""
 
     sizes: Sizes
     geometry: Array
@@ -37,16 +37,16 @@ class Operator(NamedTuple):
         """Return the operator on a range of the elements, which starts with a batch."""
         if own.start == 0 and own.stop >= len(self.cells):
             return self
-        first = own.start // (1 if self.sizes.straight else lanes_of(self.geometry.dtype))
+        first = own.start // (1 if self.sizes.straight else _LANES)
         return self._replace(
             geometry=self.geometry[first:], cells=self.cells[own], signs=self.signs[own]
         )
 
     def _run(self, write: Callable[..., None], *arguments: Array | int) -> None:
-        sizes, floats = self.sizes, self.geometry.dtype
-        tables = gauss_tables(sizes.order, sizes.points, floats, self.dual)
-        common = len(self.cells), tables, sizes.scratch(floats), self.geometry
-        run(write, sizes, floats, *common, *arguments)
+        sizes = self.sizes
+        tables = gauss_tables(sizes.order, sizes.points, float, self.dual)
+        common = len(self.cells), tables, sizes.scratch(float), self.geometry
+        run(write, sizes, float, *common, *arguments)
 
     def add_product(self, x: Array, total: Array) -> None:
         """Add the product with x to `total`, on this thread."""

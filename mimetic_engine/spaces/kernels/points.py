@@ -54,9 +54,7 @@ class StraightPoint:
         ]
 
     def pushed(self, values: Vector, proxy: str) -> Vector:
-        """Return a form's components in `proxy`, given the reference ones."""
-        if self._k == 0:
-            return values
+        """Return a form's components in `proxy`, given the reference ones. It is no 0-form."""
         scale = 1.0 / self.volume
         return [dot(row, values) * scale for row in self._pushforward(proxy)]
 
